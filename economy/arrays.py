@@ -1,0 +1,36 @@
+"""Array types and layouts that both solvers share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from economy.scenario import Space
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+def plane(shape: tuple[int, ...]) -> tuple[int, int]:
+    """Kernels know only the torus. To them a ring is a torus of one row."""
+    return (1, shape[0]) if len(shape) == 1 else (shape[0], shape[1])
+
+
+def centres(space: Space, cells_per_box: int = 1) -> list[Floats]:
+    """Positions of the cells' centres, for each axis."""
+    width = space.box_size / cells_per_box
+    return [
+        np.arange(0.5, boxes * cells_per_box, dtype=np.float64) * width for boxes in space.boxes
+    ]
+
+
+def spread(values: Floats, factor: int, axes: int) -> Floats:
+    """Repeat each entry over `factor` cells along each of the last `axes` axes."""
+    for axis in range(-axes, 0):
+        values = np.repeat(values, factor, axis=axis)
+    return values
+
+
+def average(values: Floats, factor: int, axes: int) -> Floats:
+    """The mean over blocks of `factor` cells along each of the last `axes` axes."""
+    blocks = [size for cells in values.shape[-axes:] for size in (cells // factor, factor)]
+    within = tuple(range(-1, -2 * axes, -2))
+    return values.reshape(*values.shape[:-axes], *blocks).mean(axis=within)

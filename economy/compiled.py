@@ -1,0 +1,48 @@
+"""The one way that this project compiles a function."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: it would let results differ between runs, and fluxes cease to cancel.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba, and cache on disk wherever there is a place to write."""
+    # numba checks only the file that defines a kernel, and would go on running a stale copy of
+    # anything called in another. Its cache is keyed by name, so the name carries all of them.
+    folders = (Path(__file__).parent, Path(function.__code__.co_filename).parent)
+    function.__qualname__ += f"_{_fingerprint(folders)}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # a read-only install with no home folder
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """For a function that only kernels call. It has no Python entry, so it compiles sooner."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers, which saves passing arrays in a hot loop."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@cache
+def _fingerprint(folders: tuple[Path, ...]) -> str:
+    digest = hashlib.sha256()
+    for folder in folders:
+        for source in sorted(folder.glob("*.py")):
+            text = source.read_bytes()
+            if b"economy.compiled" in text:  # the files that hold kernels, and this one
+                digest.update(text)
+    return digest.hexdigest()[:10]

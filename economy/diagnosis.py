@@ -1,0 +1,46 @@
+"""Putting a numerical failure into words: when, where and what to try."""
+
+import numpy as np
+
+from economy.arrays import Floats
+from economy.errors import NumericalError
+from economy.law import Law
+
+_STEEP = "Try a wage that is less steep: a smaller economy.a1, a2, beta or productivity"
+
+
+def failure(
+    solver: str, t: float, reason: str, law: Law, l: Floats, spacing: float, remedy: str
+) -> NumericalError:
+    """The error for a solver that stopped with employment `l` on sites `spacing` apart.
+
+    It names the fastest process and its place. `remedy` is the solver's own advice.
+    """
+    conditions = law.conditions(l, spacing)
+    drift = np.abs(conditions.drift).max(axis=0)
+    diffusion = np.full(l.shape, law.diffusion)
+    processes = [
+        ("the hiring rate", conditions.hiring, 1.0, f"{_STEEP}, or a smaller economy.alpha"),
+        ("the firing rate", conditions.firing, 1.0, f"{_STEEP}, or a smaller economy.alpha or q"),
+        ("the drift", drift, spacing, _STEEP),
+        ("diffusion", diffusion, spacing**2, "Try a smaller economy.diffusion or larger boxes"),
+    ]
+    name, values, _, advice = max(processes, key=lambda p: float(_alarm(p[1]).max()) / p[2])
+    site = np.unravel_index(np.argmax(_alarm(values)), l.shape)
+    return NumericalError(
+        f"{solver} stopped at t = {t:.6g}: {reason}. The fastest process is {name}, "
+        f"{values[site]:.3g} at {place(site, spacing)}, where l = {l[site]:.6g}. "
+        f"{advice}. {remedy}".rstrip()
+    )
+
+
+def place(site: tuple[int | np.integer, ...], spacing: float) -> str:
+    """The position of a site's centre."""
+    return ", ".join(
+        f"{axis} = {(i + 0.5) * spacing:g}" for axis, i in zip("xy", site, strict=False)
+    )
+
+
+def _alarm(values: Floats) -> Floats:
+    """The values, with those that no rate may have put above all others."""
+    return np.where(values >= 0, values, np.inf)

@@ -1,0 +1,65 @@
+"""Refusing work that would not fit in memory, and stopping work that would never end."""
+
+import math
+import os
+
+from economy.errors import InputError
+from economy.scenario import Run
+
+MOST_PARTICLES = 1e15  # counts stay exact in floating point
+
+# Work is counted in updates of one cell or particle, never in seconds, so that a run does the
+# same on every machine.
+_WORK_PER_CALL = 20_000_000
+_WORK_PER_CHECK = 200_000_000
+_STEP_OVERHEAD = 200
+_LEAST_STEPS_PER_CHECK = 200
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Raise `InputError` if `size` bytes are more than this machine has."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows does not say
+        memory = 2**40
+    if size > memory:
+        raise InputError(
+            f"{what} would need about {size / 1e9:.3g} GB of memory, "
+            f"and this machine has {memory / 1e9:.3g} GB. {remedy}"
+        )
+
+
+def frame_count(run: Run) -> float:
+    """At least the number of saved frames, without listing what may be too many to list."""
+    return run.t_end / run.save_every + 2
+
+
+class Pace:
+    """Watches a solver's progress, to tell early when its steps are hopelessly short."""
+
+    def __init__(self, work_per_step: int, max_steps: int) -> None:
+        work_per_step += _STEP_OVERHEAD
+        # A kernel cannot be interrupted, so it returns this often.
+        self.steps_per_call = max(1, _WORK_PER_CALL // work_per_step)
+        self.steps = 0
+        self._steps_per_check = max(_LEAST_STEPS_PER_CHECK, _WORK_PER_CHECK // work_per_step)
+        self._max_steps = max_steps
+        self._recent_steps, self._recent_time = 0, 0.0
+
+    def complaint(self, steps: int, time_gained: float, time_left: float) -> str | None:
+        """Count one call's steps, and give the reason if the run should stop."""
+        self.steps += steps
+        self._recent_steps += steps
+        self._recent_time += time_gained
+        is_due = self._recent_steps >= self._steps_per_check or self.steps > self._max_steps
+        if not is_due or time_left <= 0:
+            return None
+        dt = self._recent_time / self._recent_steps
+        self._recent_steps, self._recent_time = 0, 0.0
+        needed = self.steps + time_left / dt if dt > 0 else math.inf
+        if needed <= self._max_steps:
+            return None
+        return (
+            f"at {dt:.2g} a step, the run would take {needed:.2g} steps, "
+            f"and run.max_steps is {self._max_steps:.2g}"
+        )

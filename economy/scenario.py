@@ -1,0 +1,207 @@
+"""The scenario: every key, its range, and its value in the paper's run."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from importlib.resources import files
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+Preset = Literal["paper", "paper-as-printed", "centres", "agreement"]
+PRESETS: tuple[str, ...] = get_args(Preset)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's own."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _whole(value: Any) -> Any:
+    value = _plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _per_axis(value: Any) -> Any:
+    value = _plain(value)
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+# Strict, so that neither true nor "1" passes for a number.
+Real = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
+Whole = Annotated[int, Field(strict=True, gt=-(2**63), lt=2**63), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=1, lt=2**63), BeforeValidator(_whole)]
+
+
+class Section(BaseModel):
+    """An immutable table of keys. Each key's docstring is its comment in `agglo init`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+class Economy(Section):
+    """Y = (A/2) (1 + exp(a1 l + a2 l^2)) l^beta, the wage w = Y', and the rates."""
+
+    productivity: Real = Field(default=2.0, ge=0)
+    """A in the production function"""
+    beta: Real = Field(default=0.7, gt=0)
+    """exponent of labour"""
+    a1: Real = 0.06
+    """cooperation, linear term"""
+    a2: Real = -0.035
+    """cooperation, quadratic term"""
+    minimum_wage: Real = 0.1
+    """w*: hiring outweighs firing where w > w*"""
+    alpha: Real = Field(default=1.0, ge=0)
+    """rate constant of hiring and firing"""
+    q: Real = Field(default=1.0, ge=0)
+    """how strongly a wage gradient makes the employed quit"""
+    diffusion: Real = Field(default=0.01, ge=0)
+    """D, of the unemployed"""
+
+
+class Reading(Section):
+    """Three places where the paper can be read in two ways."""
+
+    drift: Literal["uphill", "as-printed"] = "uphill"
+    """uphill: towards higher wages | as-printed: eq. 37, towards lower wages"""
+    quitting: Literal["magnitude", "signed"] = "magnitude"
+    """magnitude: q |f| | signed: q (f_x + f_y)"""
+    empty_box: Literal["zero", "plateau"] = "zero"
+    """the wage below l = 1. zero: l w(1) | plateau: w(1)"""
+
+
+class Space(Section):
+    """A periodic ring or torus of boxes."""
+
+    boxes: Annotated[tuple[Count, ...], BeforeValidator(_per_axis)] = Field(
+        default=(10, 10), min_length=1, max_length=2
+    )
+    """along x and y; one number makes a ring"""
+    box_size: Real = Field(default=1.0, ge=1e-6, le=1e6)
+    """length of a box's side"""
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return ("x", "y")[: len(self.boxes)]
+
+    @property
+    def box_area(self) -> float:
+        """A box's area, or its length on a ring."""
+        return self.box_size ** len(self.boxes)
+
+    @property
+    def area(self) -> float:
+        return math.prod(self.boxes) * self.box_area
+
+
+class Start(Section):
+    """The state at t = 0."""
+
+    kind: Literal["random", "uniform", "wave", "file"] = "random"
+    """random | uniform | wave | file"""
+    density: Real = Field(default=5.0, gt=0)
+    """mean of l + n"""
+    employed_share: Annotated[Real, Field(ge=0, le=1)] | Literal["stationary"] = 0.5
+    """0 to 1, or "stationary": that of the uniform stationary state"""
+    amplitude: Real = Field(default=0.1, ge=-1, le=1)
+    """wave: l and n times 1 + amplitude cos(2 pi sum(mode_i x_i / L_i))"""
+    mode: Annotated[tuple[Whole, ...], BeforeValidator(_per_axis)] = Field(
+        default=(1, 0), min_length=1, max_length=2
+    )
+    """wave: periods along x and y"""
+    file: str = ""
+    """file: a table with columns x, y, l, n; relative to the scenario"""
+
+
+class Run(Section):
+    """Time and randomness."""
+
+    t_end: Real = Field(default=5000.0, gt=0)
+    """the run lasts from 0 to this time"""
+    save_every: Real = Field(default=25.0, gt=0)
+    """time between saved frames; 0 and t_end are always saved"""
+    seed: Whole = Field(default=0, ge=0)
+    """fixes the start and every replica"""
+    max_steps: Count = 100_000_000
+    """a solver stops early once it is on course to need more steps than this"""
+
+    @property
+    def times(self) -> list[float]:
+        """The times of the saved frames."""
+        # In decimals, so that the third frame of 0.1 is at 0.3 and can be selected as such.
+        interval = Decimal(repr(self.save_every))
+        before_end = max(1, math.ceil(self.t_end / self.save_every * (1 - 1e-12)))
+        return [float(frame * interval) for frame in range(before_end)] + [self.t_end]
+
+
+class Meanfield(Section):
+    """The PDE solver."""
+
+    equation: Literal["full"] = "full"
+    """full: eqs. 7-8"""
+    sensing: Literal["box", "point"] = "box"
+    """box: wages from box averages, as for particles | point: from l at each cell"""
+    cells_per_box: Count = 8
+    """grid cells along a box's side"""
+    tolerance: Real = Field(default=1e-6, ge=1e-13, le=1e-2)
+    """relative error allowed in one time step"""
+
+
+class Particles(Section):
+    """The stochastic simulation."""
+
+    method: Literal["fast", "exact"] = "fast"
+    """fast | exact: the paper's algorithm, one event a step"""
+    scale: Count = 1
+    """particles per agent"""
+    replicas: Count = 1
+    """independent runs from the same start"""
+    dt: Annotated[Real, Field(gt=0)] | Literal["auto"] = "auto"
+    """a time step (for exact, the longest move), or "auto" to have it chosen"""
+
+
+class Scenario(Section):
+    """Everything that fixes a run. Keys left out take the value of `preset`."""
+
+    preset: Preset = "paper"
+    economy: Economy = Economy()
+    reading: Reading = Reading()
+    space: Space = Space()
+    start: Start = Start()
+    run: Run = Run()
+    meanfield: Meanfield = Meanfield()
+    particles: Particles = Particles()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("preset") not in PRESETS:
+            return given
+        text = (files("economy") / "presets" / f"{given['preset']}.toml").read_text("utf-8")
+        filled = dict(given)
+        for name, values in tomllib.loads(text).items():
+            section = given.get(name, {})
+            if isinstance(section, Mapping):
+                filled[name] = {**values, **section}
+        return filled
+
+    @model_validator(mode="after")
+    def _check_start(self) -> "Scenario":
+        start = self.start
+        if start.kind == "file" and not start.file:
+            raise ValueError('start.kind is "file", so start.file must name a table')
+        if start.kind == "wave" and any(start.mode[len(self.space.boxes) :]):
+            raise ValueError("start.mode has periods along y, but space.boxes makes a ring")
+        if start.kind == "wave" and not any(start.mode):
+            raise ValueError("start.mode needs at least one period to make a wave")
+        return self
+
+    @classmethod
+    def keys_by_section(cls) -> dict[str, list[str]]:
+        return {
+            name: list(type(field.default).model_fields)
+            for name, field in cls.model_fields.items()
+            if isinstance(field.default, Section)
+        }

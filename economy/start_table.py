@@ -1,0 +1,123 @@
+"""A start read from a table with columns x, y, l and n."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from economy.arrays import Floats
+from economy.errors import InputError
+from economy.files import read_text
+from economy.scenario import Space
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+Row = tuple[int, dict[str, str]]  # a line's number, and its text by column
+
+
+def read_start_table(path: Path, space: Space) -> Floats:
+    """l and n for every box, stacked. Each box must stand in the table exactly once."""
+    rows = list(_rows(path, space))
+    _check_decimal_marks(path, rows)
+    densities = np.zeros((*space.boxes, 2))
+    lines: dict[tuple[int, ...], int] = {}
+    for line, cells in rows:
+        place = f"{path}, line {line}"
+        values = {name: _number(text, name, place) for name, text in cells.items()}
+        for axis, boxes in zip(("x", "y"), (*space.boxes, 1), strict=False):
+            if not (index := values.get(axis, 0.0)).is_integer() or index >= boxes:
+                raise InputError(
+                    f"{place}: {axis} is {cells[axis]}, but with space.boxes = "
+                    f"{list(space.boxes)} it must be a whole number from 0 to {boxes - 1}."
+                )
+        box = tuple(int(values[axis]) for axis in space.axes)
+        if box in lines:
+            raise InputError(f"{place}: box {_name(box)} already stands on line {lines[box]}.")
+        lines[box] = line
+        densities[box] = values["l"], values["n"]
+    if absent := math.prod(space.boxes) - len(lines):
+        box = next(box for box in np.ndindex(space.boxes) if box not in lines)
+        raise InputError(
+            f"{path}: box {_name(box)} is missing ({absent} in all), "
+            f"with space.boxes = {list(space.boxes)}."
+        )
+    if not densities.any():
+        raise InputError(f"{path}: every density is 0, so there are no agents.")
+    return np.moveaxis(densities, -1, 0).copy()
+
+
+def _rows(path: Path, space: Space) -> Iterator[Row]:
+    """The rows below the header. The header shows which separator the file uses."""
+    text = read_text(path)
+    needed = (*space.axes, "l", "n")
+    for separator in ",;\t|":
+        records = _records(path, text, separator)
+        header: list[str] = []
+        for _, record in records:
+            if set(needed) <= set(names := [cell.lower() for cell in record]):
+                header = names
+                break
+        if header:
+            break
+    else:
+        raise InputError(f"{path}: no line is a header with the columns {', '.join(needed)}.")
+    wanted = [name for name in header if name in ("x", "y", "l", "n")]
+    if len(set(wanted)) < len(wanted):
+        raise InputError(
+            f"{path}: the header has the column {max(wanted, key=wanted.count)} twice."
+        )
+    for line, record in records:
+        if any(record[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: there are more values than columns. "
+                "With decimal commas, separate the columns by semicolons."
+            )
+        cells = dict(zip(header, record, strict=False))
+        yield line, {name: cells.get(name, "") for name in wanted}
+
+
+def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for record in reader:
+            cells = [cell.strip() for cell in record]
+            if any(cells):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
+
+
+def _check_decimal_marks(path: Path, rows: list[Row]) -> None:
+    """Refuse 1,250 unless the rest of the table shows that the comma is a decimal mark."""
+    marked = [(line, text) for line, cells in rows for text in cells.values()]
+    commas = [(line, text) for line, text in marked if "," in text]
+    points = [(line, text) for line, text in marked if "." in text]
+    if commas and points:
+        line, text = max(commas[0], points[0])
+        raise InputError(
+            f"{path}, line {line}: {text} mixes decimal points and commas in one table."
+        )
+    if commas and all(_MAY_BE_THOUSANDS.fullmatch(text) for _, text in commas):
+        line, text = commas[0]
+        raise InputError(
+            f"{path}, line {line}: the comma in {text} could mark decimals or thousands. "
+            "Write decimal points, and no thousands separators."
+        )
+
+
+def _number(text: str, name: str, place: str) -> float:
+    value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{place}: {name} must be a finite number, not {text!r}.")
+    if value < 0:
+        raise InputError(f"{place}: {name} is {text}, but cannot be negative.")
+    return value
+
+
+def _name(box: tuple[int, ...]) -> str:
+    return ", ".join(f"{axis} = {index}" for axis, index in zip("xy", box, strict=False))

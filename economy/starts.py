@@ -1,0 +1,136 @@
+"""The four kinds of start, as densities and as whole numbers of particles."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from economy.arrays import Floats, Integers, centres, spread
+from economy.errors import InputError
+from economy.limits import MOST_PARTICLES, require_memory
+from economy.scenario import Scenario
+from economy.start_table import read_start_table
+
+_PLACEMENT, _ROUNDING, _REPLICAS = range(3)  # independent streams of the one seed
+
+
+def start_densities(scenario: Scenario, cells_per_box: int = 1) -> Floats:
+    """l and n at t = 0, stacked. Only a wave varies between the cells of a box."""
+    space, start = scenario.space, scenario.start
+    cells = math.prod(space.boxes) * cells_per_box ** len(space.boxes)
+    require_memory(64 * cells, "The start", "Lower space.boxes or meanfield.cells_per_box.")
+    if start.kind == "wave":
+        return np.multiply.outer(_uniform(scenario), _wave(scenario, cells_per_box))
+    if start.kind == "file":
+        boxes = read_start_table(Path(start.file), space)
+    elif start.kind == "random":
+        boxes = _scatter_agents(scenario) / space.box_area
+    else:
+        boxes = np.multiply.outer(_uniform(scenario), np.ones(space.boxes))
+    return spread(boxes, cells_per_box, len(space.boxes))
+
+
+def start_counts(scenario: Scenario) -> Integers:
+    """Employed and unemployed particles in each box, stacked: the densities, rounded."""
+    wanted = start_densities(scenario) * particles_per_density(scenario)
+    total = _headcount(wanted.sum(), "particles", "the density or particles.scale")
+    employed = math.floor(wanted[0].sum() + 0.5)
+    random = _stream(scenario, _ROUNDING)
+    return np.stack(
+        [_apportion(wanted[0], employed, random), _apportion(wanted[1], total - employed, random)]
+    )
+
+
+def rounding_note(scenario: Scenario, counts: Integers) -> str | None:
+    """A warning's text, if whole particles make a start noticeably unlike the one asked for."""
+    wanted = start_densities(scenario)
+    change = np.abs(counts / particles_per_density(scenario) - wanted).max()
+    # A faint wave is lost to rounding long before the densities are.
+    noticeable = min(0.02 * wanted.max(), 0.1 * np.ptp(wanted.sum(axis=0)) or math.inf)
+    if change <= max(noticeable, 1e-9 * wanted.max()):
+        return None
+    return (
+        f"Rounding the start to whole particles changes a box's density by up to {change:.2g}. "
+        "A larger particles.scale makes this smaller."
+    )
+
+
+def particles_per_density(scenario: Scenario) -> float:
+    """How many particles in a box make a density of 1."""
+    return scenario.particles.scale * scenario.space.box_area
+
+
+def replica_stream(scenario: Scenario, replica: int) -> np.random.Generator:
+    """A replica's own random numbers, the same however many others there are."""
+    return _stream(scenario, _REPLICAS, replica)
+
+
+def _stream(scenario: Scenario, *key: int) -> np.random.Generator:
+    seed = np.random.SeedSequence(scenario.run.seed, spawn_key=key)
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+def _uniform(scenario: Scenario) -> Floats:
+    share = _employed_share(scenario)
+    return scenario.start.density * np.array([share, 1 - share])
+
+
+def _employed_share(scenario: Scenario) -> float:
+    start = scenario.start
+    if start.employed_share != "stationary":
+        return start.employed_share
+    # Imported here: sympy and numba are slow to load, and other starts need neither.
+    from economy.model import law_of
+    from economy.uniform import uniform_employment
+
+    shares = [l / start.density for l in uniform_employment(law_of(scenario), start.density)]
+    if len(shares) != 1:
+        listed = f", with shares {', '.join(f'{share:.10g}' for share in shares)}" if shares else ""
+        raise InputError(
+            f'start.employed_share is "stationary", but this economy has {len(shares)} uniform '
+            f"states at density {start.density:g}{listed}. Give the share as a number."
+        )
+    return shares[0]
+
+
+def _wave(scenario: Scenario, cells_per_box: int) -> Floats:
+    space, start = scenario.space, scenario.start
+    positions = np.meshgrid(*centres(space, cells_per_box), indexing="ij")
+    axes = list(zip(start.mode, positions, space.boxes, strict=False))
+    turns = sum(mode * x / (boxes * space.box_size) for mode, x, boxes in axes)
+    wave = np.cos(2 * np.pi * turns)
+    aliased = any(2 * abs(mode) > boxes * cells_per_box for mode, _, boxes in axes)
+    if aliased or np.ptp(wave) < 1e-6:
+        sites = "boxes" if cells_per_box == 1 else "cells"
+        raise InputError(
+            f"start.mode = {list(start.mode)} is too short a wave for "
+            f"{' x '.join(map(str, wave.shape))} {sites}: a period needs more than two."
+        )
+    return 1 + start.amplitude * wave
+
+
+def _scatter_agents(scenario: Scenario) -> Integers:
+    """Whole agents, not particles, so that the start is the same at every scale."""
+    boxes = scenario.space.boxes
+    agents = _headcount(scenario.start.density * scenario.space.area, "agents", "start.density")
+    employed = math.floor(agents * _employed_share(scenario) + 0.5)
+    anywhere = np.full(math.prod(boxes), 1 / math.prod(boxes))
+    counts = _stream(scenario, _PLACEMENT).multinomial([employed, agents - employed], anywhere)
+    return counts.reshape(2, *boxes)
+
+
+def _headcount(wanted: float, what: str, remedy: str) -> int:
+    if wanted < 0.5:
+        raise InputError(f"The start has {wanted:.3g} {what}, which rounds to 0. Raise {remedy}.")
+    if wanted > MOST_PARTICLES:
+        raise InputError(f"The start has {wanted:.3g} {what}, which is too many. Lower {remedy}.")
+    return math.floor(wanted + 0.5)
+
+
+def _apportion(wanted: Floats, total: int, random: np.random.Generator) -> Integers:
+    """Round down, then up where the remainder is largest until `total` is reached."""
+    counts = np.floor(wanted).astype(np.int64).ravel()
+    remainder = wanted.ravel() - counts
+    order = np.lexsort((random.random(counts.size), -remainder))  # ties go by lot
+    counts[order[: total - counts.sum()]] += 1
+    return counts.reshape(wanted.shape)
