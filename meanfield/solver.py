@@ -1,0 +1,84 @@
+"""The py-pde solver class around the compiled stepper."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pde.solvers.base import SolverBase
+
+from economy import InputError, NumericalError
+from economy.arrays import plane
+from economy.diagnosis import failure
+from economy.limits import Pace
+from meanfield.stepping import advance
+
+if TYPE_CHECKING:
+    from meanfield.equation import MigrationPDE
+
+
+class PositiveSolver(SolverBase):
+    """Adaptive stepping that conserves agents and keeps every density at or above 0.
+
+    It lands exactly on the times asked for, and raises `NumericalError` when it cannot go on.
+    `tolerance` takes the place of the scenario's. `on_advance` is told the state and the time
+    every fraction of a second.
+    """
+
+    name = "agglo"
+    pde: "MigrationPDE"
+
+    def __init__(
+        self,
+        pde: "MigrationPDE",
+        *,
+        backend: Any = "auto",
+        tolerance: float | None = None,
+        t_end: float | None = None,
+        on_advance: Callable[[Any, float], None] | None = None,
+    ) -> None:
+        super().__init__(pde, backend=backend)
+        self.tolerance = pde.scenario.meanfield.tolerance if tolerance is None else float(tolerance)
+        if not 0 < self.tolerance < 1:
+            raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}.")
+        self._t_end = t_end
+        self._on_advance = on_advance
+
+    def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
+        """`dt` is only the first step to try."""
+        system = self.pde.system(state)
+        if not (np.isfinite(state.data).all() and state.data.min() >= 0):
+            raise InputError("l and n must be finite and at least 0 at the start.")
+        shape = (2, *plane(state.grid.shape))
+        carry = np.zeros(shape)
+        pace = Pace(4 * carry[0].size, self.pde.scenario.run.max_steps)
+        next_dt = float(dt) if dt else math.inf
+        # With a dt here, py-pde would call trackers up to half a step before their time.
+        self.info.update(dt=None, dt_adaptive=True, steps=0)
+
+        def stepper(state: Any, t: float, t_stop: float) -> float:
+            nonlocal next_dt
+            t, t_stop = float(t), float(t_stop)
+            values = np.array(state.data, dtype=float, order="C").reshape(shape)
+            while t < t_stop:
+                before = t
+                t, next_dt, steps, finite = advance(
+                    values, carry, system, t, t_stop, next_dt, self.tolerance, pace.steps_per_call
+                )
+                state.data[...] = values.reshape(state.data.shape)
+                if not finite:
+                    raise self._failure(state, t, "a rate is negative or not finite")
+                t_end = max(t_stop, self._t_end or t_stop)
+                if complaint := pace.complaint(steps, t - before, t_end - t):
+                    raise self._failure(state, t, complaint)
+                self.info["steps"] = pace.steps
+                if self._on_advance:
+                    self._on_advance(state, t)
+            return t
+
+        return stepper
+
+    def _failure(self, state: Any, t: float, reason: str) -> NumericalError:
+        l, spacing = self.pde.sensed(state)
+        remedy = "Fewer meanfield.cells_per_box allow longer steps."
+        return failure("The mean field", t, reason, self.pde.law, l, spacing, remedy)
