@@ -1,0 +1,135 @@
+"""The paper's algorithm (its section 5.1): all migrants move, then one agent is hired or fired."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from economy.arrays import Floats, Integers
+from economy.compiled import helper, inlined, kernel
+from economy.law import next_site
+from particles.market import Market, Rules, event_rates, refresh, refresh_all, set_employed
+from particles.motion import displace, longest_move, noise_length
+
+_MOVE_FRACTION = 0.25  # of the fast method's longest move, as this one is the yardstick
+
+
+class Crowd(NamedTuple):
+    """The particles: the mobile ones first, in no other order."""
+
+    offset: Floats  # by particle and axis
+    site: Integers  # row and column, by particle
+
+
+def place(market: Market, random: np.random.Generator) -> Crowd:
+    numbers = np.arange(market.employed.size)
+    boxes = np.concatenate([np.repeat(numbers, market.mobile), np.repeat(numbers, market.employed)])
+    site = np.stack(np.divmod(boxes, market.potential.shape[1]), axis=1)
+    return Crowd(random.random((boxes.size, 2)), site)
+
+
+@kernel
+def advance(
+    crowd: Crowd,
+    market: Market,
+    rules: Rules,
+    random: np.random.Generator,
+    t: float,
+    t_stop: float,
+    fixed_dt: float,
+    most_steps: int,
+) -> tuple[float, int, bool]:
+    """Run towards `t_stop`. Returns the time reached, the steps, and whether rates were finite."""
+    columns = market.potential.shape[1]
+    employed, mobile, urge, table = market.employed, market.mobile, market.urge, rules.table
+    migrants = mobile.sum()
+    cumulative = np.empty(2 * employed.size)  # hirings and firings, box by box
+    refresh_all(market, rules)
+    steps = 0
+    while t < t_stop and steps < most_steps:
+        steps += 1
+        total = 0.0
+        for box in range(employed.size):
+            hirings, firings = event_rates(table, employed[box], mobile[box], urge[box])
+            cumulative[2 * box] = total + hirings
+            total = cumulative[2 * box + 1] = cumulative[2 * box] + firings
+        longest = _MOVE_FRACTION * longest_move(market, rules)
+        if not (total < np.inf and longest > 0):
+            return t, steps, False
+
+        # Waiting times have no memory, so a wait that is cut short is simply drawn again.
+        limit = min(fixed_dt or longest, t_stop - t)
+        wait = random.standard_exponential() / total
+        if not wait < limit:
+            _move(crowd, market, rules, random, migrants, limit)
+            t = t_stop if limit == t_stop - t else t + limit
+            continue
+
+        # As in the paper, the rates from before the move choose whose state changes after it.
+        box, is_firing = divmod(int(np.searchsorted(cumulative, total * (1 - random.random()))), 2)
+        rank = int(random.random() * (employed[box] if is_firing else mobile[box]))
+        chosen = _find(
+            crowd.site, migrants if is_firing else 0, box // columns, box % columns, rank
+        )
+        _move(crowd, market, rules, random, migrants, wait)
+        t = min(t + wait, t_stop)
+        _switch(crowd, market, rules, chosen, migrants if is_firing else migrants - 1, is_firing)
+        migrants += 1 if is_firing else -1
+    return t, steps, True
+
+
+@inlined
+def _find(site: Integers, particle: int, row: int, column: int, rank: int) -> int:
+    """Counting on from `particle`, the one of this rank among those in the box."""
+    while True:
+        rank -= (site[particle, 0] == row) & (site[particle, 1] == column)
+        if rank < 0:
+            return particle
+        particle += 1
+
+
+@helper
+def _move(
+    crowd: Crowd,
+    market: Market,
+    rules: Rules,
+    random: np.random.Generator,
+    migrants: int,
+    dt: float,
+) -> None:
+    offset, site = crowd
+    drift, mobile = market.drift, market.mobile
+    rows, columns = market.potential.shape
+    reach, noise = dt / rules.box_size, noise_length(rules, dt)
+    for particle in range(migrants):
+        row, column = site[particle, 0], site[particle, 1]
+        box = row * columns + column
+        if rows > 1:
+            moved = offset[particle, 0] + drift[box, 0] * reach + noise * random.standard_normal()
+            offset[particle, 0], row = displace(moved, row, rows)
+        if columns > 1:
+            moved = offset[particle, 1] + drift[box, 1] * reach + noise * random.standard_normal()
+            offset[particle, 1], column = displace(moved, column, columns)
+        if row * columns + column != box:
+            site[particle, 0], site[particle, 1] = row, column
+            mobile[box] -= 1
+            mobile[row * columns + column] += 1
+
+
+@helper
+def _switch(
+    crowd: Crowd, market: Market, rules: Rules, particle: int, border: int, is_firing: int
+) -> None:
+    """Hire or fire a particle, by swapping it to the border between the mobile and the rest."""
+    offset, site = crowd
+    rows, columns = market.potential.shape
+    row, column = site[particle, 0], site[particle, 1]
+    for axis in range(2):
+        offset[particle, axis], offset[border, axis] = offset[border, axis], offset[particle, axis]
+        site[particle, axis], site[border, axis] = site[border, axis], site[particle, axis]
+    box, hired = row * columns + column, -1 if is_firing else 1
+    market.mobile[box] -= hired
+    set_employed(market, rules, row, column, market.employed[box] + hired)
+    refresh(market, rules, next_site(row, rows), column)
+    refresh(market, rules, (row - 1) % rows, column)
+    refresh(market, rules, row, next_site(column, columns))
+    refresh(market, rules, row, (column - 1) % columns)

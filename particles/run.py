@@ -1,0 +1,119 @@
+"""From a scenario to a particle result."""
+
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+import numpy as np
+import xarray as xr
+
+from economy import AggloWarning, InputError, Law, Scenario, law_of, start_counts
+from economy.arrays import Integers
+from economy.limits import frame_count, require_memory
+from economy.results import make_result
+from economy.starts import rounding_note
+from particles.market import Rules, make_market, make_rules, refresh_all
+from particles.motion import longest_move
+from particles.replica import Replica
+from particles.step_size import chosen_step
+
+_COARSE_STEP = 5  # times the automatic one
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    law: Law | None = None,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """Run every replica from the same box counts, and return l and n by box.
+
+    `law` takes the place of the scenario's. Replicas run on `threads` threads, by default one a
+    core, with the same bits however many there are. `progress` is told the fraction done.
+    Raises `NumericalError` if a run cannot go on.
+    """
+    replicas, t_end = scenario.particles.replicas, scenario.run.t_end
+    threads = _thread_count(scenario, threads)
+    counts = start_counts(scenario)
+    check_size(scenario, int(counts.sum()), threads)
+    own_law = law or law_of(scenario)
+    rules = make_rules(scenario, own_law, int(counts.sum()))
+    notes = [rounding_note(scenario, counts), _coarse_step_note(scenario, rules, counts)]
+    for note in filter(None, notes):
+        warnings.warn(note, AggloWarning, stacklevel=2)
+
+    times = scenario.run.times
+    frames = np.empty((2, replicas, len(times), *scenario.space.boxes))
+    cancelled, reporting = threading.Event(), threading.Lock()
+    done = 0.0
+
+    def run_replica(number: int) -> int:
+        nonlocal done
+        replica = Replica(scenario, own_law, rules, counts, number)
+        for frame, t in enumerate(times):
+            for gained in replica.advance_to(t):
+                if cancelled.is_set():
+                    return 0
+                if progress:
+                    with reporting:
+                        done += gained / (replicas * t_end)
+                        progress(min(done, 1.0))
+            frames[:, number, frame] = replica.densities()
+        return replica.pace.steps
+
+    if progress:
+        progress(0.0)
+    pool = ThreadPoolExecutor(threads)
+    try:
+        runs = [pool.submit(run_replica, number) for number in range(replicas)]
+        steps = sum(run.result() for run in as_completed(runs))
+    finally:  # after a failure or Ctrl-C, the other replicas stop too
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+
+    result = make_result(scenario, "particles", frames[0], frames[1], law)
+    result.attrs.update(particles=int(counts.sum()), mean_dt=replicas * t_end / steps)
+    if any(notes):
+        result.attrs["notes"] = "\n".join(filter(None, notes))
+    return result
+
+
+def check_size(scenario: Scenario, particles: int, threads: int | None = None) -> None:
+    """Raise `InputError` if the run would not fit in memory."""
+    boxes = math.prod(scenario.space.boxes)
+    saved = scenario.particles.replicas * (32 * boxes + 100) * frame_count(scenario.run)
+    working = _thread_count(scenario, threads) * (48 * particles + 80 * boxes) + 32 * particles
+    require_memory(
+        saved + working + 2000 * scenario.particles.replicas,
+        f"{particles:.3g} particles and their frames",
+        "Lower particles.scale or particles.replicas, or raise run.save_every.",
+    )
+
+
+def _thread_count(scenario: Scenario, threads: int | None) -> int:
+    if threads is None:
+        threads = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
+    elif threads < 1:
+        raise InputError(f"threads must be at least 1, not {threads}.")
+    return min(threads or 1, scenario.particles.replicas)
+
+
+def _coarse_step_note(scenario: Scenario, rules: Rules, counts: Integers) -> str | None:
+    if scenario.particles.dt == "auto":
+        return None
+    market = make_market(counts, rules)
+    refresh_all(market, rules)
+    is_exact = scenario.particles.method == "exact"
+    suitable = longest_move(market, rules) if is_exact else chosen_step(market, rules)
+    if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_STEP * suitable:
+        return None
+    return (
+        f"particles.dt = {scenario.particles.dt:g} is far above the {suitable:.2g} that the "
+        "start calls for, so the result may be biased."
+    )
