@@ -1,0 +1,3 @@
+from agglo.cli import main
+
+main(prog_name="agglo")

@@ -1,0 +1,101 @@
+"""The options that commands share, and the checks that come before any work."""
+
+import os
+import tomllib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+import economy
+from economy import InputError, Scenario
+
+Command = Callable[..., None]
+
+SCENARIO_HELP = (
+    f"SCENARIO is a TOML file or a preset: {', '.join(economy.PRESETS)}. "
+    "To see every key, run: agglo init FILE"
+)
+
+settings = click.option(
+    "--set",
+    "settings",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change a scenario key, as in economy.q=0; repeatable.",
+)
+force = click.option("--force", is_flag=True, help="Replace output that already exists.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+threads = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Replicas to run at once; by default one a core. Results do not depend on it.",
+)
+
+
+def scenario(command: Command) -> Command:
+    return click.argument("source", metavar="SCENARIO")(settings(command))
+
+
+def output(metavar: str, text: str) -> Callable[[Command], Command]:
+    option = click.option(
+        "-o", "--output", metavar=metavar, type=click.Path(path_type=Path), required=True, help=text
+    )
+    return lambda command: option(force(command))
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set takes KEY=VALUE, as in economy.q=0, not {setting!r}.")
+        overrides[key] = _parse_value(text)
+    return overrides
+
+
+def _parse_value(text: str) -> Any:
+    """A TOML value. The shell strips quotes and balks at brackets, so both may be left out."""
+    for spelling in (text, f"[{text}]" if "," in text else text):
+        with suppress(ValueError, RecursionError):
+            parsed = tomllib.loads(f"value = {spelling}")
+            if len(parsed) == 1 and "#" not in text:
+                return parsed["value"]
+    with suppress(ValueError):
+        return float(text)  # TOML has no .5 or 5.
+    return text
+
+
+def prepare_run(
+    source: str, settings: Sequence[str], outputs: Sequence[Path], force: bool
+) -> Scenario:
+    """The scenario, once it and the places for its output are known to be good."""
+    scenario = economy.load(source, parse_settings(settings))
+    inputs = [Path(source)]
+    if scenario.start.kind == "file":
+        economy.start_densities(scenario)
+        inputs.append(Path(scenario.start.file))
+    check_outputs(outputs, force, inputs)
+    return scenario
+
+
+def check_outputs(paths: Sequence[Path], force: bool, inputs: Sequence[Path] = ()) -> None:
+    """Raise `InputError` unless each path can be written without a loss that was not asked for."""
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, where a file is to be written.")
+        if path.exists():
+            if not path.is_file():
+                raise InputError(f"{path} is not an ordinary file, so it cannot be replaced.")
+            if any(source.exists() and path.samefile(source) for source in inputs):
+                raise InputError(f"{path} is an input of this command. Choose another output.")
+            if not force:
+                raise InputError(f"{path} already exists. Add --force to replace it.")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"Cannot write {path}: there is no permission to write in {folder}.")

@@ -1,0 +1,102 @@
+"""The comparison as one HTML page that needs no other file and no network."""
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from agglo.charts import COLOUR_MAP, draw_distance, draw_share
+from agglo.snapshots import spread_evenly
+from compare import Comparison
+from compare.measures import share_band
+from economy import to_toml
+
+_MOST_REPLICAS = 4  # shown one by one; the mean is of all
+_MOST_VALUES = 4_000_000  # about 21 MB of page
+_PLOT_AREA = (0.115, 0.14, 0.84, 0.72)  # left, bottom, width, height: the time cursor needs these
+
+_READINGS = {
+    "uphill": "Migrants climb the wage gradient, as the paper's prose says.",
+    "as-printed": "Migrants descend the wage gradient, as eq. 37 is printed.",
+    "magnitude": "Quitting grows with the size of the gradient, q |f|.",
+    "signed": "Quitting grows with the sum of the drift's components, q (fx + fy).",
+    "zero": "Below l = 1 the wage falls in a straight line to 0.",
+    "plateau": "Below l = 1 the wage stays at w(1).",
+}
+
+
+def render_report(comparison: Comparison, name: str, settings: Sequence[str] = ()) -> str:
+    """The page. `name` and `settings` say what the user asked for, and are shown as text."""
+    scenario, field, agents = comparison.scenario, comparison.meanfield, comparison.particles
+    replicas = scenario.particles.replicas
+    bands = {"meanfield": share_band(field), "particles": share_band(agents)}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("agglo"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["percent"] = lambda x: "undefined" if x is None else f"{100 * x:.3g}%"
+    return environment.get_template("report.html").render(
+        name=name,
+        settings=settings,
+        scenario=scenario,
+        toml=to_toml(scenario),
+        readings=[(key, value, _READINGS[value]) for key, value in scenario.reading],
+        summary=comparison.summary(),
+        field=field.attrs,
+        agents=agents.attrs,
+        units=field.l.units,
+        saved_frames=field.sizes["time"],
+        maps=_maps(comparison),
+        plot_area=_PLOT_AREA,
+        share_chart=_chart(lambda axes: draw_share(axes, bands, replicas)),
+        distance_chart=_chart(lambda axes: draw_distance(axes, comparison.distance, replicas)),
+    )
+
+
+def _maps(comparison: Comparison) -> dict[str, Any]:
+    """What the page's script needs to draw l and n at each time."""
+    agents, space = comparison.particles[["l", "n"]], comparison.scenario.space
+    replicas = agents.sizes["replica"]
+    views = {f"replica {i}": agents.isel(replica=i) for i in range(min(replicas, _MOST_REPLICAS))}
+    if replicas > 1:
+        views[f"mean of {replicas} replicas"] = agents.mean("replica")
+    per_frame = 2 * (1 + len(views)) * int(np.prod(space.boxes))
+    frames = spread_evenly(agents.sizes["time"], max(2, _MOST_VALUES // per_frame))
+
+    def packed(result: xr.Dataset) -> dict[str, str]:
+        return {
+            name: _base64(result[name][frames].to_numpy().astype("<f4").tobytes()) for name in "ln"
+        }
+
+    colours = matplotlib.colormaps[COLOUR_MAP](np.arange(256), bytes=True)[:, :3]
+    return {
+        "times": agents.time[frames].to_numpy().tolist(),
+        "boxes": space.boxes,
+        "colours": colours.tolist(),
+        "meanfield": packed(comparison.meanfield),
+        "particles": [{"label": label, **packed(view)} for label, view in views.items()],
+    }
+
+
+def _chart(draw: Callable[[Axes], None]) -> str:
+    figure = Figure(figsize=(6.2, 3.5))
+    draw(figure.add_axes(_PLOT_AREA))
+    picture = io.BytesIO()
+    # With no date and fixed ids, the same run gives the same page.
+    with matplotlib.rc_context({"svg.hashsalt": "agglo", "savefig.bbox": "standard"}):
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{_base64(picture.getvalue())}"
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode("ascii")
