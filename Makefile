@@ -1,0 +1,35 @@
+# Each target builds .venv first, with nothing but Python 3.11+ and pip.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint check-install bias
+
+demo: .venv/.has-agglo
+	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
+
+test: .venv/.has-test
+	$(BIN)/pytest
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+bias: .venv/.has-agglo
+	$(BIN)/python benchmarks/bias.py
+
+.venv/.has-agglo: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"agglo needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12 demo")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
+	$(INSTALL) --editable '.[$*]'
+	touch $@
