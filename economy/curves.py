@@ -40,13 +40,13 @@ class Curve:
         object.__setattr__(self, "formula", as_formula(self.formula))
 
     def __call__(self, l: ArrayLike) -> Floats:
-        return evaluate(self._program, l)[0]
+        return evaluate(self.program, l)[0]
 
     def derivative(self) -> "Curve":
         return Curve(sympy.diff(self.formula, l), self.parameters)
 
     @cached_property
-    def _program(self) -> Program:
+    def program(self) -> Program:
         return assemble([self.formula], self.parameters)
 
 

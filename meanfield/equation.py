@@ -1,6 +1,7 @@
 """Eqs. 7-8 as a py-pde equation."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numba
@@ -13,6 +14,7 @@ from economy.arrays import Floats, average, plane, spread
 from meanfield.faces import face_speeds
 from meanfield.rates import System, fill_rates
 from meanfield.solver import PositiveSolver
+from meanfield.upwind import steepness
 
 
 class MigrationPDE(pde.PDEBase):
@@ -30,6 +32,9 @@ class MigrationPDE(pde.PDEBase):
         self.scenario = scenario
         self.law = law or law_of(scenario)
         self._point = scenario.meanfield.sensing == "point"
+        self._slope = self.law.curve(self.law.potential).derivative()
+        self._upwind_quitting = self.law.quitting if self._point and not self.law.signed else 0.0
+        self._central_law = replace(self.law, quitting=self.law.quitting - self._upwind_quitting)
 
     def evolution_rate(self, state: Any, t: float = 0) -> Any:
         """The right-hand side in plain NumPy."""
@@ -37,8 +42,11 @@ class MigrationPDE(pde.PDEBase):
         h, cells_per_site = self._cells(state)
         potential, drift, hiring, firing = (
             spread(by_site, cells_per_site, l.ndim)
-            for by_site in self.law.conditions(*self.sensed(state))
+            for by_site in self._central_law.conditions(*self.sensed(state))
         )
+        if self._upwind_quitting:
+            slopes = [steepness(potential, self._slope(l), axis, h) for axis in range(l.ndim)]
+            firing *= np.exp(self._upwind_quitting * np.linalg.norm(slopes, axis=0))
         hired = hiring * n - firing * l
 
         arrived = np.zeros_like(n)
@@ -59,12 +67,12 @@ class MigrationPDE(pde.PDEBase):
         """The compiled right-hand side, for py-pde's own solvers."""
         if not backend.name.startswith("numba"):
             raise NotImplementedError("MigrationPDE runs on the numpy and numba backends.")
-        sensing, cell_width, point = self.system(state)
+        system = self.system(state)
         shape = (2, *plane(state.grid.shape))
 
         def rate(data: Floats, t: float = 0) -> Floats:
             change = np.empty(shape)
-            fill_rates(data.copy().reshape(shape), System(sensing, cell_width, point), change)
+            fill_rates(data.copy().reshape(shape), system, change)
             return change.reshape(data.shape)
 
         return numba.njit(rate)
@@ -81,7 +89,8 @@ class MigrationPDE(pde.PDEBase):
     def system(self, state: Any) -> System:
         """The equation on this state's grid, in the form that the kernels take."""
         l, spacing = self.sensed(state)
-        return System(self.law.sensing(l.shape, spacing), self._cells(state)[0], self._point)
+        sensing, h = self._central_law.sensing(l.shape, spacing), self._cells(state)[0]
+        return System(sensing, h, self._point, float(self._upwind_quitting), self._slope.program)
 
     def _cells(self, state: Any) -> tuple[float, int]:
         """The width of a cell, and how many lie along the side of a sensing site."""

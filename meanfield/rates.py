@@ -6,8 +6,10 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.compiled import helper, inlined, kernel
+from economy.curves import Program
 from economy.law import Conditions, Sensing, next_site, sense
 from meanfield.faces import face_speeds
+from meanfield.upwind import add_quitting
 
 # Speeds through a cell's upper face: between two cells of one site, or at the site's edge.
 _INNER_FORWARD, _INNER_BACKWARD, _EDGE_FORWARD, _EDGE_BACKWARD = range(4)
@@ -19,6 +21,8 @@ class System(NamedTuple):
     sensing: Sensing
     cell_width: float
     point: bool
+    upwind_quitting: float  # q, where it acts through `meanfield.upwind` and not `sensing`
+    slope: Program  # d potential / dl
 
 
 @kernel
@@ -32,6 +36,8 @@ def fill_rates(state: Floats, system: System, change: Floats) -> float:
     site_rows, site_columns = system.sensing.landscape.shape
     tall, wide = rows // site_rows, columns // site_columns
     conditions = sense(_site_averages(l, site_rows, site_columns), system.sensing)
+    if system.upwind_quitting:
+        add_quitting(conditions, l, system.slope, system.upwind_quitting, system.cell_width)
     across = _speeds(conditions, system, 0, rows)
     along = _speeds(conditions, system, 1, columns)
 
