@@ -1,0 +1,151 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+
+import economy
+from agglo.options import parse_settings
+from agglo.snapshots import snapshot_figure
+from economy.results import make_result
+
+SHORT = ("--set", "run.t_end=2", "--set", "run.save_every=0.5")
+
+
+def test_from_init_to_a_report(agglo):
+    assert agglo("init", "mine.toml", "--preset", "centres", *SHORT).exit_code == 0
+    done = agglo("compare", "mine.toml", "--set", "economy.q=0", "-o", "deep/out")
+    assert done.exit_code == 0
+    assert "employed" in done.stdout
+    assert "100%" in done.stderr
+    assert "100%" not in done.stdout
+    out = Path("deep/out")
+    names = {"report.html", "summary.json", "meanfield.nc", "particles.nc"}
+    assert {path.name for path in out.iterdir()} == names
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["scenario"]["start"]["density"] == 18
+    assert summary["scenario"]["economy"]["q"] == 0
+    for solver in ("meanfield", "particles"):
+        share = xr.load_dataset(out / f"{solver}.nc").employed_share.isel(time=-1).mean()
+        assert summary[solver]["employed_share"] == float(share)
+
+
+@pytest.mark.parametrize("solver", ["meanfield", "particles"])
+def test_output_is_replaced_only_with_force(solver, agglo):
+    Path("run.nc").write_text("earlier")
+    refused = agglo(solver, "paper", *SHORT, "-o", "run.nc")
+    assert (refused.exit_code, Path("run.nc").read_text()) == (2, "earlier")
+    assert "--force" in refused.stderr
+    done = agglo(solver, "paper", *SHORT, "-o", "run.nc", "--force", "--quiet")
+    assert (done.exit_code, done.stderr) == (0, "")
+    assert economy.open_result("run.nc").solver == solver
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("compare paper --set economy.alfa=1 -o out", "Did you mean economy.alpha?"),
+        ("compare paper --set economy.q=high -o out", "economy.q must be a valid number"),
+        ("compare paper --set run.t_end=-1 -o out", "run.t_end must be greater than 0"),
+        ("compare paper --set economy.q -o out", "KEY=VALUE"),
+        ("compare centers -o out", "Did you mean centres?"),
+        ("compare none.toml -o out", "no scenario file none.toml"),
+        ("compare paper --set start.kind=file --set start.file=none.csv -o out", "none.csv"),
+        ("compare paper --set particles.scale=1e11 -o out", "GB of memory"),
+        ("compare paper -o mine.toml", "is a file, not a folder"),
+        ("meanfield paper -o .", "is a folder"),
+        ("particles mine.toml -o mine.toml --force", "is an input"),
+        ("init mine.toml", "already exists"),
+        ("plot none.nc -o a.png", "no result file"),
+        ("plot mine.toml -o a.png", "not a whole NetCDF-4 file"),
+        ("plot none.nc -o a.jpg", ".png, .pdf, .svg, .gif"),
+    ],
+)
+def test_bad_input_gets_one_message_and_harms_nothing(command, message, agglo):
+    Path("mine.toml").write_text('preset = "paper"')
+    refused = agglo(*command.split())
+    assert (refused.exit_code, refused.stdout) == (2, "")
+    assert message in refused.stderr
+    assert len(refused.stderr.splitlines()) == 1
+    assert [path.read_text() for path in Path().iterdir()] == ['preset = "paper"']
+
+
+def test_failed_numerics_exit_3_and_keep_the_earlier_result(agglo):
+    Path("run.nc").write_text("earlier")
+    failed = agglo("meanfield", "paper", "--set", "economy.a2=1", "-o", "run.nc", "--force")
+    assert (failed.exit_code, Path("run.nc").read_text()) == (3, "earlier")
+    assert "stopped at t = 0" in failed.stderr
+
+
+def test_a_warning_is_one_plain_line(agglo):
+    done = agglo("init", "mine.toml", "--set", "start.amplitude=0.5")
+    assert (
+        done.stderr == 'Warning: start.amplitude has no effect, because start.kind is "random".\n'
+    )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("solver", ["meanfield", "particles"])
+def test_ctrl_c_exits_130_and_writes_nothing(solver, tmp_path):
+    # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
+    code = "import signal; signal.signal(2, signal.default_int_handler); import agglo.__main__"
+    command = [sys.executable, "-c", code, solver, "paper", "-o", "run.nc"]
+    command += ["--set", "run.t_end=1e6", "--set", "run.save_every=1e6"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
+        process.stderr.read(1)  # the progress bar has begun
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(1)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[1].endswith(b"Interrupted.\n")
+    assert process.returncode == 130
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("0", 0),
+        (".5", 0.5),
+        ("[6, 4]", [6, 4]),
+        ("6,4", [6, 4]),
+        ("as-printed", "as-printed"),
+        ('"a b"', "a b"),
+        ("1#2.csv", "1#2.csv"),
+    ],
+)
+def test_values_of_set(text, value):
+    assert parse_settings([f"key={text}"]) == {"key": value}
+
+
+@pytest.mark.parametrize(("solver", "boxes"), [("meanfield", "5"), ("particles", "6,4")])
+def test_plot_writes_the_kind_that_the_ending_names(solver, boxes, agglo):
+    agglo(solver, "paper", *SHORT, "--set", f"space.boxes={boxes}", "-o", "run.nc")
+    for ending, mark in {
+        "PNG": b"\x89PNG",
+        "pdf": b"%PDF",
+        "svg": b"<?xml",
+        "gif": b"GIF8",
+    }.items():
+        assert agglo("plot", "run.nc", "-o", f"a.{ending}").exit_code == 0
+        assert Path(f"a.{ending}").read_bytes().startswith(mark)
+    with Image.open("a.gif") as animation:
+        assert animation.n_frames == 5
+    assert "nearest is 0.5" in agglo("plot", "run.nc", "--time", "0.6", "-o", "b.png").stderr
+    assert "--replica" in agglo("plot", "run.nc", "--replica", "3", "-o", "b.png").stderr
+    assert not Path("b.png").exists()
+
+
+def test_snapshots_put_x_across_on_one_scale_from_zero():
+    scenario = economy.load("paper", {"space.boxes": [6, 4], "run.t_end": 1})
+    l = np.ones((2, 6, 4))
+    l[:, 5, 1] = 9
+    result = make_result(scenario, "meanfield", l, np.full_like(l, 2))
+    figure = snapshot_figure(result, [result.l, result.n], [6, 4], "")
+    images = [image for axes in figure.axes for image in axes.images]
+    assert [image.get_clim() for image in images] == [(0, 9)] * 4
+    assert (images[0].get_array()[1, 5], images[0].origin) == (9, "lower")

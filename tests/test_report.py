@@ -1,0 +1,138 @@
+"""The report, in a real browser."""
+
+import os
+import shutil
+
+import matplotlib
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import compare
+import economy
+from agglo import report
+
+HOSTILE = '</title></script><img src=x onerror="document.body.remove()">{{ 7 * 7 }} $x$ &amp;'
+KEYS = {"space.boxes": [6, 4], "run.t_end": 4, "run.save_every": 1, "particles.replicas": 6}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = [os.environ.get("AGGLO_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("AGGLO_REQUIRE_BROWSER") else pytest.skip
+        give_up("No browser was found: install Chromium, or set AGGLO_BROWSER to its path.")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    return compare.run(economy.load("paper", KEYS))
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report offline. Afterwards there must have been no error and no other request."""
+    page, faults, path = browser.new_page(offline=True), [], tmp_path / "report.html"
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type != "error" or faults.append(message))
+    page.on("request", lambda r: r.url.startswith(("data:", path.as_uri())) or faults.append(r))
+
+    def open_report(comparison, name="paper", settings=()):
+        path.write_text(report.render_report(comparison, name, settings), "utf-8")
+        page.goto(path.as_uri())
+        return page
+
+    yield open_report
+    page.close()
+    assert faults == []
+
+
+def pixels(page, panel):
+    """RGBA by x and y, with y upwards."""
+    read = "c => [c.width, [...c.getContext('2d').getImageData(0, 0, c.width, c.height).data]]"
+    width, data = page.locator(f"#{panel} canvas").evaluate(read)
+    return np.reshape(data, (-1, width, 4))[::-1].swapaxes(0, 1)
+
+
+def assert_shows(page, field, agents, frame):
+    top = max(float(result[name].max()) for result in (field, agents) for name in "ln")
+    for solver, result in (("meanfield", field), ("particles", agents)):
+        for name in "ln":
+            expected = matplotlib.colormaps["viridis"](result[name][frame] / top, bytes=True)
+            # Single precision may tip a value into the next of the 256 colours.
+            assert np.abs(pixels(page, f"{solver}-{name}") - expected).max() <= 3
+
+
+def test_the_slider_shows_each_time_of_both_solvers_on_one_scale(show, comparison):
+    page, agents = show(comparison), comparison.particles.isel(replica=0)
+    assert page.inner_text("#now") == "t = 4"
+    assert_shows(page, comparison.meanfield, agents, 4)
+    page.press("#time", "Home")
+    for frame in range(3):
+        assert page.inner_text("#now") == f"t = {frame}"
+        assert_shows(page, comparison.meanfield, agents, frame)
+        page.press("#time", "ArrowRight")
+    assert page.locator(".cursor").first.evaluate("e => e.style.left") == "75%"
+    assert page.locator(".chart img").evaluate_all("all => all.map(i => i.naturalWidth > 0)") == [
+        True,
+        True,
+    ]
+
+
+def test_the_mean_is_of_all_replicas(show, comparison):
+    page = show(comparison)
+    page.select_option("#view", label="mean of 6 replicas")
+    assert_shows(page, comparison.meanfield, comparison.particles.mean("replica"), 4)
+
+
+def test_play_runs_from_the_start_to_the_end(show, comparison):
+    page = show(comparison)
+    assert page.evaluate("play.click(), now.textContent") == "t = 0"
+    page.get_by_role("button", name="Play").wait_for()
+    assert page.inner_text("#now") == "t = 4"
+
+
+def test_pointing_at_a_box_reads_its_value(show, comparison):
+    page = show(comparison)
+    canvas = page.locator("#meanfield-l canvas")
+    size = canvas.bounding_box()
+    canvas.hover(position={"x": size["width"] * 4.5 / 6, "y": size["height"] * 3.5 / 4})
+    value = float(comparison.meanfield.l[-1, 4, 0])
+    assert page.inner_text("#meanfield-l .readout") == f"{value:.3g} in box 4, 0"
+
+
+def test_a_ring_is_drawn_as_bars(show):
+    found = compare.run(economy.load("paper", {"space.boxes": 9, "run.t_end": 1}))
+    page = show(found)
+    page.check("#fit")
+    heights = (pixels(page, "particles-l")[..., 3] > 0).mean(axis=1)
+    assert heights * float(page.inner_text("#top")) == pytest.approx(
+        found.particles.l[0, -1].values, abs=0.05
+    )
+
+
+def test_a_long_run_is_thinned_and_says_so(show, comparison, monkeypatch):
+    monkeypatch.setattr(report, "_MOST_VALUES", 3 * 2 * 6 * 24)
+    page = show(comparison)
+    assert "3 of the 5 saved frames" in page.inner_text("body")
+    page.press("#time", "ArrowLeft")
+    assert page.inner_text("#now") == "t = 2"
+
+
+def test_the_users_text_stays_text(show, tmp_path):
+    table = tmp_path / "<img src=x>&amp;.csv"
+    table.write_text("x,l,n\n0,1,2\n1,3,0")
+    keys = {"start.kind": "file", "start.file": table, "space.boxes": 2, "run.t_end": 1}
+    scenario = economy.load("paper-as-printed", keys)
+    page = show(compare.run(scenario), HOSTILE, [HOSTILE])
+    assert page.title().startswith(HOSTILE)
+    assert page.inner_text("h1").startswith(HOSTILE)
+    assert page.inner_text(".lead code") == HOSTILE
+    assert page.locator("img").count() == 2
+    assert "as eq. 37 is printed" in page.inner_text("#readings")
+    (tmp_path / "copied.toml").write_text(page.inner_text("#scenario"))
+    assert economy.load(tmp_path / "copied.toml") == scenario

@@ -1,0 +1,132 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pydantic
+import pytest
+
+import economy
+from economy import AggloWarning, InputError, Scenario
+
+
+def test_the_default_is_the_papers_run():
+    scenario = economy.load("paper")
+    assert scenario == Scenario()
+    assert scenario.economy.model_dump() == {
+        "productivity": 2,
+        "beta": 0.7,
+        "a1": 0.06,
+        "a2": -0.035,
+        "minimum_wage": 0.1,
+        "alpha": 1,
+        "q": 1,
+        "diffusion": 0.01,
+    }
+    assert scenario.start.density * scenario.space.area == 500
+
+
+def test_overrides_beat_the_file_which_beats_its_preset(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text('preset = "centres"\n[run]\nseed = 3\nt_end = 7\n')
+    scenario = economy.load(path, {"run.t_end": 9})
+    assert (scenario.start.density, scenario.run.seed, scenario.run.t_end) == (18, 3, 9)
+    assert scenario.run.save_every == economy.load("centres").run.save_every
+
+
+def test_python_gives_the_same_scenario_as_a_preset():
+    built = Scenario(preset="paper-as-printed", reading={"quitting": "magnitude"})
+    assert built == economy.load("paper-as-printed", {"reading.quitting": "magnitude"})
+    assert (built.reading.drift, built.reading.empty_box) == ("as-printed", "plateau")
+
+
+def test_a_scenario_cannot_change():
+    scenario = economy.load("paper")
+    with pytest.raises(pydantic.ValidationError, match="frozen"):
+        scenario.economy.q = 0
+    assert economy.load(scenario, {"economy.q": 0}).economy.q == 0
+    assert scenario.economy.q == 1
+    assert hash(scenario) == hash(Scenario())
+
+
+@pytest.mark.parametrize("preset", economy.PRESETS)
+def test_the_template_loads_as_the_scenario_it_was_written_from(preset, tmp_path):
+    scenario = economy.load(preset, {"space.boxes": 12, "particles.dt": 1e-7})
+    (tmp_path / "s.toml").write_text(economy.to_toml(scenario))
+    assert economy.load(tmp_path / "s.toml") == scenario
+
+
+def test_numbers_of_other_types_are_taken():
+    keys = {"economy.q": 2, "particles.scale": 1e4, "run.seed": np.int64(3)}
+    scenario = economy.load("paper", keys | {"space.boxes": np.array([6, 4])})
+    assert isinstance(scenario.economy.q, float)
+    assert isinstance(scenario.particles.scale, int)
+    assert (scenario.run.seed, scenario.space.boxes) == (3, (6, 4))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"economy.difusion": 1}, "Unknown key economy.difusion. Did you mean economy.diffusion?"),
+        ({"economy.D": 1}, "Did you mean economy.diffusion?"),
+        ({"run.scale": 1}, "Did you mean particles.scale?"),
+        ({"econmy.q": 1}, "Did you mean economy.q?"),
+        ({"q": 1}, "Did you mean economy.q?"),
+        ({"economy.q": "1"}, "economy.q must be a valid number, not '1'."),
+        ({"economy.q": True}, "economy.q must be a valid number"),
+        ({"economy.a1": float("nan")}, "economy.a1 must be a finite number"),
+        ({"economy.diffusion": -1}, "economy.diffusion must be greater than or equal to 0"),
+        ({"particles.scale": 1.5}, "particles.scale must be a valid integer"),
+        ({"space.boxes": [0]}, "space.boxes must be greater than or equal to 1"),
+        ({"space.boxes": [2, 2, 2]}, "space.boxes takes one or two whole numbers"),
+        ({"start.employed_share": 2}, "less than or equal to 1 or 'stationary'"),
+        ({"reading.drift": "up"}, "must be 'uphill' or 'as-printed'"),
+        ({"economy": 3}, "economy must be a table"),
+        ({"preset": "papers"}, "preset must be 'paper'"),
+        ({"start.kind": "file"}, "start.file must name a table"),
+        ({"start.kind": "wave", "start.mode": [1, 1], "space.boxes": 8}, "makes a ring"),
+    ],
+)
+def test_a_bad_key_gets_one_line_that_names_it(keys, message):
+    with pytest.raises(InputError, match=re.escape(message)) as caught:
+        economy.load("paper", keys)
+    assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"[economy\n", "not valid TOML.*line 1"), (b"", "empty"), (b"\x89HDF\0", "not a text file")],
+)
+def test_a_file_that_is_no_scenario_is_refused(content, message, tmp_path):
+    (tmp_path / "s.toml").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        economy.load(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_a_scenario_reads_the_same_in_any_common_encoding(encoding, tmp_path):
+    (tmp_path / "s.toml").write_bytes("# été\r\n[economy]\r\nq = 0.25\r\n".encode(encoding))
+    assert economy.load(tmp_path / "s.toml").economy.q == 0.25
+
+
+def test_a_start_table_is_found_beside_its_scenario(tmp_path):
+    (tmp_path / "s.toml").write_text('[start]\nkind = "file"\nfile = "start.csv"\n')
+    assert Path(economy.load(tmp_path / "s.toml").start.file) == tmp_path / "start.csv"
+
+
+def test_a_key_that_the_start_ignores_is_pointed_out():
+    with pytest.warns(AggloWarning, match="start.amplitude has no effect"):
+        economy.load("paper", {"start.amplitude": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("t_end", "save_every", "times"),
+    [
+        (1, 0.3, [0, 0.3, 0.6, 0.9, 1]),
+        (0.4, 0.1, [0, 0.1, 0.2, 0.3, 0.4]),
+        (2.1, 0.7, [0, 0.7, 1.4, 2.1]),
+        (1, 25, [0, 1]),
+    ],
+)
+def test_frames_fall_exactly_on_their_times(t_end, save_every, times):
+    keys = {"run.t_end": t_end, "run.save_every": save_every}
+    assert economy.load("paper", keys).run.times == times
