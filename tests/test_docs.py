@@ -1,0 +1,62 @@
+"""The manual's examples run, and its table of keys is the code's."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import economy
+from economy.template import toml_value
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    return [block for page in PAGES for block in pattern.findall(page.read_text("utf-8"))]
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split("\n")[-2][:40])
+def test_python_examples_run_and_keep_their_agents(code):
+    names = {}
+    exec(code, names)
+    assert isinstance(names["scenario"], economy.Scenario)
+    for result in (names[name] for name in ("field", "agents") if name in names):
+        density = (result.l + result.n).isel(time=-1).mean()
+        assert density == pytest.approx(names["scenario"].start.density)
+
+
+def test_command_examples_succeed(agglo):
+    lines = [shlex.split(line, comments=True) for line in "".join(blocks("sh")).splitlines()]
+    commands = [words[1:] for words in lines if words[0] == "agglo"]
+    assert {agglo(*words).exit_code for words in commands} == {0}
+
+
+def test_the_example_files_load(tmp_path):
+    (tmp_path / "s.toml").write_text(blocks("toml")[0])
+    (tmp_path / "start.csv").write_text(blocks("csv")[0])
+    keys = {"start.kind": "file", "start.file": tmp_path / "start.csv", "space.boxes": [2, 2]}
+    start = economy.start_densities(economy.load(tmp_path / "s.toml", keys))
+    assert start[0].tolist() == [[3.5, 0], [4, 2.5]]
+
+
+def test_every_key_is_listed_with_its_default():
+    page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| `(.*?)` \|", page, re.MULTILINE))
+    sections = economy.load("paper").model_dump(exclude={"preset"})
+    assert listed == {
+        f"{name}.{key}": toml_value(value)
+        for name, section in sections.items()
+        for key, value in section.items()
+    }
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
+        assert (page.parent / file).is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / file).read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
