@@ -10,8 +10,10 @@ COLOURS = {"meanfield": "#000000", "particles": "#D55E00", "l": "#0072B2", "n": 
 _LEAST_SHARE_RANGE = 0.05  # so that a constant share looks constant
 
 
-def draw_share(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None:
-    """The employed share of each solver, from `share_band`."""
+def draw_share(
+    axes: Axes, bands: dict[str, xr.Dataset], replicas: int, quantity: str = "employed share"
+) -> None:
+    """A share over time for each solver, from `compare.measures.band`."""
     for solver, band in bands.items():
         colour = COLOURS[solver]
         if solver == "meanfield":
@@ -27,7 +29,7 @@ def draw_share(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None:
     low, high = axes.get_ylim()
     if high - low < _LEAST_SHARE_RANGE:
         axes.set_ylim((low + high - _LEAST_SHARE_RANGE) / 2, (low + high + _LEAST_SHARE_RANGE) / 2)
-    _finish(axes, "employed share")
+    _finish(axes, quantity)
 
 
 def draw_distance(axes: Axes, distance: xr.Dataset, replicas: int) -> None:
@@ -45,8 +47,25 @@ def draw_distance(axes: Axes, distance: xr.Dataset, replicas: int) -> None:
     _finish(axes, "relative L2 distance")
 
 
-def _finish(axes: Axes, quantity: str) -> None:
-    axes.set(xlabel="time t", ylabel=quantity)
+def draw_ranks(axes: Axes, states: dict[str, xr.Dataset]) -> None:
+    """The late states of the solvers, from `compare.late.late_state`."""
+    for solver, state in states.items():
+        style, label = ("--", "mean field") if solver == "meanfield" else ("-", "particles")
+        for name in ("l", "n"):
+            axes.plot(
+                state["rank"],
+                state[f"{name}_by_rank"],
+                style,
+                color=COLOURS[name],
+                drawstyle="steps-mid",
+                label=f"{name}, {label}",
+            )
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    _finish(axes, "density", "boxes, from the highest l to the lowest")
+
+
+def _finish(axes: Axes, quantity: str, along: str = "time t") -> None:
+    axes.set(xlabel=along, ylabel=quantity)
     axes.margins(x=0)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,16 +1,14 @@
 """The commands. Each checks its input before it loads the solvers, which take seconds."""
 
-import json
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
 import economy
-from agglo import options
+from agglo import options, text, theory_commands
 from agglo.terminal import Progress, reporting_failures
-from economy.files import replacing
+from economy.files import replacing, replacing_all
 
 _PICTURES = (".png", ".pdf", ".svg", ".gif")
 _COMPARISON_FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
@@ -33,7 +31,8 @@ def main() -> None:
       agglo init mine.toml             a scenario of your own to edit
 
     \b
-    Exit status: 0 done, 2 bad input, 3 the numerics failed, 130 interrupted.
+    Exit status: 0 done, 1 a check failed, 2 bad input,
+    3 the numerics failed, 130 interrupted.
     """
 
 
@@ -94,12 +93,10 @@ def compare(
     with Progress(quiet) as progress:
         comparison = run(scenario, threads=threads, progress=progress.show)
     summary = comparison.summary()
-    # No file is replaced until all four are written, so a folder never mixes two runs.
-    with ExitStack() as stack:
-        page, numbers, field, agents = (stack.enter_context(replacing(path)) for path in paths)
+    with replacing_all(paths) as (page, numbers, field, agents):
         economy.save_result(comparison.meanfield, field)
         economy.save_result(comparison.particles, agents)
-        numbers.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
+        numbers.write_text(text.as_json(summary), "utf-8")
         page.write_text(render_report(comparison, Path(source).name, settings), "utf-8", "replace")
 
     click.echo(f"Mean field at t = {summary['t_end']:g}: {_describe(summary['meanfield'])}")
@@ -119,8 +116,20 @@ def compare(
 )
 @click.option("--replica", type=int, help="The replica of a particle run to show.  [default: 0]")
 @click.option("--cells", is_flag=True, help="Show a mean field's cells, not its box averages.")
+@click.option(
+    "--d-eff",
+    "definition",
+    type=click.Choice(["paper", "consistent"]),
+    help="Draw this effective diffusion coefficient and its negative regions instead.",
+)
 def plot(
-    run: Path, output: Path, force: bool, times: tuple[float, ...], replica: int | None, cells: bool
+    run: Path,
+    output: Path,
+    force: bool,
+    times: tuple[float, ...],
+    replica: int | None,
+    cells: bool,
+    definition: Any,
 ) -> None:
     """Draw a saved result: snapshots of l and n, or an animation.
 
@@ -128,12 +137,21 @@ def plot(
     """
     if output.suffix.lower() not in _PICTURES:
         raise economy.InputError(f"{output} must end in one of {', '.join(_PICTURES)}.")
+    if definition and (cells or output.suffix.lower() == ".gif"):
+        raise economy.InputError(
+            "--d-eff draws a still picture of l as it is sensed: leave out --cells, and use no GIF."
+        )
     options.check_outputs([output], force, inputs=[run])
     result = economy.open_result(run)
+    from agglo.negative_maps import draw_negative
     from agglo.snapshots import draw_result
 
+    kind = output.suffix.lower()[1:]
     with replacing(output) as draft:
-        draw_result(result, draft, output.suffix.lower()[1:], times, replica, cells)
+        if definition:
+            draw_negative(result, draft, kind, definition, times, replica)
+        else:
+            draw_result(result, draft, kind, times, replica, cells)
     click.echo(f"Wrote {click.format_filename(output)}")
 
 
@@ -158,6 +176,10 @@ def init(file: Path, preset: str, settings: list[str], force: bool) -> None:
     with replacing(file) as draft:
         draft.write_text(economy.to_toml(scenario), "utf-8")
     click.echo(f"Wrote {click.format_filename(file)}")
+
+
+for _command in (theory_commands.theory, theory_commands.stationary, theory_commands.verify):
+    main.add_command(_command)
 
 
 def _save_run(result: Any, output: Path) -> None:

@@ -1,5 +1,6 @@
 """The options that commands share, and the checks that come before any work."""
 
+import math
 import os
 import tomllib
 from collections.abc import Callable, Sequence
@@ -40,9 +41,14 @@ def scenario(command: Command) -> Command:
     return click.argument("source", metavar="SCENARIO")(settings(command))
 
 
-def output(metavar: str, text: str) -> Callable[[Command], Command]:
+def output(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:
     option = click.option(
-        "-o", "--output", metavar=metavar, type=click.Path(path_type=Path), required=True, help=text
+        "-o",
+        "--output",
+        metavar=metavar,
+        type=click.Path(path_type=Path),
+        required=required,
+        help=text,
     )
     return lambda command: option(force(command))
 
@@ -55,6 +61,17 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"--set takes KEY=VALUE, as in economy.q=0, not {setting!r}.")
         overrides[key] = _parse_value(text)
     return overrides
+
+
+def parse_range(text: str, key: str = "") -> tuple[str, tuple[float, float]]:
+    """KEY=LOW,HIGH. The key may be left out if there is a default for it."""
+    named, _, limits = text.rpartition("=")
+    key = named.strip() or key
+    with suppress(ValueError):
+        low, high = map(float, limits.split(","))
+        if key and -math.inf < low < high < math.inf:
+            return key, (low, high)
+    raise InputError(f"Expected a rising range such as start.density=10,30, not {text!r}.")
 
 
 def _parse_value(text: str) -> Any:

@@ -12,10 +12,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from agglo.charts import COLOUR_MAP, draw_distance, draw_share
+from agglo.charts import COLOUR_MAP, draw_distance, draw_ranks, draw_share
+from agglo.negative_maps import draw_maps, negative_frames
 from agglo.snapshots import spread_evenly
-from compare import Comparison
-from compare.measures import share_band
+from compare import Comparison, effective_diffusion
+from compare.late import CONTRAST_CHANGE, FIELD_CHANGE, SHARE_CHANGE, late_state
+from compare.measures import band
+from compare.negative import CENTRE_FACTOR
 from economy import to_toml
 
 _MOST_REPLICAS = 4  # shown one by one; the mean is of all
@@ -36,7 +39,13 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
     """The page. `name` and `settings` say what the user asked for, and are shown as text."""
     scenario, field, agents = comparison.scenario, comparison.meanfield, comparison.particles
     replicas = scenario.particles.replicas
-    bands = {"meanfield": share_band(field), "particles": share_band(agents)}
+    results = {"meanfield": field, "particles": agents}
+    bands = {solver: band(result.employed_share) for solver, result in results.items()}
+    areas = {
+        solver: band(effective_diffusion(result).negative_area)
+        for solver, result in results.items()
+    }
+    late = {solver: late_state(result) for solver, result in results.items()}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("agglo"),
         autoescape=True,
@@ -57,8 +66,19 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         units=field.l.units,
         saved_frames=field.sizes["time"],
         maps=_maps(comparison),
+        limits={
+            "field": FIELD_CHANGE,
+            "share": SHARE_CHANGE,
+            "contrast": CONTRAST_CHANGE,
+            "centre": CENTRE_FACTOR,
+        },
         plot_area=_PLOT_AREA,
         share_chart=_chart(lambda axes: draw_share(axes, bands, replicas)),
+        area_chart=_chart(
+            lambda axes: draw_share(axes, areas, replicas, "share of space with D_eff < 0")
+        ),
+        rank_chart=_chart(lambda axes: draw_ranks(axes, late)),
+        negative_maps=_negative_maps(comparison),
         distance_chart=_chart(lambda axes: draw_distance(axes, comparison.distance, replicas)),
     )
 
@@ -88,9 +108,26 @@ def _maps(comparison: Comparison) -> dict[str, Any]:
     }
 
 
+def _negative_maps(comparison: Comparison) -> str:
+    frames = spread_evenly(comparison.meanfield.sizes["time"], 4)
+    rows = {
+        "mean field": negative_frames(comparison.meanfield, frames, "paper"),
+        "particles, replica 0": negative_frames(
+            comparison.particles.isel(replica=0), frames, "paper"
+        ),
+    }
+    figure = Figure(figsize=(11.5, 5.2), layout="constrained")
+    draw_maps(figure, rows, comparison.scenario.space.lengths, "paper")
+    return _embedded(figure)
+
+
 def _chart(draw: Callable[[Axes], None]) -> str:
     figure = Figure(figsize=(6.2, 3.5))
     draw(figure.add_axes(_PLOT_AREA))
+    return _embedded(figure)
+
+
+def _embedded(figure: Figure) -> str:
     picture = io.BytesIO()
     # With no date and fixed ids, the same run gives the same page.
     with matplotlib.rc_context({"svg.hashsalt": "agglo", "savefig.bbox": "standard"}):

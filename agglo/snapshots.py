@@ -10,10 +10,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.image import AxesImage
 from PIL import Image
 
 from agglo.charts import COLOUR_MAP, COLOURS, draw_share
-from compare.measures import share_band
+from compare.measures import band
 from economy import InputError, scenario_of
 from economy.arrays import Floats
 
@@ -29,14 +30,11 @@ def draw_result(
     cells: bool = False,
 ) -> None:
     """Write a picture of the `kind` png, pdf, svg or gif."""
-    frames = _frames(result, times, _GIF_FRAMES if kind == "gif" else _SNAPSHOTS)
+    frames = pick_frames(result, times, kind)
     fields, title = _fields(result.isel(time=frames), replica, cells)
-    space = scenario_of(result).space
-    lengths = [boxes * space.box_size for boxes in space.boxes]
+    lengths = scenario_of(result).space.lengths
     if kind == "gif":
         _animate(fields, lengths, title, path)
-    elif len(frames) > _MOST_SNAPSHOTS:
-        raise InputError(f"A still picture holds up to {_MOST_SNAPSHOTS} times. Try a GIF.")
     else:
         snapshot_figure(result, fields, lengths, title).savefig(path, format=kind, dpi=130)
 
@@ -59,17 +57,52 @@ def snapshot_figure(
         for frame, axes in enumerate(row):
             _panel(axes, field, lengths, scale)(frame)
             axes.label_outer()
-    bands = {result.attrs["solver"]: share_band(result)}
+    bands = {result.attrs["solver"]: band(result.employed_share)}
     draw_share(below.subplots(), bands, result.sizes.get("replica", 1))
     return figure
 
 
-def _animate(fields: list[xr.DataArray], lengths: list[float], title: str, path: Path) -> None:
+def state_figure(result: xr.Dataset, title: str) -> Figure:
+    """l and n of a mean field's only frame."""
+    fields, lengths = _fields(result, None, False)[0], scenario_of(result).space.lengths
+    figure, panels = _pair(fields, lengths, title)
+    for show in panels:
+        show(0)
+    for axes, field in zip(figure.axes, fields, strict=False):
+        axes.set_title(field.long_name, fontsize=10)
+    return figure
+
+
+def _pair(
+    fields: list[xr.DataArray], lengths: list[float], title: str
+) -> tuple[Figure, list[Callable[[int], None]]]:
     figure = Figure(figsize=(8, 3.9), dpi=90, layout="constrained")
     figure.suptitle(title)
     pair = list(figure.subplots(1, 2))
     scale = _scale(figure, pair, fields, lengths)
-    panels = [_panel(axes, field, lengths, scale) for axes, field in zip(pair, fields, strict=True)]
+    return figure, [
+        _panel(axes, field, lengths, scale) for axes, field in zip(pair, fields, strict=True)
+    ]
+
+
+def draw_map(
+    axes: Axes, values: Floats, lengths: list[float], colours: str, scale: Normalize
+) -> AxesImage:
+    """Values by x and y, with x across."""
+    axes.set(xlabel="x", ylabel="y")
+    return axes.imshow(
+        values.T,
+        cmap=colours,
+        norm=scale,
+        origin="lower",
+        extent=(0, lengths[0], 0, lengths[1]),
+        interpolation="nearest",
+        aspect="equal" if max(lengths) <= 4 * min(lengths) else "auto",
+    )
+
+
+def _animate(fields: list[xr.DataArray], lengths: list[float], title: str, path: Path) -> None:
+    figure, panels = _pair(fields, lengths, title)
     canvas, images = FigureCanvasAgg(figure), []
     for frame in range(fields[0].sizes["time"]):
         for show in panels:
@@ -103,16 +136,7 @@ def _panel(
             xlim=(0, lengths[0]), ylim=(0, 1.05 * (scale.vmax or 1)), xlabel="x", ylabel=field.units
         )
     else:
-        image = axes.imshow(
-            values[0].T,
-            cmap=COLOUR_MAP,
-            norm=scale,
-            origin="lower",
-            extent=(0, lengths[0], 0, lengths[1]),
-            interpolation="nearest",
-            aspect="equal" if max(lengths) <= 4 * min(lengths) else "auto",
-        )
-        axes.set(xlabel="x", ylabel="y")
+        image = draw_map(axes, values[0], lengths, COLOUR_MAP, scale)
 
     def show(frame: int) -> None:
         if len(lengths) == 1:
@@ -124,7 +148,10 @@ def _panel(
     return show
 
 
-def _frames(result: xr.Dataset, times: Sequence[float], most: int) -> list[int]:
+def pick_frames(result: xr.Dataset, times: Sequence[float], kind: str) -> list[int]:
+    """The frames at these times, or by default as many as suit this kind of picture."""
+    if kind != "gif" and len(times) > _MOST_SNAPSHOTS:
+        raise InputError(f"A still picture holds up to {_MOST_SNAPSHOTS} times.")
     saved = result.time.to_numpy()
     frames = [int(np.abs(saved - t).argmin()) for t in times]
     for t, frame in zip(times, frames, strict=True):
@@ -132,25 +159,33 @@ def _frames(result: xr.Dataset, times: Sequence[float], most: int) -> list[int]:
             raise InputError(
                 f"No frame was saved at t = {t:g}. The nearest is {saved[frame]:.10g}."
             )
-    return frames or spread_evenly(saved.size, most)
+    return frames or spread_evenly(saved.size, _GIF_FRAMES if kind == "gif" else _SNAPSHOTS)
 
 
 def _fields(result: xr.Dataset, replica: int | None, cells: bool) -> tuple[list[xr.DataArray], str]:
     """l and n by time and place, and a title that says what they are."""
     scenario = scenario_of(result)
+    result = pick_replica(result, replica)
     if result.attrs["solver"] == "meanfield":
-        if replica is not None:
-            raise InputError("--replica is for particle results, and this is a mean field.")
         # Averages would hide the patterns at the grid scale that point sensing makes.
-        cells = cells or scenario.meanfield.sensing == "point"
-        title = f"Mean field, {scenario.meanfield.sensing} sensing, by {'cell' if cells else 'box'}"
+        cells = cells or scenario.meanfield.senses_points
+        title = f"Mean field, {scenario.meanfield.label}, by {'cell' if cells else 'box'}"
         if result.attrs.get("grid_dependent"):
             title += " (depends on the grid)"
         return [result[f"{name}_cell" if cells else name] for name in "ln"], title
     if cells:
         raise InputError("--cells is for mean-field results, and these are particles.")
-    replica, replicas = replica or 0, result.sizes["replica"]
-    if not 0 <= replica < replicas:
-        raise InputError(f"--replica must be from 0 to {replicas - 1}, not {replica}.")
-    title = f"Particles at scale {scenario.particles.scale}, replica {replica}"
-    return [result[name].isel(replica=replica) for name in "ln"], title
+    title = f"Particles at scale {scenario.particles.scale}, replica {replica or 0}"
+    return [result.l, result.n], title
+
+
+def pick_replica(result: xr.Dataset, replica: int | None) -> xr.Dataset:
+    if "replica" not in result.dims:
+        if replica is not None:
+            raise InputError("--replica is for particle results, and this is a mean field.")
+        return result
+    if not 0 <= (replica or 0) < result.sizes["replica"]:
+        raise InputError(
+            f"--replica must be from 0 to {result.sizes['replica'] - 1}, not {replica}."
+        )
+    return result.isel(replica=replica or 0)

@@ -11,8 +11,8 @@ from tqdm import tqdm
 
 from economy import AggloWarning, InputError, NumericalError
 
-BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 2, 3, 130
-SOLVER_NAMES = {"meanfield": "Mean field", "particles": "Particles"}
+CHECK_FAILED, BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 1, 2, 3, 130
+SOLVER_NAMES = {"meanfield": "Mean field", "particles": "Particles", "branch": "Branch"}
 
 
 @contextmanager

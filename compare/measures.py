@@ -29,13 +29,16 @@ def distance(field: xr.Dataset, agents: xr.Dataset) -> xr.Dataset:
     return found.drop_attrs()
 
 
-def share_band(result: xr.Dataset) -> xr.Dataset:
-    """The `mean`, `low` and `high` of the employed share over the replicas, by time."""
-    share = result.employed_share
-    if "replica" not in share.dims:
-        share = share.expand_dims("replica")
+def band(values: xr.DataArray) -> xr.Dataset:
+    """The `mean`, `low` and `high` over any replicas."""
+    if "replica" not in values.dims:
+        values = values.expand_dims("replica")
     return xr.Dataset(
-        {"mean": share.mean("replica"), "low": share.min("replica"), "high": share.max("replica")}
+        {
+            "mean": values.mean("replica"),
+            "low": values.min("replica"),
+            "high": values.max("replica"),
+        }
     )
 
 

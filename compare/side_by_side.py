@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,9 @@ import xarray as xr
 
 import meanfield
 import particles
+from compare.late import late_state, settling
 from compare.measures import distance, last_frame
+from compare.negative import centre_seeding
 from economy import AggloWarning, Scenario, start_counts
 from economy.results import notes_of
 from economy.starts import particles_per_density
@@ -20,7 +22,7 @@ from particles.run import check_size as check_particle_size
 
 _POINT_SENSING = (
     "The mean field senses wages at points and the particles by boxes, so the two are different "
-    'models. meanfield.sensing = "box" is the limit of the particles.'
+    "models. The full equations with box sensing are the limit of the particles."
 )
 
 
@@ -39,8 +41,8 @@ class Comparison:
         return {
             "agglo_version": self.meanfield.attrs["agglo_version"],
             "t_end": self.scenario.run.t_end,
-            "meanfield": last_frame(self.meanfield),
-            "particles": last_frame(self.particles),
+            "meanfield": _describe(self.meanfield),
+            "particles": _describe(self.particles),
             "distance": {
                 str(name): {"final": _defined(by_time[-1]), "largest": _defined(abs(by_time).max())}
                 for name, by_time in self.distance.items()
@@ -64,7 +66,7 @@ def run(
     counts = start_counts(scenario)
     check_particle_size(scenario, int(counts.sum()), threads)
     notes = []
-    if scenario.meanfield.sensing == "point":
+    if scenario.meanfield.senses_points:
         notes.append(_POINT_SENSING)
         warnings.warn(_POINT_SENSING, AggloWarning, stacklevel=2)
 
@@ -78,6 +80,16 @@ def run(
     )
     notes += notes_of(field) + notes_of(agents)
     return Comparison(scenario, field, agents, distance(field, agents), tuple(notes))
+
+
+def _describe(result: xr.Dataset) -> dict[str, Any]:
+    late = late_state(result)
+    return {
+        **last_frame(result),
+        "stationary": asdict(settling(result)),
+        "late": {name: float(late[name]) for name in ("employed_share", "contrast")},
+        "centres": asdict(centre_seeding(result)),
+    }
 
 
 def _defined(value: xr.DataArray) -> float | None:

@@ -2,8 +2,8 @@
 
 import codecs
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from economy.errors import InputError
@@ -45,3 +45,10 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_all(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """Drafts for several files. None is replaced until all are written, so runs never mix."""
+    with ExitStack() as stack:
+        yield [stack.enter_context(replacing(path)) for path in paths]

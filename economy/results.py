@@ -1,6 +1,7 @@
 """Results as xarray datasets, and their NetCDF-4 files."""
 
 import os
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,7 +19,12 @@ MEANINGS = {"l": "employed", "n": "unemployed"}
 
 
 def make_result(
-    scenario: Scenario, solver: str, l: Floats, n: Floats, law: Law | None = None
+    scenario: Scenario,
+    solver: str,
+    l: Floats,
+    n: Floats,
+    law: Law | None = None,
+    times: list[float] | None = None,
 ) -> xr.Dataset:
     """The dataset for box averages by ([replica,] time, x[, y]).
 
@@ -31,7 +37,10 @@ def make_result(
             name: (dims, values, density_attrs(name, scenario))
             for name, values in (("l", l), ("n", n))
         },
-        coords={"time": scenario.run.times, **dict(zip(space.axes, centres(space), strict=True))},
+        coords={
+            "time": times or scenario.run.times,
+            **dict(zip(space.axes, centres(space), strict=True)),
+        },
         attrs={
             "solver": solver,
             "scenario": scenario.model_dump_json(),
@@ -60,6 +69,11 @@ def scenario_of(result: xr.Dataset) -> Scenario:
         return Scenario.model_validate_json(result.attrs["scenario"])
     except (KeyError, ValueError):
         raise InputError("The result carries no scenario that this version can read.") from None
+
+
+def with_notes(result: xr.Dataset, notes: Iterable[str | None]) -> xr.Dataset:
+    text = "\n".join(filter(None, notes))
+    return result.assign_attrs(notes=text) if text else result
 
 
 def notes_of(result: xr.Dataset) -> list[str]:

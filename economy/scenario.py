@@ -87,6 +87,10 @@ class Space(Section):
         return ("x", "y")[: len(self.boxes)]
 
     @property
+    def lengths(self) -> list[float]:
+        return [boxes * self.box_size for boxes in self.boxes]
+
+    @property
     def box_area(self) -> float:
         """A box's area, or its length on a ring."""
         return self.box_size ** len(self.boxes)
@@ -139,14 +143,23 @@ class Run(Section):
 class Meanfield(Section):
     """The PDE solver."""
 
-    equation: Literal["full"] = "full"
-    """full: eqs. 7-8"""
+    equation: Literal["full", "effective", "effective-consistent"] = "full"
+    """full: eqs. 7-8 | effective: eq. 22 | effective-consistent: the limit of fast rates"""
     sensing: Literal["box", "point"] = "box"
     """box: wages from box averages, as for particles | point: from l at each cell"""
     cells_per_box: Count = 8
     """grid cells along a box's side"""
     tolerance: Real = Field(default=1e-6, ge=1e-13, le=1e-2)
     """relative error allowed in one time step"""
+
+    @property
+    def senses_points(self) -> bool:
+        """The reductions are local equations, whatever `sensing` says."""
+        return self.sensing == "point" or self.equation != "full"
+
+    @property
+    def label(self) -> str:
+        return f"{self.sensing} sensing" if self.equation == "full" else f"{self.equation} equation"
 
 
 class Particles(Section):

@@ -80,10 +80,10 @@ def _employed_share(scenario: Scenario) -> float:
     if start.employed_share != "stationary":
         return start.employed_share
     # Imported here: sympy and numba are slow to load, and other starts need neither.
+    from economy.balance import Balance
     from economy.model import law_of
-    from economy.uniform import uniform_employment
 
-    shares = [l / start.density for l in uniform_employment(law_of(scenario), start.density)]
+    shares = (Balance(law_of(scenario)).employment(start.density) / start.density).tolist()
     if len(shares) != 1:
         listed = f", with shares {', '.join(f'{share:.10g}' for share in shares)}" if shares else ""
         raise InputError(

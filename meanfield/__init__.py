@@ -1,7 +1,9 @@
 """The reaction-Fokker-Planck equations for l and n, on a periodic py-pde grid."""
 
-from meanfield.equation import MigrationPDE, initial_state
+from meanfield.equation import initial_state
+from meanfield.full import MigrationPDE
+from meanfield.reduction import ReducedPDE
 from meanfield.run import solve
 from meanfield.solver import PositiveSolver
 
-__all__ = ["MigrationPDE", "PositiveSolver", "initial_state", "solve"]
+__all__ = ["MigrationPDE", "PositiveSolver", "ReducedPDE", "initial_state", "solve"]

@@ -1,56 +1,49 @@
-"""Eqs. 7-8 as a py-pde equation."""
+"""What the full equations and their reductions share as py-pde equations."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
 import pde
 from numpy.typing import ArrayLike
 
-from economy import InputError, Law, Scenario, law_of, start_densities
-from economy.arrays import Floats, average, plane, spread
+from economy import InputError, Law, Scenario, start_densities
+from economy.arrays import Floats, average, spread
 from meanfield.faces import face_speeds
-from meanfield.rates import System, fill_rates
+from meanfield.rates import System
 from meanfield.solver import PositiveSolver
-from meanfield.upwind import steepness
+
+# Steps (l, n) in place from t towards t_stop, trying dt first, for at most so many steps. Returns
+# the time reached, the next dt, the steps taken, and whether the rates were finite.
+Advance = Callable[[Floats, float, float, float, int], tuple[float, float, int, bool]]
+
+_face_speeds = np.vectorize(face_speeds, otypes=[float, float])
 
 
-class MigrationPDE(pde.PDEBase):
-    """∂l/∂t = k+ n − k− l,   ∂n/∂t = −∇·(f n) + D ∇²n − k+ n + k− l.
-
-    The state is a `FieldCollection` of l and n on a periodic Cartesian grid with square cells.
-    Under box sensing, each box must hold a whole number of them. `law` takes the place of the
-    scenario's force and rates.
-    """
+class GridEquation(pde.PDEBase):
+    """An equation for a `FieldCollection` of l and n, on a periodic grid with square cells."""
 
     explicit_time_dependence = False
 
-    def __init__(self, scenario: Scenario, law: Law | None = None) -> None:
+    def __init__(self, scenario: Scenario, law: Law) -> None:
         super().__init__()
-        self.scenario = scenario
-        self.law = law or law_of(scenario)
-        self._point = scenario.meanfield.sensing == "point"
-        self._slope = self.law.curve(self.law.potential).derivative()
-        self._upwind_quitting = self.law.quitting if self._point and not self.law.signed else 0.0
-        self._central_law = replace(self.law, quitting=self.law.quitting - self._upwind_quitting)
+        self.scenario, self.law = scenario, law
+        self._point = scenario.meanfield.senses_points
+        self.work_per_cell = 40 if self._point else 4  # a step's cost, for pacing
+        self._slope = law.curve(law.potential).derivative()
+        self._upwind_quitting = law.quitting if self._point and not law.signed else 0.0
+        self._kernel_law = replace(law, quitting=law.quitting - self._upwind_quitting)
 
-    def evolution_rate(self, state: Any, t: float = 0) -> Any:
-        """The right-hand side in plain NumPy."""
-        l, n = state.data
-        h, cells_per_site = self._cells(state)
-        potential, drift, hiring, firing = (
-            spread(by_site, cells_per_site, l.ndim)
-            for by_site in self._central_law.conditions(*self.sensed(state))
-        )
-        if self._upwind_quitting:
-            slopes = [steepness(potential, self._slope(l), axis, h) for axis in range(l.ndim)]
-            firing *= np.exp(self._upwind_quitting * np.linalg.norm(slopes, axis=0))
-        hired = hiring * n - firing * l
+    @abstractmethod
+    def make_advance(self, state: Any, tolerance: float) -> Advance:
+        """The stepper that `PositiveSolver` drives."""
 
-        arrived = np.zeros_like(n)
-        for axis in range(l.ndim):
+    def arrivals(self, state: Any, n: Floats, potential: Floats, drift: Floats) -> Floats:
+        """−∇·(f n) + D ∇²n, from the potential and the drift by cell."""
+        h, arrived = self._cells(state)[0], np.zeros_like(n)
+        for axis in range(n.ndim):
             if self._point:
                 f_below = f_above = (np.roll(potential, -1, axis) - potential) / h
             else:
@@ -58,24 +51,7 @@ class MigrationPDE(pde.PDEBase):
             forward, backward = _face_speeds(f_below, f_above, self.law.diffusion, h)
             flux = forward * n - backward * np.roll(n, -1, axis)
             arrived -= (flux - np.roll(flux, 1, axis)) / h
-
-        rate = state.copy()
-        rate.data = np.stack([hired, arrived - hired])
-        return rate
-
-    def make_evolution_rate(self, state: Any, backend: Any) -> Callable[[Any, float], Any]:
-        """The compiled right-hand side, for py-pde's own solvers."""
-        if not backend.name.startswith("numba"):
-            raise NotImplementedError("MigrationPDE runs on the numpy and numba backends.")
-        system = self.system(state)
-        shape = (2, *plane(state.grid.shape))
-
-        def rate(data: Floats, t: float = 0) -> Floats:
-            change = np.empty(shape)
-            fill_rates(data.copy().reshape(shape), system, change)
-            return change.reshape(data.shape)
-
-        return numba.njit(rate)
+        return arrived
 
     def solve(self, *args: Any, solver: Any = PositiveSolver, **kwargs: Any) -> Any:
         """As `pde.PDEBase.solve`, with `PositiveSolver` as the default."""
@@ -89,7 +65,7 @@ class MigrationPDE(pde.PDEBase):
     def system(self, state: Any) -> System:
         """The equation on this state's grid, in the form that the kernels take."""
         l, spacing = self.sensed(state)
-        sensing, h = self._central_law.sensing(l.shape, spacing), self._cells(state)[0]
+        sensing, h = self._kernel_law.sensing(l.shape, spacing), self._cells(state)[0]
         return System(sensing, h, self._point, float(self._upwind_quitting), self._slope.program)
 
     def _cells(self, state: Any) -> tuple[float, int]:
@@ -114,9 +90,6 @@ class MigrationPDE(pde.PDEBase):
         return h, cells
 
 
-_face_speeds = np.vectorize(face_speeds, otypes=[float, float])
-
-
 def initial_state(scenario: Scenario, start: ArrayLike | None = None) -> pde.FieldCollection:
     """The fields l and n at t = 0, on the scenario's grid.
 
@@ -124,8 +97,7 @@ def initial_state(scenario: Scenario, start: ArrayLike | None = None) -> pde.Fie
     """
     space, cells_per_box = scenario.space, scenario.meanfield.cells_per_box
     if start is None:
-        is_point = scenario.meanfield.sensing == "point"
-        start = start_densities(scenario, cells_per_box if is_point else 1)
+        start = start_densities(scenario, cells_per_box if scenario.meanfield.senses_points else 1)
     values = np.array(start, dtype=float)
     cells = tuple(boxes * cells_per_box for boxes in space.boxes)
     if values.shape == (2, *space.boxes):
@@ -134,7 +106,7 @@ def initial_state(scenario: Scenario, start: ArrayLike | None = None) -> pde.Fie
         raise InputError(
             f"start must have the shape {(2, *space.boxes)} or {(2, *cells)}, not {values.shape}."
         )
-    bounds = [(0, boxes * space.box_size) for boxes in space.boxes]
+    bounds = [(0, length) for length in space.lengths]
     grid = pde.CartesianGrid(bounds, list(cells), periodic=True)
     return pde.FieldCollection(
         [pde.ScalarField(grid, data, label=name) for name, data in zip("ln", values, strict=True)]

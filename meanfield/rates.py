@@ -26,8 +26,10 @@ class System(NamedTuple):
 
 
 @kernel
-def fill_rates(state: Floats, system: System, change: Floats) -> float:
+def fill_rates(state: Floats, sensed: Floats, system: System, change: Floats) -> float:
     """Write ∂(l, n)/∂t into `change`. Both arrays are (2, rows, columns).
+
+    `sensed` is l by site. For a given `sensed`, the result is linear in the state.
 
     Returns the largest rate at which any cell can empty, or NaN if a rate is not a rate.
     """
@@ -35,9 +37,9 @@ def fill_rates(state: Floats, system: System, change: Floats) -> float:
     rows, columns = l.shape
     site_rows, site_columns = system.sensing.landscape.shape
     tall, wide = rows // site_rows, columns // site_columns
-    conditions = sense(_site_averages(l, site_rows, site_columns), system.sensing)
+    conditions = sense(sensed, system.sensing)
     if system.upwind_quitting:
-        add_quitting(conditions, l, system.slope, system.upwind_quitting, system.cell_width)
+        add_quitting(conditions, sensed, system.slope, system.upwind_quitting, system.cell_width)
     across = _speeds(conditions, system, 0, rows)
     along = _speeds(conditions, system, 1, columns)
 
@@ -77,8 +79,9 @@ def fill_rates(state: Floats, system: System, change: Floats) -> float:
     return _fastest_loss(conditions, across, along, tall, wide)
 
 
-@helper
-def _site_averages(l: Floats, site_rows: int, site_columns: int) -> Floats:
+@kernel
+def site_averages(l: Floats, system: System) -> Floats:
+    site_rows, site_columns = system.sensing.landscape.shape
     rows, columns = l.shape
     tall, wide = rows // site_rows, columns // site_columns
     averages = np.empty((site_rows, site_columns))

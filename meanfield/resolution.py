@@ -1,43 +1,53 @@
 """Noticing when a result depends on the grid and not on the equations."""
 
+import sys
 import warnings
 from typing import Any
 
 import numpy as np
-import sympy
 
 from economy import AggloWarning, Law
-from economy.curves import l
+from economy.balance import Balance
 from economy.diagnosis import place
+from economy.scenario import Meanfield
+
+_FAULTS = {
+    "full": "Point sensing is unstable",
+    "effective": "D_eff is negative, so eq. 22 is ill-posed,",
+    "effective-consistent": "D_ρ is negative, so the reduction is ill-posed,",
+}
 
 
 class GridWatch:
-    """Warns once when point sensing reaches an l at which the shortest waves grow.
+    """Warns once when an equation that senses at points reaches an l where short waves grow."""
 
-    They do where D (1 − l (ln k+/k−)') < l φ', with φ the potential. For the default reading
-    this is D < (1 + 2D) l w'.
-    """
-
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Law, settings: Meanfield) -> None:
         self.note: str | None = None
-        feedback = sympy.diff(law.hiring, l) / law.hiring - sympy.diff(law.firing, l) / law.firing
-        self._margin = law.curve(
-            law.diffusion * (1 - l * feedback) - l * sympy.diff(law.potential, l)
+        self._balance, self._equation = (
+            Balance(law) if settings.senses_points else None,
+            settings.equation,
         )
-        self._hiring = law.curve(law.hiring)
+
+    @property
+    def steps_between_looks(self) -> int:
+        """Few while there is something to watch for, since a run may cross a band quickly."""
+        return 4 if self._balance and not self.note else sys.maxsize
 
     def __call__(self, state: Any, t: float) -> None:
-        if self.note:
+        if self.note or not self._balance:
             return
-        employed = state.data[0]
-        # Without hiring, l takes no notice of n and nothing feeds back.
-        unstable = (self._margin(employed) < 0) & (self._hiring(employed) > 0)
+        local = self._balance.at(state.data[0])
+        if self._equation == "full":
+            # Without hiring, l takes no notice of n and nothing feeds back.
+            unstable = (local.margin < 0) & (local.hiring > 0)
+        else:
+            unstable = (local.d_paper if self._equation == "effective" else local.d_consistent) < 0
         if unstable.any():
             site = np.unravel_index(np.argmax(unstable), unstable.shape)
             self.note = (
-                f"Point sensing is unstable by t = {t:.6g} at "
-                f"{place(site, state.grid.discretization[0])}, where l = {employed[site]:.4g}: "
+                f"{_FAULTS[self._equation]} by t = {t:.6g} at "
+                f"{place(site, state.grid.discretization[0])}, where l = {local.l[site]:.4g}: "
                 "the shortest waves grow fastest, so any pattern depends on the grid. "
-                'meanfield.sensing = "box" does not have this fault.'
+                "The full equations with box sensing do not have this fault."
             )
             warnings.warn(self.note, AggloWarning, stacklevel=2)

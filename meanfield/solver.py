@@ -11,31 +11,31 @@ from economy import InputError, NumericalError
 from economy.arrays import plane
 from economy.diagnosis import failure
 from economy.limits import Pace
-from meanfield.stepping import advance
+from meanfield.resolution import GridWatch
 
 if TYPE_CHECKING:
-    from meanfield.equation import MigrationPDE
+    from meanfield.equation import GridEquation
 
 
 class PositiveSolver(SolverBase):
     """Adaptive stepping that conserves agents and keeps every density at or above 0.
 
     It lands exactly on the times asked for, and raises `NumericalError` when it cannot go on.
-    `tolerance` takes the place of the scenario's. `on_advance` is told the state and the time
-    every fraction of a second.
+    `tolerance` takes the place of the scenario's. `on_advance` is told the time every fraction of
+    a second, and `t_end` lets it judge early whether the whole run is within reach.
     """
 
     name = "agglo"
-    pde: "MigrationPDE"
+    pde: "GridEquation"
 
     def __init__(
         self,
-        pde: "MigrationPDE",
+        pde: "GridEquation",
         *,
         backend: Any = "auto",
         tolerance: float | None = None,
         t_end: float | None = None,
-        on_advance: Callable[[Any, float], None] | None = None,
+        on_advance: Callable[[float], None] | None = None,
     ) -> None:
         super().__init__(pde, backend=backend)
         self.tolerance = pde.scenario.meanfield.tolerance if tolerance is None else float(tolerance)
@@ -46,34 +46,35 @@ class PositiveSolver(SolverBase):
 
     def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
         """`dt` is only the first step to try."""
-        system = self.pde.system(state)
         if not (np.isfinite(state.data).all() and state.data.min() >= 0):
             raise InputError("l and n must be finite and at least 0 at the start.")
         shape = (2, *plane(state.grid.shape))
-        carry = np.zeros(shape)
-        pace = Pace(4 * carry[0].size, self.pde.scenario.run.max_steps)
+        advance = self.pde.make_advance(state, self.tolerance)
+        pace = Pace(self.pde.work_per_cell * state.data[0].size, self.pde.scenario.run.max_steps)
+        watch = GridWatch(self.pde.law, self.pde.scenario.meanfield)
         next_dt = float(dt) if dt else math.inf
         # With a dt here, py-pde would call trackers up to half a step before their time.
-        self.info.update(dt=None, dt_adaptive=True, steps=0)
+        self.info.update(dt=None, dt_adaptive=True, steps=0, grid_dependent=None)
 
         def stepper(state: Any, t: float, t_stop: float) -> float:
             nonlocal next_dt
             t, t_stop = float(t), float(t_stop)
             values = np.array(state.data, dtype=float, order="C").reshape(shape)
+            watch(state, t)
             while t < t_stop:
                 before = t
-                t, next_dt, steps, finite = advance(
-                    values, carry, system, t, t_stop, next_dt, self.tolerance, pace.steps_per_call
-                )
+                most_steps = min(pace.steps_per_call, watch.steps_between_looks)
+                t, next_dt, steps, finite = advance(values, t, t_stop, next_dt, most_steps)
                 state.data[...] = values.reshape(state.data.shape)
                 if not finite:
                     raise self._failure(state, t, "a rate is negative or not finite")
                 t_end = max(t_stop, self._t_end or t_stop)
                 if complaint := pace.complaint(steps, t - before, t_end - t):
                     raise self._failure(state, t, complaint)
-                self.info["steps"] = pace.steps
+                watch(state, t)
+                self.info.update(steps=pace.steps, grid_dependent=watch.note)
                 if self._on_advance:
-                    self._on_advance(state, t)
+                    self._on_advance(t)
             return t
 
         return stepper

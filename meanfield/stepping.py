@@ -9,7 +9,7 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.compiled import helper, kernel
-from meanfield.rates import System, fill_rates
+from meanfield.rates import System, fill_rates, site_averages
 
 _SAFETY = 0.9
 
@@ -37,7 +37,7 @@ def advance(
     steps = 0
     while t < t_stop and steps < most_steps:
         steps += 1
-        fastest = fill_rates(state, system, slopes[0])
+        fastest = fill_rates(state, site_averages(state[0], system), system, slopes[0])
         if np.isnan(fastest):
             return t, dt, steps, False
         dt = min(dt, _SAFETY * 2 / fastest)
@@ -46,7 +46,8 @@ def advance(
         valid = True
         for known in range(1, 4):
             valid = valid and _fill_stage(u, k, known, h / 6 if known == 3 else h / 2, v)
-            valid = valid and not np.isnan(fill_rates(stage, system, slopes[known]))
+            sensed = site_averages(stage[0], system)
+            valid = valid and not np.isnan(fill_rates(stage, sensed, system, slopes[known]))
         error = _finish(u, lost, k, h, typical, v) / tolerance if valid else np.inf
 
         if error <= 1:

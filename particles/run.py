@@ -13,7 +13,7 @@ import xarray as xr
 from economy import AggloWarning, InputError, Law, Scenario, law_of, start_counts
 from economy.arrays import Integers
 from economy.limits import frame_count, require_memory
-from economy.results import make_result
+from economy.results import make_result, with_notes
 from economy.starts import rounding_note
 from particles.market import Rules, make_market, make_rules, refresh_all
 from particles.motion import longest_move
@@ -77,9 +77,7 @@ def simulate(
 
     result = make_result(scenario, "particles", frames[0], frames[1], law)
     result.attrs.update(particles=int(counts.sum()), mean_dt=replicas * t_end / steps)
-    if any(notes):
-        result.attrs["notes"] = "\n".join(filter(None, notes))
-    return result
+    return with_notes(result, notes)
 
 
 def check_size(scenario: Scenario, particles: int, threads: int | None = None) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 import compare
 import economy
-from compare.measures import share_band
+from compare.measures import band
 from compare.regions import label_regions
 from economy import AggloWarning, InputError
 from economy.results import make_result
@@ -26,8 +26,8 @@ def test_distances_worked_by_hand():
     assert found.l_noise == pytest.approx(1 / 5)
     assert found.n == 0
     assert found.employed_share == pytest.approx((8 / 10 + 10 / 12) / 2 - 7 / 9)
-    band = share_band(agents).isel(time=0)
-    assert (band.low, band.high) == (8 / 10, 10 / 12)
+    share = band(agents.employed_share).isel(time=0)
+    assert (share.low, share.high) == (8 / 10, 10 / 12)
 
 
 @pytest.mark.parametrize(

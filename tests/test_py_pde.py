@@ -8,7 +8,7 @@ from references import READINGS, last
 import economy
 import meanfield
 from economy import InputError
-from meanfield.rates import fill_rates
+from meanfield.rates import fill_rates, site_averages
 
 SCENARIO = economy.load(
     "paper", {"space.boxes": [4, 3], "meanfield.cells_per_box": 3, "run.t_end": 1}
@@ -33,7 +33,8 @@ def test_the_kernel_is_the_readable_right_hand_side(boxes, cells, sensing):
         state.data *= np.random.default_rng(0).random(state.data.shape)
         values = state.data.copy().reshape(2, -1, state.data.shape[-1])
         change = np.empty_like(values)
-        fill_rates(values, equation.system(state), change)
+        system = equation.system(state)
+        fill_rates(values, site_averages(values[0], system), system, change)
         plain = equation.evolution_rate(state).data
         assert change.ravel() == pytest.approx(plain.ravel(), rel=1e-11, abs=1e-11)
 

@@ -77,10 +77,22 @@ def test_the_slider_shows_each_time_of_both_solvers_on_one_scale(show, compariso
         assert_shows(page, comparison.meanfield, agents, frame)
         page.press("#time", "ArrowRight")
     assert page.locator(".cursor").first.evaluate("e => e.style.left") == "75%"
-    assert page.locator(".chart img").evaluate_all("all => all.map(i => i.naturalWidth > 0)") == [
-        True,
-        True,
-    ]
+    assert (
+        page.locator(".chart img").evaluate_all("all => all.map(i => i.naturalWidth > 0)")
+        == [True] * 5
+    )
+
+
+def test_the_checks_are_shown_as_the_summary_has_them(show):
+    found = compare.run(economy.load("centres", {"run.t_end": 60, "particles.replicas": 3}))
+    page, summary = show(found), found.summary()
+    for row, solver in enumerate(("meanfield", "particles")):
+        centres = page.locator("#centres td").nth(row).inner_text()
+        assert centres.lower().startswith(summary[solver]["centres"]["outcome"])
+        assert f"{100 * summary[solver]['centres']['from_negative']:.3g}%" in centres
+        stationary = page.locator("#stationary td").nth(row).inner_text()
+        assert summary[solver]["stationary"]["reason"] in stationary
+    assert page.inner_text("#stationary b") == "Still changing"
 
 
 def test_the_mean_is_of_all_replicas(show, comparison):
@@ -132,7 +144,7 @@ def test_the_users_text_stays_text(show, tmp_path):
     assert page.title().startswith(HOSTILE)
     assert page.inner_text("h1").startswith(HOSTILE)
     assert page.inner_text(".lead code") == HOSTILE
-    assert page.locator("img").count() == 2
+    assert page.locator("img:not(.chart img)").count() == 0
     assert "as eq. 37 is printed" in page.inner_text("#readings")
     (tmp_path / "copied.toml").write_text(page.inner_text("#scenario"))
     assert economy.load(tmp_path / "copied.toml") == scenario

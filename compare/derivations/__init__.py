@@ -1,0 +1,16 @@
+"""Checks of the paper's derivations, and of this project's own mathematics."""
+
+from compare.derivations.own import check_own
+from compare.derivations.paper import check_paper
+from compare.derivations.printed import Printed
+from compare.derivations.rows import Row
+from economy import Scenario
+
+
+def verify(scenario: Scenario, printed: Printed | None = None) -> list[Row]:
+    """A row for each step of the paper, then for each of this project's own results.
+
+    Numerical checks of the paper use the scenario's economy. `printed` is what the paper is taken
+    to say: change a formula in it to see whether a correction, or a mistake, changes a row.
+    """
+    return [*check_paper(scenario, printed or Printed()), *check_own(scenario)]

@@ -1,0 +1,122 @@
+"""Whether a run has become stationary, judged by its last two quarters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from economy import law_of, scenario_of
+
+FIELD_CHANGE = 1e-3  # relative, in the L2 norm over cells
+SHARE_CHANGE = 0.01
+CONTRAST_CHANGE = 0.1  # relative
+_LEAST_SPELLS = 10  # a quarter must span this many times 1 / (k+ + k−)
+_BATCHES = 4
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class Settling:
+    """`outcome` is "stationary", "still changing" or "cannot tell", and `reason` says why."""
+
+    outcome: str
+    reason: str
+
+
+def settling(result: xr.Dataset) -> Settling:
+    """For a mean field, whether it is at rest. For particles, whether their statistics are."""
+    t_end = float(result.time[-1])
+    earlier, later = result.sel(time=slice(t_end / 2, 0.75 * t_end)), last_quarter(result)
+    if min(earlier.sizes["time"], later.sizes["time"]) < 2:
+        return Settling("cannot tell", "too few frames were saved")
+    found = (_particles if "replica" in result.dims else _field)(earlier, later)
+    if found.outcome == "stationary" and "law" not in result.attrs:
+        law, l = law_of(scenario_of(result)), float(later.l.mean())
+        turnover = float(law.curve(law.hiring + law.firing)(l))
+        if 0 < turnover * t_end / 4 < _LEAST_SPELLS:
+            return Settling("cannot tell", "the run is too short beside the time between hirings")
+    return found
+
+
+def last_quarter(result: xr.Dataset) -> xr.Dataset:
+    return result.sel(time=slice(0.75 * float(result.time[-1]), None))
+
+
+def late_state(result: xr.Dataset) -> xr.Dataset:
+    """Averages over the last quarter and any replicas.
+
+    `l_by_rank` and `n_by_rank` sort the boxes by l in each frame first, so that patterns in
+    different places do not average out.
+    """
+    late, axes = last_quarter(result), scenario_of(result).space.axes
+    boxes = int(np.prod([late.sizes[axis] for axis in axes]))
+    l, n = (late[name].to_numpy().reshape(-1, boxes) for name in "ln")
+    order = np.argsort(-l, axis=1, kind="stable")
+    return xr.Dataset(
+        {
+            "employed_share": late.employed_share.mean(),
+            "contrast": late.l.std(axes).mean(),
+            "l_by_rank": ("rank", np.take_along_axis(l, order, 1).mean(axis=0)),
+            "n_by_rank": ("rank", np.take_along_axis(n, order, 1).mean(axis=0)),
+        },
+        coords={"rank": np.arange(1, boxes + 1)},
+    )
+
+
+def _field(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
+    before, change = _largest_change(earlier), _largest_change(later)
+    reason = f"l and n changed by {change:.1e} over the last quarter"
+    if change > FIELD_CHANGE:
+        return Settling("still changing", reason)
+    # A small change that is growing is an instability on its way. The stepper's own jitter is of
+    # the size of its tolerance, so down there the growth must be plainer.
+    is_faint = change < 100 * scenario_of(later).meanfield.tolerance
+    if change > max((3 if is_faint else 1.2) * before, _ROUND_OFF):
+        return Settling("still changing", f"{reason}, up from {before:.1e}")
+    return Settling("stationary", reason)
+
+
+def _largest_change(part: xr.Dataset) -> float:
+    frames = np.hstack(
+        [part[f"{name}_cell"].to_numpy().reshape(part.sizes["time"], -1) for name in "ln"]
+    )
+    return float(np.linalg.norm(frames - frames[-1], axis=1).max() / np.linalg.norm(frames[-1]))
+
+
+def _particles(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
+    axes = scenario_of(later).space.axes
+    if (
+        later.sizes["replica"] < 3
+        and min(earlier.sizes["time"], later.sizes["time"]) < 2 * _BATCHES
+    ):
+        return Settling("cannot tell", "there are too few replicas and frames for an error bar")
+    contrast = float(later.l.std(axes).mean()) or 1.0
+    share = _shift(earlier.employed_share, later.employed_share)
+    spread = _shift(earlier.l.std(axes) / contrast, later.l.std(axes) / contrast)
+    reason = (
+        f"between the last two quarters the share moved by {share[0]:+.4f} ± {share[1]:.4f}, "
+        f"and the spread of l by {spread[0]:+.1%} ± {spread[1]:.1%}"
+    )
+    tests = ((*share, SHARE_CHANGE), (*spread, CONTRAST_CHANGE))
+    if all(abs(shift) + margin <= allowed for shift, margin, allowed in tests):
+        return Settling("stationary", reason)
+    if any(abs(shift) - margin > allowed for shift, margin, allowed in tests):
+        return Settling("still changing", reason)
+    return Settling("cannot tell", reason)
+
+
+def _shift(earlier: xr.DataArray, later: xr.DataArray) -> tuple[float, float]:
+    """The change in the mean, and the half-width of its 95% interval."""
+    # Replicas are independent. With too few of them, stretches of time must stand in.
+    batches = 1 if later.sizes["replica"] >= 3 else _BATCHES
+    before, after = (
+        np.concatenate(
+            [batch.mean(axis=1) for batch in np.array_split(part.to_numpy(), batches, axis=1)]
+        )
+        for part in (earlier, later)
+    )
+    shifts = after - before
+    return float(shifts.mean()), float(
+        stats.t.ppf(0.975, shifts.size - 1) * shifts.std(ddof=1) / np.sqrt(shifts.size)
+    )

@@ -1,0 +1,47 @@
+"""Time stepping for the reductions: the second-order Runge-Kutta-Legendre method.
+
+A step of s stages is stable over about s²/4 explicit steps of a diffusion equation (Meyer, Balsara
+and Aslam, J. Comput. Phys. 257, 2014). A step that goes below 0 is rejected; nothing is clipped.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from economy.arrays import Floats
+
+Rate = Callable[[Floats], Floats]
+
+_MOST_STAGES = 200  # beyond this, round-off grows within a step
+
+
+def try_step(
+    u: Floats, slope: Floats, rate: Rate, dt: float, radius: float
+) -> tuple[Floats, Floats, float, int]:
+    """One step, for a Jacobian with eigenvalues down to −`radius`.
+
+    Returns the new state, its slope, the largest relative error and the number of stages.
+    """
+    stages = max(2, math.ceil((math.sqrt(9 + 8 * dt * radius) - 1) / 2))
+    w = 4 * dt / (stages**2 + stages - 2)
+    # The recurrence runs on the change in u, so that round-off is small beside u and its sum.
+    before, change = np.zeros_like(u), w / 3 * slope
+    with np.errstate(all="ignore"):  # a step that is too long may overflow, and is then rejected
+        for j in range(2, stages + 1):
+            mu, nu = (2 * j - 1) / j * _b(j) / _b(j - 1), (1 - j) / j * _b(j) / _b(j - 2)
+            push = rate(u + change) - (1 - _b(j - 1)) * slope
+            before, change = change, mu * (change + w * push) + nu * before
+        new = u + change
+        new_slope = rate(new)
+        error = np.max(np.abs(0.4 * dt * (slope + new_slope) - 0.8 * change) / (u + u.mean()))
+    usable = new.min() >= 0 and math.isfinite(error)
+    return new, new_slope, float(error) if usable else math.inf, stages
+
+
+def longest_step(radius: float) -> float:
+    return (_MOST_STAGES**2 + _MOST_STAGES - 2) / 2 / radius if radius else math.inf
+
+
+def _b(j: int) -> float:
+    return 1 / 3 if j <= 2 else (j * j + j - 2) / (2 * j * (j + 1))
