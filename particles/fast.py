@@ -1,21 +1,23 @@
 """The default method: motion and the labour market take turns, at a cost linear in the particles.
 
-While the particles stand still, each box runs its hirings and firings event by event, with the
-rates following every event. Half a turn of this comes first and last (Strang splitting).
+While the particles stand still, hirings and firings happen event by event, with the rates
+following every event. Half a turn of this comes first and last (Strang splitting).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from economy.arrays import Floats, Integers
 from economy.compiled import helper, kernel
-from particles.market import Market, Rules, event_rates, refresh, refresh_all, set_employed
+from particles.labour import all_together, box_by_box
+from particles.market import Market, Rules, refresh_all
 from particles.motion import displace, longest_move, noise_length
-from particles.step_size import chosen_step
+from particles.step_size import survey
 
-_MOST_EVENTS = 100_000  # for each particle of a box in one turn; past this, rates have run away
+# The most that one event next door may change a firing rate, times the turn's length, before
+# boxes must run together. Taking turns, they would learn of it too late.
+_MOST_SHOCK = 0.5
 
 
 class Crowd(NamedTuple):
@@ -51,15 +53,20 @@ def advance(
     while finite:
         last_dt, dt = dt, 0.0
         going_on = t < t_stop and steps < most_steps
+        longest, shock = survey(market, rules)
         if going_on:
-            longest = fixed_dt or chosen_step(market, rules)
+            longest = fixed_dt or longest
             # Equal steps to the next frame; the margin keeps rounding from adding one.
             dt = (t_stop - t) / max(1.0, np.ceil((t_stop - t) / longest - 1e-9))
             if not (longest > 0 and dt > 0):
                 finite = False
                 break
-        # Sweeping the boxes to and fro cancels the first-order error of taking them in turn.
-        finite = _hire_and_fire(offset, market, rules, random, (last_dt + dt) / 2, steps % 2 == 1)
+        turn = (last_dt + dt) / 2
+        if shock * turn > _MOST_SHOCK:
+            finite = all_together(offset, market, rules, random, turn)
+        else:
+            # Sweeping to and fro cancels the first-order error of taking the boxes in turn.
+            finite = box_by_box(offset, market, rules, random, turn, steps % 2 == 1)
         if not (going_on and finite):
             break
 
@@ -80,63 +87,6 @@ def advance(
         for particle in range(len(offset)):  # a slice assignment takes seconds to compile
             spare[particle, 0], spare[particle, 1] = offset[particle, 0], offset[particle, 1]
     return t, steps, finite
-
-
-@helper
-def _hire_and_fire(
-    offset: Floats,
-    market: Market,
-    rules: Rules,
-    random: np.random.Generator,
-    duration: float,
-    backwards: bool,
-) -> bool:
-    """Gillespie's method in each box in turn. Returns whether the rates stayed finite."""
-    rows, columns = market.potential.shape
-    table = rules.table
-    passed = 0
-    for turn in range(rows * columns):
-        box = rows * columns - 1 - turn if backwards else turn
-        employed = market.employed[box]
-        present = employed + market.mobile[box]
-        if present == 0:
-            continue
-        first = len(offset) - passed - present if backwards else passed
-        passed += present
-        # The central difference leaves out the box itself, so this holds for its whole turn.
-        row, column = divmod(box, columns)
-        refresh(market, rules, row, column)
-        urge = market.urge[box]
-
-        left, events = duration, 0
-        while True:
-            hirings, firings = event_rates(table, employed, present - employed, urge)
-            total = hirings + firings
-            events += 1
-            if not math.isfinite(total) or events > _MOST_EVENTS * present:
-                set_employed(market, rules, row, column, employed)
-                return False
-            left -= random.standard_exponential() / total
-            if not left > 0:
-                break
-            # One uniform number picks both the kind of event and the particle.
-            pick = random.random() * total
-            if pick < hirings or firings == 0:
-                border = first + employed
-                mobile = present - employed
-                chosen = border + min(int(pick / hirings * mobile), mobile - 1)
-                employed += 1
-            else:
-                chosen = first + min(int((pick - hirings) / firings * employed), employed - 1)
-                employed -= 1
-                border = first + employed
-            for axis in range(2):
-                held = offset[border, axis]
-                offset[border, axis] = offset[chosen, axis]
-                offset[chosen, axis] = held
-        market.mobile[box] = present - employed
-        set_employed(market, rules, row, column, employed)
-    return True
 
 
 @helper

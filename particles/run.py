@@ -13,12 +13,13 @@ import xarray as xr
 from economy import AggloWarning, InputError, Law, Scenario, law_of, start_counts
 from economy.arrays import Integers
 from economy.limits import frame_count, require_memory
+from economy.loading import require_scenario
 from economy.results import make_result, with_notes
 from economy.starts import rounding_note
 from particles.market import Rules, make_market, make_rules, refresh_all
 from particles.motion import longest_move
 from particles.replica import Replica
-from particles.step_size import chosen_step
+from particles.step_size import survey
 
 _COARSE_STEP = 5  # times the automatic one
 
@@ -36,13 +37,14 @@ def simulate(
     core, with the same bits however many there are. `progress` is told the fraction done.
     Raises `NumericalError` if a run cannot go on.
     """
+    require_scenario(scenario)
     replicas, t_end = scenario.particles.replicas, scenario.run.t_end
     threads = _thread_count(scenario, threads)
-    counts = start_counts(scenario)
+    counts = start_counts(scenario, law)
     check_size(scenario, int(counts.sum()), threads)
     own_law = law or law_of(scenario)
     rules = make_rules(scenario, own_law, int(counts.sum()))
-    notes = [rounding_note(scenario, counts), _coarse_step_note(scenario, rules, counts)]
+    notes = [rounding_note(scenario, counts, law), _coarse_step_note(scenario, rules, counts)]
     for note in filter(None, notes):
         warnings.warn(note, AggloWarning, stacklevel=2)
 
@@ -108,7 +110,7 @@ def _coarse_step_note(scenario: Scenario, rules: Rules, counts: Integers) -> str
     market = make_market(counts, rules)
     refresh_all(market, rules)
     is_exact = scenario.particles.method == "exact"
-    suitable = longest_move(market, rules) if is_exact else chosen_step(market, rules)
+    suitable = longest_move(market, rules) if is_exact else survey(market, rules)[0]
     if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_STEP * suitable:
         return None
     return (

@@ -117,7 +117,7 @@ def test_slow_rates_do_not_make_long_jumps(simulate, table_start):
 
 def excess(field, agents):
     """The distance at the end, in units of the sampling noise."""
-    end = compare.distance(field, agents).isel(time=-1)
+    end = compare.distance(field, agents, allow_other_scenario=True).isel(time=-1)
     return max(float(end.l / end.l_noise), float(end.n / end.n_noise))
 
 
@@ -146,6 +146,19 @@ def test_both_solvers_take_krugmans_force_and_rates(simulate, table_start):
     scenario = economy.load("paper", keys)
     assert excess(meanfield.solve(scenario, law=law(0.6)), agents) < 1.7
     assert excess(meanfield.solve(scenario, law=law(0.3)), agents) > 3
+
+
+def test_fast_follows_exact_where_one_hiring_sets_off_a_wave_of_quitting():
+    def shares(method, q=10):
+        keys = {"economy.q": q, "run.t_end": 20, "run.save_every": 1, "space.boxes": [6, 6]}
+        scenario = economy.load(
+            "paper", {**keys, "particles.method": method, "particles.replicas": 48}
+        )
+        return particles.simulate(scenario).employed_share[:, 10:].mean("time")
+
+    exact = shares("exact")
+    assert stats.ttest_ind(shares("fast"), exact).pvalue > ACCEPT
+    assert stats.ttest_ind(shares("fast", q=4), exact).pvalue < REJECT
 
 
 def test_the_error_falls_with_the_square_root_of_the_scale(table_start):
