@@ -102,6 +102,8 @@ def prepare_run(
 def check_outputs(paths: Sequence[Path], force: bool, inputs: Sequence[Path] = ()) -> None:
     """Raise `InputError` unless each path can be written without a loss that was not asked for."""
     for path in paths:
+        if path.is_symlink() and not path.exists():
+            raise InputError(f"{path} is a link that leads nowhere.")
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file is to be written.")
         if path.exists():
@@ -111,7 +113,7 @@ def check_outputs(paths: Sequence[Path], force: bool, inputs: Sequence[Path] = (
                 raise InputError(f"{path} is an input of this command. Choose another output.")
             if not force:
                 raise InputError(f"{path} already exists. Add --force to replace it.")
-        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        folder = next(parent for parent in Path(os.path.realpath(path)).parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")
         if not os.access(folder, os.W_OK | os.X_OK):

@@ -3,18 +3,24 @@
 import numpy as np
 import xarray as xr
 
-from economy import InputError, scenario_of
+from economy import InputError, Scenario, scenario_of
 
 
-def distance(field: xr.Dataset, agents: xr.Dataset) -> xr.Dataset:
+def distance(
+    field: xr.Dataset, agents: xr.Dataset, *, allow_other_scenario: bool = False
+) -> xr.Dataset:
     """How far the particles are from the mean field, by time.
 
     `l` and `n` are ‖mean of the replicas − mean field‖ / ‖mean field‖, in the L2 norm over boxes.
     `l_single` and `n_single` are the same for one replica, as a root mean square.
     `l_noise` and `n_noise` are what sampling alone would give: the norm of the standard error.
     They are NaN for one replica. `employed_share` is the particles' mean less the mean field's.
+
+    Results of different economies, readings or starts are refused unless `allow_other_scenario`.
     """
     _check_comparable(field, agents)
+    if not allow_other_scenario:
+        _check_same_model(scenario_of(field), scenario_of(agents))
     axes, replicas = scenario_of(field).space.axes, agents.sizes["replica"]
     found = xr.Dataset()
     for name in ("l", "n"):
@@ -65,3 +71,19 @@ def _check_comparable(field: xr.Dataset, agents: xr.Dataset) -> None:
     for name in ("time", "x", "y"):
         if not np.array_equal(field.coords.get(name, []), agents.coords.get(name, [])):
             raise InputError(f"The two results cannot be compared: they differ in {name}.")
+
+
+def _check_same_model(first: Scenario, second: Scenario) -> None:
+    differing = [
+        f"{section}.{key}"
+        for section in ("economy", "reading", "start")
+        for key, value in getattr(first, section)
+        if value != getattr(getattr(second, section), key)
+    ]
+    if first.start.kind == "random" and first.run.seed != second.run.seed:
+        differing.append("run.seed")
+    if differing:
+        raise InputError(
+            f"The two results differ in {', '.join(differing)}. "
+            "To compare them all the same, pass allow_other_scenario=True."
+        )

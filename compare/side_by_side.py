@@ -15,6 +15,7 @@ from compare.late import late_state, settling
 from compare.measures import distance, last_frame
 from compare.negative import centre_seeding
 from economy import AggloWarning, Scenario, start_counts
+from economy.loading import require_scenario
 from economy.results import notes_of
 from economy.starts import particles_per_density
 from meanfield.run import check_size as check_field_size
@@ -62,6 +63,7 @@ def run(
 
     `progress` is told "meanfield" or "particles", and the fraction of that solver's work done.
     """
+    require_scenario(scenario)
     check_field_size(scenario)
     counts = start_counts(scenario)
     check_particle_size(scenario, int(counts.sum()), threads)

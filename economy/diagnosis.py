@@ -14,8 +14,15 @@ def failure(
 ) -> NumericalError:
     """The error for a solver that stopped with employment `l` on sites `spacing` apart.
 
-    It names the fastest process and its place. `remedy` is the solver's own advice.
+    `remedy` is the solver's own advice.
     """
+    return NumericalError(
+        f"{solver} stopped at t = {t:.6g}: {reason}. {culprit(law, l, spacing)} {remedy}".rstrip()
+    )
+
+
+def culprit(law: Law, l: Floats, spacing: float) -> str:
+    """The fastest process, its place, and what would slow it."""
     conditions = law.conditions(l, spacing)
     drift = np.abs(conditions.drift).max(axis=0)
     diffusion = np.full(l.shape, law.diffusion)
@@ -27,10 +34,9 @@ def failure(
     ]
     name, values, _, advice = max(processes, key=lambda p: float(_alarm(p[1]).max()) / p[2])
     site = np.unravel_index(np.argmax(_alarm(values)), l.shape)
-    return NumericalError(
-        f"{solver} stopped at t = {t:.6g}: {reason}. The fastest process is {name}, "
-        f"{values[site]:.3g} at {place(site, spacing)}, where l = {l[site]:.6g}. "
-        f"{advice}. {remedy}".rstrip()
+    return (
+        f"The fastest process is {name}, {values[site]:.3g} at {place(site, spacing)}, "
+        f"where l = {l[site]:.6g}. {advice}."
     )
 
 

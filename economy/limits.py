@@ -12,6 +12,7 @@ MOST_PARTICLES = 1e15  # counts stay exact in floating point
 # same on every machine.
 _WORK_PER_CALL = 20_000_000
 _WORK_PER_CHECK = 200_000_000
+_LONG_RUN = 300_000_000_000  # the better part of an hour
 _STEP_OVERHEAD = 200
 _LEAST_STEPS_PER_CHECK = 200
 
@@ -43,8 +44,13 @@ class Pace:
         self.steps_per_call = max(1, _WORK_PER_CALL // work_per_step)
         self.steps = 0
         self._steps_per_check = max(_LEAST_STEPS_PER_CHECK, _WORK_PER_CHECK // work_per_step)
-        self._max_steps = max_steps
+        self._max_steps, self._work_per_step = max_steps, work_per_step
+        self.forecast = 0.0  # of all steps, at the last check
         self._recent_steps, self._recent_time = 0, 0.0
+
+    @property
+    def is_long_run(self) -> bool:
+        return self.forecast * self._work_per_step > _LONG_RUN
 
     def complaint(self, steps: int, time_gained: float, time_left: float) -> str | None:
         """Count one call's steps, and give the reason if the run should stop."""
@@ -57,6 +63,7 @@ class Pace:
         dt = self._recent_time / self._recent_steps
         self._recent_steps, self._recent_time = 0, 0.0
         needed = self.steps + time_left / dt if dt > 0 else math.inf
+        self.forecast = needed
         if needed <= self._max_steps:
             return None
         return (

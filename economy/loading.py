@@ -55,7 +55,29 @@ def load(
     else:
         stated = list(given.get("start", {}))
     _warn_of_unused(scenario.start, stated)
+    if "preset" in overrides:
+        _warn_of_hidden_preset(scenario, overrides)
     return scenario
+
+
+def require_scenario(given: object) -> None:
+    if not isinstance(given, Scenario):
+        raise InputError(f"Expected a Scenario, not {given!r}. economy.load(...) makes one.")
+
+
+def _warn_of_hidden_preset(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
+    wanted, found = Scenario(preset=scenario.preset).model_dump(), scenario.model_dump()
+    hidden = [
+        f"{section}.{key}"
+        for section, keys in Scenario.keys_by_section().items()
+        for key in keys
+        if wanted[section][key] != found[section][key] and f"{section}.{key}" not in overrides
+    ]
+    if hidden:
+        message = (
+            f"A preset fills in only what is left out, so it does not set {', '.join(hidden)}."
+        )
+        warnings.warn(message, AggloWarning, stacklevel=3)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -128,7 +150,9 @@ def _unknown(key: str) -> str:
     section, _, name = key.rpartition(".")
     known = {name: f"{section}.{name}" for section in sections for name in sections[section]}
     # A right name in the wrong section, or the paper's symbol for it, beats a near spelling.
-    if meant := known.get(_SYMBOLS.get(name, name.lower())):
+    if key == "economy.production":
+        hint = "A production function of your own is given in Python, through economy.law_of."
+    elif meant := known.get(_SYMBOLS.get(name, name.lower())):
         hint = f"Did you mean {meant}?"
     elif section in sections:
         hint = suggest(name, sections[section]).replace("mean ", f"mean {section}.")

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,28 +12,34 @@ from economy.limits import MOST_PARTICLES, require_memory
 from economy.scenario import Scenario
 from economy.start_table import read_start_table
 
+if TYPE_CHECKING:
+    from economy.law import Law
+
 _PLACEMENT, _ROUNDING, _REPLICAS = range(3)  # independent streams of the one seed
 
 
-def start_densities(scenario: Scenario, cells_per_box: int = 1) -> Floats:
-    """l and n at t = 0, stacked. Only a wave varies between the cells of a box."""
+def start_densities(scenario: Scenario, cells_per_box: int = 1, law: "Law | None" = None) -> Floats:
+    """l and n at t = 0, stacked. Only a wave varies between the cells of a box.
+
+    `law` takes the place of the scenario's in finding a "stationary" share.
+    """
     space, start = scenario.space, scenario.start
     cells = math.prod(space.boxes) * cells_per_box ** len(space.boxes)
     require_memory(64 * cells, "The start", "Lower space.boxes or meanfield.cells_per_box.")
     if start.kind == "wave":
-        return np.multiply.outer(_uniform(scenario), _wave(scenario, cells_per_box))
+        return np.multiply.outer(_uniform(scenario, law), _wave(scenario, cells_per_box))
     if start.kind == "file":
         boxes = read_start_table(Path(start.file), space)
     elif start.kind == "random":
-        boxes = _scatter_agents(scenario) / space.box_area
+        boxes = _scatter_agents(scenario, law) / space.box_area
     else:
-        boxes = np.multiply.outer(_uniform(scenario), np.ones(space.boxes))
+        boxes = np.multiply.outer(_uniform(scenario, law), np.ones(space.boxes))
     return spread(boxes, cells_per_box, len(space.boxes))
 
 
-def start_counts(scenario: Scenario) -> Integers:
+def start_counts(scenario: Scenario, law: "Law | None" = None) -> Integers:
     """Employed and unemployed particles in each box, stacked: the densities, rounded."""
-    wanted = start_densities(scenario) * particles_per_density(scenario)
+    wanted = start_densities(scenario, law=law) * particles_per_density(scenario)
     total = _headcount(wanted.sum(), "particles", "the density or particles.scale")
     employed = math.floor(wanted[0].sum() + 0.5)
     random = _stream(scenario, _ROUNDING)
@@ -41,9 +48,9 @@ def start_counts(scenario: Scenario) -> Integers:
     )
 
 
-def rounding_note(scenario: Scenario, counts: Integers) -> str | None:
+def rounding_note(scenario: Scenario, counts: Integers, law: "Law | None") -> str | None:
     """A warning's text, if whole particles make a start noticeably unlike the one asked for."""
-    wanted = start_densities(scenario)
+    wanted = start_densities(scenario, law=law)
     change = np.abs(counts / particles_per_density(scenario) - wanted).max()
     # A faint wave is lost to rounding long before the densities are.
     noticeable = min(0.02 * wanted.max(), 0.1 * np.ptp(wanted.sum(axis=0)) or math.inf)
@@ -70,12 +77,12 @@ def _stream(scenario: Scenario, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def _uniform(scenario: Scenario) -> Floats:
-    share = _employed_share(scenario)
+def _uniform(scenario: Scenario, law: "Law | None") -> Floats:
+    share = _employed_share(scenario, law)
     return scenario.start.density * np.array([share, 1 - share])
 
 
-def _employed_share(scenario: Scenario) -> float:
+def _employed_share(scenario: Scenario, law: "Law | None") -> float:
     start = scenario.start
     if start.employed_share != "stationary":
         return start.employed_share
@@ -83,7 +90,7 @@ def _employed_share(scenario: Scenario) -> float:
     from economy.balance import Balance
     from economy.model import law_of
 
-    shares = (Balance(law_of(scenario)).employment(start.density) / start.density).tolist()
+    shares = (Balance(law or law_of(scenario)).employment(start.density) / start.density).tolist()
     if len(shares) != 1:
         listed = f", with shares {', '.join(f'{share:.10g}' for share in shares)}" if shares else ""
         raise InputError(
@@ -109,11 +116,11 @@ def _wave(scenario: Scenario, cells_per_box: int) -> Floats:
     return 1 + start.amplitude * wave
 
 
-def _scatter_agents(scenario: Scenario) -> Integers:
+def _scatter_agents(scenario: Scenario, law: "Law | None") -> Integers:
     """Whole agents, not particles, so that the start is the same at every scale."""
     boxes = scenario.space.boxes
     agents = _headcount(scenario.start.density * scenario.space.area, "agents", "start.density")
-    employed = math.floor(agents * _employed_share(scenario) + 0.5)
+    employed = math.floor(agents * _employed_share(scenario, law) + 0.5)
     anywhere = np.full(math.prod(boxes), 1 / math.prod(boxes))
     counts = _stream(scenario, _PLACEMENT).multinomial([employed, agents - employed], anywhere)
     return counts.reshape(2, *boxes)

@@ -90,14 +90,19 @@ class GridEquation(pde.PDEBase):
         return h, cells
 
 
-def initial_state(scenario: Scenario, start: ArrayLike | None = None) -> pde.FieldCollection:
+def initial_state(
+    scenario: Scenario, start: ArrayLike | None = None, law: Law | None = None
+) -> pde.FieldCollection:
     """The fields l and n at t = 0, on the scenario's grid.
 
-    `start` takes the place of the scenario's: l and n stacked, by box or by cell.
+    `start` takes the place of the scenario's: l and n stacked, by box or by cell. `law` does so
+    in finding a "stationary" share.
     """
     space, cells_per_box = scenario.space, scenario.meanfield.cells_per_box
     if start is None:
-        start = start_densities(scenario, cells_per_box if scenario.meanfield.senses_points else 1)
+        start = start_densities(
+            scenario, cells_per_box if scenario.meanfield.senses_points else 1, law
+        )
     values = np.array(start, dtype=float)
     cells = tuple(boxes * cells_per_box for boxes in space.boxes)
     if values.shape == (2, *space.boxes):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats, average, centres
 from economy.limits import frame_count, require_memory
+from economy.loading import require_scenario
 from economy.results import density_attrs, make_result, with_notes
 from meanfield.equation import GridEquation, initial_state
 from meanfield.full import MigrationPDE
@@ -29,8 +30,9 @@ def solve(
     `start` (l and n stacked, by box or by cell) and `law` take the place of the scenario's.
     `progress` is told the fraction done. Raises `NumericalError` if the run cannot go on.
     """
+    require_scenario(scenario)
     check_size(scenario)
-    state = initial_state(scenario, start)
+    state = initial_state(scenario, start, law)
     if not state.data.any():
         raise InputError("Every density of the start is 0, so there are no agents.")
     settings, times, notes = scenario.meanfield, scenario.run.times, []

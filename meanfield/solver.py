@@ -1,15 +1,16 @@
 """The py-pde solver class around the compiled stepper."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pde.solvers.base import SolverBase
 
-from economy import InputError, NumericalError
+from economy import AggloWarning, InputError, NumericalError
 from economy.arrays import plane
-from economy.diagnosis import failure
+from economy.diagnosis import culprit, failure
 from economy.limits import Pace
 from meanfield.resolution import GridWatch
 
@@ -52,12 +53,13 @@ class PositiveSolver(SolverBase):
         advance = self.pde.make_advance(state, self.tolerance)
         pace = Pace(self.pde.work_per_cell * state.data[0].size, self.pde.scenario.run.max_steps)
         watch = GridWatch(self.pde.law, self.pde.scenario.meanfield)
+        has_warned = False
         next_dt = float(dt) if dt else math.inf
         # With a dt here, py-pde would call trackers up to half a step before their time.
         self.info.update(dt=None, dt_adaptive=True, steps=0, grid_dependent=None)
 
         def stepper(state: Any, t: float, t_stop: float) -> float:
-            nonlocal next_dt
+            nonlocal next_dt, has_warned
             t, t_stop = float(t), float(t_stop)
             values = np.array(state.data, dtype=float, order="C").reshape(shape)
             watch(state, t)
@@ -71,6 +73,9 @@ class PositiveSolver(SolverBase):
                 t_end = max(t_stop, self._t_end or t_stop)
                 if complaint := pace.complaint(steps, t - before, t_end - t):
                     raise self._failure(state, t, complaint)
+                if pace.is_long_run and not has_warned:
+                    has_warned = True
+                    self._warn_of_length(state, pace.forecast)
                 watch(state, t)
                 self.info.update(steps=pace.steps, grid_dependent=watch.note)
                 if self._on_advance:
@@ -81,5 +86,15 @@ class PositiveSolver(SolverBase):
 
     def _failure(self, state: Any, t: float, reason: str) -> NumericalError:
         l, spacing = self.pde.sensed(state)
+        return failure("The mean field", t, reason, self.pde.law, l, spacing, self._remedy())
+
+    def _warn_of_length(self, state: Any, steps: float) -> None:
+        cause = culprit(self.pde.law, *self.pde.sensed(state))
+        message = f"At its present pace the mean field needs {steps:.1g} steps. {cause}"
+        warnings.warn(f"{message} {self._remedy()}", AggloWarning, stacklevel=2)
+
+    def _remedy(self) -> str:
         remedy = "Fewer meanfield.cells_per_box allow longer steps."
-        return failure("The mean field", t, reason, self.pde.law, l, spacing, remedy)
+        if self.pde.scenario.meanfield.senses_points and self.pde.law.quitting:
+            remedy += " Under point sensing, a jump in l makes quitting very fast unless q = 0."
+        return remedy

@@ -39,6 +39,17 @@ def test_results_on_other_grids_or_times_are_refused(keys, name):
         compare.distance(steady("meanfield", [1, 1]), agents)
 
 
+@pytest.mark.parametrize("key", ["economy.a1", "start.density", "run.seed"])
+def test_results_of_other_scenarios_are_compared_only_on_request(key):
+    field, agents = (
+        steady("meanfield", [1, 1]),
+        steady("particles", [[1, 1]], economy.load(TWO_BOXES, {key: 7})),
+    )
+    with pytest.raises(InputError, match=f"differ in {key}"):
+        compare.distance(field, agents)
+    assert compare.distance(field, agents, allow_other_scenario=True).l.max() == 0
+
+
 def test_both_solvers_begin_from_the_same_rounded_counts():
     with pytest.warns(AggloWarning, match="Rounding the start"):
         found = compare.run(economy.load("paper", {"start.kind": "uniform", "run.t_end": 1}))

@@ -85,6 +85,15 @@ def test_a_failure_says_when_where_and_what_to_try(keys, reason):
     assert caught.match(r"at t = \S+: .* at x = \S+, y = \S+, where l = .* Try ")
 
 
+@pytest.mark.filterwarnings("ignore:Point sensing is unstable")
+def test_a_run_that_will_take_hours_says_so_early():
+    # Warnings are errors in these tests, which is what ends the run.
+    with pytest.raises(AggloWarning, match=r"needs \S+ steps.*firing rate.*unless q = 0"):
+        meanfield.solve(
+            economy.load("paper", {"meanfield.sensing": "point", "run.max_steps": 10**15})
+        )
+
+
 def test_a_negative_rate_is_a_failure():
     law = Law(0, hiring=3 - sympy.Symbol("l"), firing=1, diffusion=0)
     with pytest.raises(NumericalError, match=r"negative.*hiring rate"):

@@ -113,6 +113,12 @@ def test_a_start_table_is_found_beside_its_scenario(tmp_path):
     assert Path(economy.load(tmp_path / "s.toml").start.file) == tmp_path / "start.csv"
 
 
+def test_a_preset_that_comes_too_late_is_pointed_out():
+    with pytest.warns(AggloWarning, match=r"does not set start\.density"):
+        economy.load(economy.load("paper"), {"preset": "centres"})
+    assert economy.load("paper", {"preset": "centres", "run.t_end": 1}).start.density == 18
+
+
 def test_a_key_that_the_start_ignores_is_pointed_out():
     with pytest.warns(AggloWarning, match="start.amplitude has no effect"):
         economy.load("paper", {"start.amplitude": 0.5})

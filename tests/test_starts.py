@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import economy
+import meanfield
+import particles
 from economy import InputError
 
 
@@ -44,6 +46,14 @@ def test_the_stationary_share(density, l, alpha):
     start = densities({**keys, "start.density": density})
     assert start[0] == pytest.approx(l, abs=1e-7)
     assert start[1] == pytest.approx(density - l, abs=1e-7)
+
+
+@pytest.mark.parametrize("solver", [meanfield.solve, particles.simulate])
+def test_the_stationary_share_is_that_of_the_law_in_use(solver):
+    keys = {"start.kind": "uniform", "start.employed_share": "stationary", "start.density": 4}
+    scenario = economy.load("paper", {**keys, "run.t_end": 0.1})
+    result = solver(scenario, law=economy.Law(0, hiring=3, firing=1, diffusion=0))
+    assert result.employed_share.isel(time=0).item() == pytest.approx(0.75)
 
 
 def test_stationary_is_refused_where_there_are_several_such_states():

@@ -75,7 +75,7 @@ def test_bands_follow_the_reading_and_the_economy():
         ({"meanfield.sensing": "point"}, 5, "oscillating"),
         ({"meanfield.sensing": "point", "start.density": 18}, 3, "growing"),
         ({}, 1, "oscillating"),
-        ({}, 4, "decaying"),
+        ({"economy.diffusion": 0.1}, 1, "decaying"),
         ({"economy.diffusion": 0.3, "space.box_size": 0.5, "start.density": 18}, 2, "growing"),
         ({"start.density": 18}, 2, "growing"),
         (
