@@ -9,7 +9,7 @@ demo: .venv/.has-agglo
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
 
 test: .venv/.has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

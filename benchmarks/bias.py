@@ -42,6 +42,13 @@ def print_rows(preset: str, exact: xr.Dataset, fast: xr.Dataset) -> None:
         )
 
 
+def strong_quitting(quitting: str, method: str) -> xr.Dataset:
+    keys = {"economy.q": 10, "reading.quitting": quitting, "particles.method": method}
+    sizes = {"run.t_end": 30, "run.save_every": 1, "particles.replicas": 160}
+    late = particles.simulate(economy.load("paper", keys | sizes)).sel(time=slice(15, 30))
+    return xr.Dataset({f"share, q = 10, {quitting}": late.employed_share.mean("time")})
+
+
 def against_mean_field() -> None:
     """At a scale where the exact method is out of reach, the mean field is the yardstick."""
     print("\n| dt | distance in n | sampling noise | bias in n |\n|---|---|---|---|")
@@ -63,4 +70,6 @@ if __name__ == "__main__":
     for measure in (stages, early_stage):
         for preset in ("paper", "paper-as-printed"):
             print_rows(preset, measure(preset, "exact"), measure(preset, "fast"))
+    for reading in ("magnitude", "signed"):
+        print_rows("paper", strong_quitting(reading, "exact"), strong_quitting(reading, "fast"))
     against_mean_field()

@@ -9,7 +9,7 @@ def to_toml(scenario: Scenario) -> str:
     """Every key with its value and meaning. Loading the text gives the same scenario."""
     lines = [
         "# An agglo scenario. Run it with: agglo compare THIS_FILE -o FOLDER",
-        "# The preset fills in only keys that you delete. To begin from another, see agglo init -h.",
+        "# The preset fills in only keys that you delete. For others, see agglo init -h.",
         f"preset = {toml_value(scenario.preset)}",
     ]
     for name in Scenario.keys_by_section():
