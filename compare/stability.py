@@ -19,7 +19,8 @@ from economy.errors import suggest
 Sensing = Literal["box", "point"]
 
 _MOST_MODES = 25  # along each axis
-_NEUTRAL = 1e-10  # a growth rate this small beside k+ + k− and D K² is round-off
+_ROUND_OFF = 1e-14  # of an eigenvalue, beside the largest entry of its matrix
+_SHORTEST_ALIAS = 3e5  # its K² Δs²
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class UniformState:
 
 
 def mean_density(scenario: Scenario) -> float:
-    """The mean of l + n at the start."""
-    if scenario.start.kind in ("file", "random"):
+    """The mean of l + n at the start, before any rounding to whole agents."""
+    if scenario.start.kind == "file":
         return float(economy.start_densities(scenario).sum(axis=0).mean())
     return scenario.start.density
 
@@ -144,9 +145,8 @@ def fastest_growth(scenario: Scenario, state: Local, sensing: Sensing) -> Growth
         rates = np.append(rates, _rates(scenario, state, wavevectors[1:], sensing))
     best = int(rates.real.argmax())
     rate = float(rates[best].real)
-    noise = _NEUTRAL * (
-        state.hiring + state.firing + scenario.economy.diffusion / space.box_size**2
-    )
+    stiffest = _SHORTEST_ALIAS * scenario.economy.diffusion / space.box_size**2
+    noise = _ROUND_OFF * (10 * (state.hiring + state.firing) + stiffest)
     return Growth(
         rate if abs(rate) > noise else 0.0,
         float(rates[best].imag),

@@ -133,6 +133,17 @@ def test_without_diffusion_or_hiring_nothing_is_called_stable():
         assert compare.uniform_states(economy.load(PAPER, {key: 0}))[0].box.stability == "neutral"
 
 
+def test_slow_growth_is_seen_beside_very_fast_hiring():
+    (state,) = compare.uniform_states(economy.load(PAPER, {"economy.a1": 0.6, "space.boxes": 4}))
+    assert state.point.stability == state.box.stability == "unstable"
+    assert state.point.rate == pytest.approx(-state.d_eff_consistent * (8 * np.pi) ** 2, rel=0.01)
+
+
+def test_the_density_is_not_rounded_to_whole_agents():
+    (state,) = compare.uniform_states(economy.load(PAPER, {"start.density": 14.655048}))
+    assert state.l == pytest.approx(6.864941, abs=1e-6)
+
+
 def test_the_phase_diagram_turns_unstable_at_the_band():
     values = {"start.density": [14.6, 14.7, 24.1, 24.3], "economy.diffusion": [0.01, 50]}
     phases = compare.phase_diagram(economy.load(PAPER, {"meanfield.sensing": "point"}), values)

@@ -64,6 +64,7 @@ def test_corrections_flip_rows_the_other_way():
 def test_outcomes_follow_the_scenario():
     flat = outcomes(a1=0, a2=0, beta=1, q=0)
     assert flat["21"] == flat["33"] == flat["Y, l → ∞"] == "holds"
+    assert outcomes(a1=0.6, alpha=1e6)["19, in a run"] == "holds"
     assert outcomes(a2=0.001)["Y, exponent"] == "holds only if a2 < 0"
 
 

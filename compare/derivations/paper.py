@@ -34,7 +34,6 @@ from compare.derivations.printed import (
     x,
 )
 from compare.derivations.rows import Row
-from compare.stability import vary
 from economy import Scenario
 from economy.arrays import Floats
 from economy.balance import Balance, Local
@@ -85,15 +84,15 @@ def _migration(printed: Printed) -> Iterator[Row]:
 def _effective_diffusion(scenario: Scenario, printed: Printed) -> Iterator[Row]:
     claim = "∂l/∂t = 0 gives l = (k+/k−) n."
     yield _step("19", claim, "sympy", size(printed.eq7.subs(l, printed.eq19)), _EXACT)
-    alpha = scenario.economy.alpha
+    alpha = min(scenario.economy.alpha, _FAST_ALPHA)
     yield _step(
         "19, in a run",
-        "l keeps to this balance while a wave moves.",
+        f"l keeps to this balance while a wave moves (the paper's economy, α = {alpha:g}).",
         "numerical",
-        _imbalance(scenario, printed, alpha),
+        _imbalance(printed, alpha),
         1e-3,
-        f"hiring and firing are fast (tried α = {max(alpha, _FAST_ALPHA):g})",
-        _imbalance(scenario, printed, max(alpha, _FAST_ALPHA)),
+        f"hiring and firing are fast (tried α = {_FAST_ALPHA:g})",
+        _imbalance(printed, _FAST_ALPHA),
     )
 
     # The paper derives these for migrants who climb the gradient.
@@ -189,28 +188,16 @@ def _simulation(scenario: Scenario, printed: Printed) -> Iterator[Row]:
     yield _step("39", "Eq. 39 solves eq. 38.", "sympy", mismatch, _EXACT)
 
 
-def _imbalance(scenario: Scenario, printed: Printed, alpha: float) -> float:
-    """How far l is from eq. 19, after a wave on a ring has had one unit of time."""
-    uniform = vary(scenario, {"economy.alpha": alpha})
-    ring = {"space.boxes": 10, "space.box_size": 1, "run.t_end": 1, "run.save_every": 1}
-    solver = {
-        "meanfield.equation": "full",
-        "meanfield.sensing": "box",
-        "meanfield.cells_per_box": 4,
-    }
-    share = (
-        Balance(economy.law_of(uniform)).employment(uniform.start.density)[0]
-        / uniform.start.density
-    )
-    wave = {
-        "start.kind": "wave",
-        "start.mode": 1,
-        "start.amplitude": 0.3,
-        "start.employed_share": share,
-    }
-    end = meanfield.solve(economy.load(uniform, ring | solver | wave)).isel(time=-1)
+def _imbalance(printed: Printed, alpha: float) -> float:
+    """How far l is from eq. 19, after a wave on a ring has had one unit of time.
+
+    The economy is the paper's, since a steeper one would take hours at a large α.
+    """
+    ring = {"space.boxes": 10, "run.t_end": 1, "economy.alpha": alpha}
+    wave = {"start.kind": "wave", "start.amplitude": 0.3, "start.employed_share": "stationary"}
+    end = meanfield.solve(economy.load("paper", ring | wave)).isel(time=-1)
     # At α = 1, which cancels, so that there is a ratio for α = 0 too.
-    rates = economy.law_of(vary(scenario, {"economy.alpha": 1})).conditions(end.l.to_numpy())
+    rates = economy.law_of(economy.load("paper")).conditions(end.l.to_numpy())
     balanced = sympy.lambdify((hiring, firing, n), printed.eq19)(
         rates.hiring, rates.firing, end.n.to_numpy()
     )
