@@ -29,6 +29,8 @@ def draw_share(
     low, high = axes.get_ylim()
     if high - low < _LEAST_SHARE_RANGE:
         axes.set_ylim((low + high - _LEAST_SHARE_RANGE) / 2, (low + high + _LEAST_SHARE_RANGE) / 2)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, -0.002), min(high, 1.002))  # a line at 0 or 1 stays in view
     _finish(axes, quantity)
 
 
