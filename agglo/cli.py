@@ -1,13 +1,14 @@
 """The commands. Each checks its input before it loads the solvers, which take seconds."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 import economy
-from agglo import options, text, theory_commands
-from agglo.terminal import Progress, reporting_failures
+from agglo import options, study_commands, study_text, text, theory_commands
+from agglo.terminal import CHECK_FAILED, Progress, reporting_failures
 from economy.files import replacing, replacing_all
 
 _PICTURES = (".png", ".pdf", ".svg", ".gif")
@@ -76,12 +77,42 @@ def particles(
 @main.command(epilog=options.SCENARIO_HELP)
 @options.scenario
 @options.output("DIR", f"The folder for {', '.join(_COMPARISON_FILES)}.")
+@click.option(
+    "--tolerance",
+    metavar="X",
+    callback=options.parse_positive,
+    help="The relative distance in l, n and the employed share that still agrees; by default 2%.",
+)
+@click.option(
+    "--pattern-tolerance",
+    metavar="X",
+    callback=options.parse_positive,
+    help="The same for the distribution and structure factor of l; by default 5 times as much.",
+)
+@click.option(
+    "--threshold",
+    metavar="L",
+    callback=options.parse_positive,
+    help="The least l of a box in a region; by default 0.6 times the mean density.",
+)
+@click.option("--strict", is_flag=True, help="Exit 1 unless the verdict is agree.")
+@click.option("--no-explain", is_flag=True, help="Make no further runs to find why they differ.")
 @options.threads
 @options.quiet
 def compare(
-    source: str, settings: list[str], output: Path, force: bool, threads: int | None, quiet: bool
+    source: str,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    strict: bool,
+    no_explain: bool,
+    threads: int | None,
+    quiet: bool,
+    **limits: Any,
 ) -> None:
-    """Run both solvers from one start, and write an HTML report.
+    """Run both solvers from one start, judge whether they agree, and write an HTML report.
+
+    A verdict needs replicas: add --set particles.replicas=8 if the scenario has only one.
 
     Example: agglo compare agreement -o out
     """
@@ -91,7 +122,10 @@ def compare(
     from compare import run
 
     with Progress(quiet) as progress:
-        comparison = run(scenario, threads=threads, progress=progress.show)
+        given = {name: value for name, value in limits.items() if value is not None}
+        comparison = run(
+            scenario, **given, explain=not no_explain, threads=threads, progress=progress.show
+        )
     summary = comparison.summary()
     with replacing_all(paths) as (page, numbers, field, agents):
         economy.save_result(comparison.meanfield, field)
@@ -101,7 +135,10 @@ def compare(
 
     click.echo(f"Mean field at t = {summary['t_end']:g}: {_describe(summary['meanfield'])}")
     click.echo(f"Particles  at t = {summary['t_end']:g}: {_describe(summary['particles'])}")
+    click.echo(study_text.verdict_text(summary))
     click.echo(f"Wrote {click.format_filename(paths[0])}")
+    if strict and summary["verdict"] != "agree":
+        sys.exit(CHECK_FAILED)
 
 
 @main.command()
@@ -178,7 +215,15 @@ def init(file: Path, preset: str, settings: list[str], force: bool) -> None:
     click.echo(f"Wrote {click.format_filename(file)}")
 
 
-for _command in (theory_commands.theory, theory_commands.stationary, theory_commands.verify):
+for _command in (
+    theory_commands.theory,
+    theory_commands.stationary,
+    theory_commands.verify,
+    study_commands.converge,
+    study_commands.noise,
+    study_commands.calibrate,
+    study_commands.replicate,
+):
     main.add_command(_command)
 
 

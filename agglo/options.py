@@ -28,6 +28,7 @@ settings = click.option(
     help="Change a scenario key, as in economy.q=0; repeatable.",
 )
 force = click.option("--force", is_flag=True, help="Replace output that already exists.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 threads = click.option(
     "--threads",
@@ -72,6 +73,28 @@ def parse_range(text: str, key: str = "") -> tuple[str, tuple[float, float]]:
         if key and -math.inf < low < high < math.inf:
             return key, (low, high)
     raise InputError(f"Expected a rising range such as start.density=10,30, not {text!r}.")
+
+
+def parse_scales(text: str | None) -> list[int]:
+    if text is None:
+        return []
+    with suppress(ValueError):
+        scales = sorted({float(part) for part in text.split(",")})
+        if all(scale >= 1 and scale.is_integer() for scale in scales):
+            return [int(scale) for scale in scales]
+    raise InputError(f"--scales takes whole numbers from 1, as in 1,10,100,1000, not {text!r}.")
+
+
+def parse_positive(_context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    """An option's number. A tolerance may be given as a percentage."""
+    if text is None:
+        return None
+    with suppress(ValueError):
+        is_percent = text.endswith("%") and "tolerance" in option.opts[0]
+        value = float(text[:-1]) / 100 if is_percent else float(text)
+        if 0 < value < math.inf:
+            return value
+    raise InputError(f"{option.opts[0]} takes a number above 0, not {text!r}.")
 
 
 def _parse_value(text: str) -> Any:

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -12,11 +13,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from agglo.charts import COLOUR_MAP, draw_distance, draw_ranks, draw_share
+from agglo.charts import (
+    COLOUR_MAP,
+    draw_counts,
+    draw_distance,
+    draw_ranks,
+    draw_share,
+    draw_spectra,
+    draw_verdicts,
+)
 from agglo.negative_maps import draw_maps, negative_frames
 from agglo.snapshots import spread_evenly
-from compare import Comparison, effective_diffusion
-from compare.late import CONTRAST_CHANGE, FIELD_CHANGE, SHARE_CHANGE, late_state
+from agglo.study_text import MEASURE_LABELS, percent, percent_range
+from compare import Comparison, effective_diffusion, employment_regions, structure_factor
+from compare.deviations import MEAN_MEASURES, PATTERN_MEASURES
+from compare.late import CONTRAST_CHANGE, FIELD_CHANGE, SHARE_CHANGE, last_quarter, late_state
 from compare.measures import band
 from compare.negative import CENTRE_FACTOR
 from economy import to_toml
@@ -53,7 +64,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["percent"] = lambda x: "undefined" if x is None else f"{100 * x:.3g}%"
+    environment.filters.update(percent=percent, percent_range=percent_range)
     return environment.get_template("report.html").render(
         name=name,
         settings=settings,
@@ -73,6 +84,8 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
             "centre": CENTRE_FACTOR,
         },
         plot_area=_PLOT_AREA,
+        measure_labels=MEASURE_LABELS,
+        **_agreement_charts(comparison),
         share_chart=_chart(lambda axes: draw_share(axes, bands, replicas)),
         area_chart=_chart(
             lambda axes: draw_share(axes, areas, replicas, "share of space with D_eff < 0")
@@ -81,6 +94,29 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         negative_maps=_negative_maps(comparison),
         distance_chart=_chart(lambda axes: draw_distance(axes, comparison.distance, replicas)),
     )
+
+
+def _agreement_charts(comparison: Comparison) -> dict[str, str]:
+    found, scenario = comparison.agreement, comparison.scenario
+    results = {"meanfield": comparison.meanfield, "particles": comparison.particles}
+    spectra, counts = {}, {}
+    for solver, result in results.items():
+        spectra[solver] = band(structure_factor(last_quarter(result)).mean("time"))
+        counts[solver] = band(employment_regions(result, found.regions["threshold"])["count"])
+    # A hundredth of what one agent a box, placed at random, would give.
+    least = 0.01 / (scenario.particles.scale * scenario.space.box_area)
+    charts = {
+        "spectrum_chart": _chart(lambda axes: draw_spectra(axes, spectra, least)),
+        "region_chart": _chart(lambda axes: draw_counts(axes, counts, found.replicas)),
+    }
+    groups = {"mean_chart": MEAN_MEASURES, "pattern_chart": PATTERN_MEASURES}
+    for chart, names in groups.items() if found.replicas > 1 else ():
+        labels = {name: MEASURE_LABELS[name] for name in names}
+        tolerance = found.measures[names[0]].tolerance
+        charts[chart] = _chart(
+            partial(draw_verdicts, by_time=found.by_time, labels=labels, tolerance=tolerance)
+        )
+    return charts
 
 
 def _maps(comparison: Comparison) -> dict[str, Any]:

@@ -12,7 +12,13 @@ from tqdm import tqdm
 from economy import AggloWarning, InputError, NumericalError
 
 CHECK_FAILED, BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 1, 2, 3, 130
-SOLVER_NAMES = {"meanfield": "Mean field", "particles": "Particles", "branch": "Branch"}
+SOLVER_NAMES = {
+    "meanfield": "Mean field",
+    "particles": "Particles",
+    "branch": "Branch",
+    "causes": "Causes",
+    "trials": "Trials",
+}
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import click
 
 import economy
 from agglo import options, text
+from agglo.outputs import DPI, write_study
 from agglo.terminal import CHECK_FAILED, Progress
 from economy import InputError
 from economy.files import replacing_all
@@ -23,14 +24,11 @@ _THEORY_FILES = (
 )
 _STATIONARY_FILES = ("stationary.json", "stationary.nc", "stationary.png")
 _BRANCH_FILES = ("branch.csv", "branch.png")
-_DPI = 130
-
-as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
-@as_json
+@options.as_json
 @options.output(
     "DIR", "A folder for figures, among them the paper's Figs. 1 and 2.", required=False
 )
@@ -64,11 +62,7 @@ def theory(
 
     summary = theory_summary(scenario)
     if paths:
-        figures = _theory_figures(scenario, summary, ranges)
-        with replacing_all(paths) as (numbers, *drafts):
-            numbers.write_text(text.as_json(summary), "utf-8")
-            for figure, draft in zip(figures, drafts, strict=True):
-                figure.savefig(draft, format="png", dpi=_DPI)
+        write_study(paths, summary, _theory_figures(scenario, summary, ranges))
     click.echo(text.as_json(summary).rstrip() if as_json else text.theory_text(summary))
 
 
@@ -102,7 +96,7 @@ def _theory_figures(
 
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
-@as_json
+@options.as_json
 @options.output("DIR", "A folder for the state and its figures.", required=False)
 @click.option(
     "--follow",
@@ -173,19 +167,19 @@ def stationary(
             numbers.write_text(text.as_json(found), "utf-8")
             economy.save_result(result := state.as_result(), fields)
             state_figure(result, f"Stationary state ({state.stability})").savefig(
-                picture, format="png", dpi=_DPI
+                picture, format="png", dpi=DPI
             )
             if branch is not None:
                 branch.to_dataframe().to_csv(more[0])
                 uniform = compare.uniform_branches(scenario, *limits, key)
-                branch_figure(branch, uniform).savefig(more[1], format="png", dpi=_DPI)
+                branch_figure(branch, uniform).savefig(more[1], format="png", dpi=DPI)
     click.echo(text.as_json(found).rstrip() if as_json else text.stationary_text(found))
 
 
 @click.command(epilog=options.SCENARIO_HELP)
 @click.argument("source", metavar="[SCENARIO]", default="paper")
 @options.settings
-@as_json
+@options.as_json
 def verify(source: str, settings: list[str], as_json: bool) -> None:
     """Check the paper's derivations, step by step.
 

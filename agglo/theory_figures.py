@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from agglo.charts import COLOURS
+from agglo.charts import COLOURS, panels
 
 _L = "employed density l"
 _BLUE, _ORANGE = COLOURS["l"], COLOURS["particles"]
@@ -17,14 +17,14 @@ _BLUE, _ORANGE = COLOURS["l"], COLOURS["particles"]
 
 def production_figure(curves: xr.Dataset) -> Figure:
     """The paper's Fig. 1."""
-    figure, (axes,) = _panels(1, "Production (the paper's Fig. 1)")
+    figure, (axes,) = panels(1, "Production (the paper's Fig. 1)")
     _with_and_without(axes, curves, "output", "output Y")
     return figure
 
 
 def wage_figure(curves: xr.Dataset) -> Figure:
     """The paper's Fig. 2."""
-    figure, (left, right) = _panels(2, "The wage and its slope (the paper's Fig. 2)")
+    figure, (left, right) = panels(2, "The wage and its slope (the paper's Fig. 2)")
     left.axhline(curves.minimum_wage, color=_ORANGE, lw=1, ls=":", label="minimum wage w*")
     right.axhline(0, color="grey", lw=0.8)
     _with_and_without(left, curves, "wage", "wage w")
@@ -36,10 +36,10 @@ def wage_figure(curves: xr.Dataset) -> Figure:
 
 
 def diffusion_figure(curves: xr.Dataset, bands: Mapping[str, Any]) -> Figure:
-    figure, panels = _panels(2, "Effective diffusion")
+    figure, row = panels(2, "Effective diffusion")
     labels = {"paper": "D_eff, the paper's eq. 23", "consistent": "D_ρ, the consistent limit"}
     highest = float(curves.l[-1])
-    for axes, (name, label) in zip(panels, labels.items(), strict=True):
+    for axes, (name, label) in zip(row, labels.items(), strict=True):
         axes.axhline(0, color="grey", lw=0.8)
         axes.plot(curves.l, curves[name], color=_BLUE)
         for number, (low, high) in enumerate(bands[name]):
@@ -56,30 +56,30 @@ def diffusion_figure(curves: xr.Dataset, bands: Mapping[str, Any]) -> Figure:
             axes.legend(frameon=False)
     # D_ρ has poles where there are several uniform states.
     reach = 3 * float(abs(curves.paper).max())
-    low, high = panels[1].get_ylim()
+    low, high = row[1].get_ylim()
     if np.isfinite(reach) and reach > 0:
-        panels[1].set_ylim(max(low, -reach), min(high, reach))
+        row[1].set_ylim(max(low, -reach), min(high, reach))
     return figure
 
 
 def dispersion_figure(relations: list[dict[str, Any]]) -> Figure:
-    figure, panels = _panels(2, "Waves along x on the uniform state, at q = 0")
+    figure, row = panels(2, "Waves along x on the uniform state, at q = 0")
     for relation, colour in zip(
         relations, [_BLUE, _ORANGE, COLOURS["n"]] * len(relations), strict=False
     ):
         for sensing, style in (("box", "-"), ("point", "--")):
             waves, label = relation[sensing], f"{sensing} sensing, l = {relation['l']:.4g}"
-            for axes, part in zip(panels, ("rate", "frequency"), strict=True):
+            for axes, part in zip(row, ("rate", "frequency"), strict=True):
                 axes.plot(waves["wavenumber"], waves[part], style, color=colour, label=label)
-    for axes, label in zip(panels, ("leading growth rate", "its angular frequency"), strict=True):
+    for axes, label in zip(row, ("leading growth rate", "its angular frequency"), strict=True):
         axes.axhline(0, color="grey", lw=0.8)
         axes.set(xlabel="wavenumber K", ylabel=label)
-    panels[0].legend(frameon=False)
+    row[0].legend(frameon=False)
     return figure
 
 
 def phase_figure(phases: xr.Dataset) -> Figure:
-    figure, (axes,) = _panels(1, f"Stability of the uniform state: {phases.sensing} sensing, q = 0")
+    figure, (axes,) = panels(1, f"Stability of the uniform state: {phases.sensing} sensing, q = 0")
     x, y = (phases[dim] for dim in phases.growth_rate.dims)
     rates = phases.growth_rate.to_numpy().T
     reach = float(np.abs(rates).max()) or 1.0
@@ -100,7 +100,7 @@ def phase_figure(phases: xr.Dataset) -> Figure:
 
 
 def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
-    figure, (axes,) = _panels(1, "Stationary states")
+    figure, (axes,) = panels(1, "Stationary states")
     stable = uniform.stability == "stable"
     for where, face, name in ((stable, "black", "stable"), (~stable, "white", "not stable")):
         if where.any():
@@ -135,14 +135,6 @@ def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
     axes.set_ylim(bottom=0)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure
-
-
-def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
-    figure = Figure(
-        figsize=(7 if count == 1 else 10, 4.8 if count == 1 else 4), layout="constrained"
-    )
-    figure.suptitle(title)
-    return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
 def _with_and_without(axes: Axes, curves: xr.Dataset, name: str, label: str) -> None:

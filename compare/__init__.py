@@ -2,32 +2,48 @@
 
 from compare.bands import negative_bands
 from compare.branches import follow_branch, uniform_branches
+from compare.calibration import calibrate
 from compare.derivations import Printed, verify
 from compare.experiments import measured_rate, reduction_errors
 from compare.late import settling
 from compare.measures import distance
 from compare.negative import centre_seeding, effective_diffusion, negative_regions
+from compare.noise import linear_noise, measured_noise
+from compare.regions import employment_regions
+from compare.replication import replicate
+from compare.scaling import convergence
 from compare.side_by_side import Comparison, run
+from compare.spectra import structure_factor
 from compare.stability import dispersion, phase_diagram, uniform_states
 from compare.stationary import stationary_state
 from compare.theory import theory_summary
+from compare.verdict import Agreement, agreement
 
 __all__ = [
+    "Agreement",
     "Comparison",
     "Printed",
+    "agreement",
+    "calibrate",
     "centre_seeding",
+    "convergence",
     "dispersion",
     "distance",
     "effective_diffusion",
+    "employment_regions",
     "follow_branch",
+    "linear_noise",
+    "measured_noise",
     "measured_rate",
     "negative_bands",
     "negative_regions",
     "phase_diagram",
     "reduction_errors",
+    "replicate",
     "run",
     "settling",
     "stationary_state",
+    "structure_factor",
     "theory_summary",
     "uniform_branches",
     "uniform_states",

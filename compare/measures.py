@@ -3,11 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from economy import InputError, Scenario, scenario_of
+from compare.pairing import paired
+from compare.regions import space_axes
+from economy import scenario_of
 
 
 def distance(
-    field: xr.Dataset, agents: xr.Dataset, *, allow_other_scenario: bool = False
+    field: xr.Dataset,
+    agents: xr.Dataset,
+    *,
+    allow_other_scenario: bool = False,
+    allow_other_times: bool = False,
+    allow_other_grid: bool = False,
 ) -> xr.Dataset:
     """How far the particles are from the mean field, by time.
 
@@ -16,12 +23,16 @@ def distance(
     `l_noise` and `n_noise` are what sampling alone would give: the norm of the standard error.
     They are NaN for one replica. `employed_share` is the particles' mean less the mean field's.
 
-    Results of different economies, readings or starts are refused unless `allow_other_scenario`.
+    Results that differ in scenario, times or grid are refused or allowed as by `agreement`.
     """
-    _check_comparable(field, agents)
-    if not allow_other_scenario:
-        _check_same_model(scenario_of(field), scenario_of(agents))
-    axes, replicas = scenario_of(field).space.axes, agents.sizes["replica"]
+    field, agents = paired(
+        field,
+        agents,
+        allow_other_scenario=allow_other_scenario,
+        allow_other_times=allow_other_times,
+        allow_other_grid=allow_other_grid,
+    )
+    axes, replicas = space_axes(field), agents.sizes["replica"]
     found = xr.Dataset()
     for name in ("l", "n"):
         mean = agents[name].mean("replica")
@@ -61,29 +72,3 @@ def last_frame(result: xr.Dataset) -> dict[str, float]:
 def _relative(square: xr.DataArray, norm: xr.DataArray) -> xr.DataArray:
     """Where the mean field is 0 everywhere, this is 0 if the particles are too, or else NaN."""
     return ((square / norm.where(norm > 0)) ** 0.5).where(square != 0, 0.0)
-
-
-def _check_comparable(field: xr.Dataset, agents: xr.Dataset) -> None:
-    solvers = (field.attrs.get("solver"), agents.attrs.get("solver"))
-    if solvers != ("meanfield", "particles") or "replica" not in agents.dims:
-        raise InputError("Give a mean-field result, then a particle result with its replica axis.")
-    # xarray would quietly compare only the labels that the two have in common.
-    for name in ("time", "x", "y"):
-        if not np.array_equal(field.coords.get(name, []), agents.coords.get(name, [])):
-            raise InputError(f"The two results cannot be compared: they differ in {name}.")
-
-
-def _check_same_model(first: Scenario, second: Scenario) -> None:
-    differing = [
-        f"{section}.{key}"
-        for section in ("economy", "reading", "start")
-        for key, value in getattr(first, section)
-        if value != getattr(getattr(second, section), key)
-    ]
-    if first.start.kind == "random" and first.run.seed != second.run.seed:
-        differing.append("run.seed")
-    if differing:
-        raise InputError(
-            f"The two results differ in {', '.join(differing)}. "
-            "To compare them all the same, pass allow_other_scenario=True."
-        )

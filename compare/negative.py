@@ -51,9 +51,8 @@ def negative_regions(result: xr.Dataset, definition: Definition = "paper") -> xr
     """The edge-connected regions with D_eff < 0: `region` numbers them from 1, `count` by time."""
     negative = effective_diffusion(result, definition).negative
     dims = _space_dims(negative)
-    region = xr.apply_ufunc(
-        label_regions, negative, input_core_dims=[dims], output_core_dims=[dims], vectorize=True
-    )
+    negative = negative.transpose(..., *dims)
+    region = negative.copy(data=label_regions(negative.to_numpy(), len(dims)))
     return xr.Dataset({"region": region, "count": region.max(dims)})
 
 

@@ -1,25 +1,83 @@
 """Connected regions on a ring or torus."""
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from economy.arrays import Integers
+from economy import InputError
+from economy.arrays import Floats, Integers
+
+THRESHOLD_SHARE = 0.6  # of the mean of l + n: for the paper's run, l ≥ 3
+_ROUND_OFF = 1e-9  # a count that is just at the threshold must not fall below it
 
 
-def label_regions(inside: NDArray[np.bool_]) -> Integers:
-    """Number the edge-connected regions from 1, joining across the seam. The rest is 0."""
+def employment_regions(result: xr.Dataset, threshold: float | None = None) -> xr.Dataset:
+    """The edge-connected sets of boxes with l ≥ `threshold`, joined across the seam, by time.
+
+    `count` is their number. `mean_size` and `largest_size` are in boxes, and 0 if there are none.
+    The threshold is by default 0.6 times the mean of l + n.
+    """
+    threshold = region_threshold(result, threshold)
+    axes = space_axes(result)
+    l = result.l.transpose(..., *axes)
+    shape = l.shape[-len(axes) :]
+    stacks = above(l.to_numpy(), threshold).reshape(-1, l.sizes.get("time", 1), *shape)
+    sizes = [
+        np.bincount(frame.ravel())[1:]
+        for stack in stacks
+        for frame in label_regions(stack, len(axes))
+    ]
+    columns = {
+        "count": [found.size for found in sizes],
+        "mean_size": [found.sum() / max(found.size, 1) for found in sizes],
+        "largest_size": [found.max(initial=0) for found in sizes],
+    }
+    like = l.isel(dict.fromkeys(axes, 0), drop=True)
+    return xr.Dataset(
+        {name: (like.dims, np.reshape(column, like.shape)) for name, column in columns.items()},
+        coords=like.coords,
+        attrs={"threshold": threshold},
+    )
+
+
+def region_threshold(result: xr.Dataset, given: float | None = None) -> float:
+    if given is None:
+        return float(f"{THRESHOLD_SHARE * float((result.l + result.n).mean()):.10g}")
+    check_threshold(given)
+    return float(given)
+
+
+def check_threshold(given: float | None) -> None:
+    if given is not None and not 0 < given < np.inf:
+        raise InputError(f"The threshold for regions must be finite and above 0, not {given}.")
+
+
+def above(l: Floats, threshold: float) -> NDArray[np.bool_]:
+    return l >= threshold * (1 - _ROUND_OFF)
+
+
+def space_axes(result: xr.Dataset | xr.DataArray) -> list[str]:
+    return [axis for axis in "xy" if axis in result.dims]
+
+
+def label_regions(inside: NDArray[np.bool_], axes: int | None = None) -> Integers:
+    """Number the edge-connected regions from 1, joining across the seam. The rest is 0.
+
+    If only the last `axes` axes are space, each frame is numbered on its own.
+    """
+    axes = axes or inside.ndim
     sites = np.arange(inside.size).reshape(inside.shape)
     links = np.concatenate(
         [
             np.stack([sites, np.roll(sites, 1, axis)])[:, inside & np.roll(inside, 1, axis)]
-            for axis in range(inside.ndim)
+            for axis in range(-axes, 0)
         ],
         axis=1,
     )
     graph = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(inside.size, inside.size))
-    component = connected_components(graph, directed=False)[1].reshape(inside.shape)
-    labels = np.zeros(inside.shape, np.int64)
-    labels[inside] = 1 + np.unique(component[inside], return_inverse=True)[1]
-    return labels
+    component = connected_components(graph, directed=False)[1]
+    first_site = np.unique(component, return_index=True)[1][component].reshape(inside.shape)
+    opens_region = (inside & (first_site == sites)).reshape(-1, np.prod(inside.shape[-axes:]))
+    return np.where(inside, opens_region.cumsum(axis=1).ravel()[first_site], 0)

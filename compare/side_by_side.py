@@ -9,15 +9,17 @@ from typing import Any
 
 import xarray as xr
 
-import meanfield
 import particles
+from compare.causes import Cause, find_causes
 from compare.late import late_state, settling
 from compare.measures import distance, last_frame
 from compare.negative import centre_seeding
+from compare.pairing import matched_field
+from compare.regions import check_threshold
+from compare.verdict import TOLERANCE, Agreement, agreement, tolerances
 from economy import AggloWarning, Scenario, start_counts
 from economy.loading import require_scenario
 from economy.results import notes_of
-from economy.starts import particles_per_density
 from meanfield.run import check_size as check_field_size
 from particles.run import check_size as check_particle_size
 
@@ -29,18 +31,26 @@ _POINT_SENSING = (
 
 @dataclass(frozen=True)
 class Comparison:
-    """Both results for one scenario, their `distance`, and the warnings that they gave."""
+    """Both results for one scenario, their `distance` and `agreement`, and the warnings given.
+
+    `causes` are the possible causes of a difference that were tried, if that was asked for.
+    """
 
     scenario: Scenario
     meanfield: xr.Dataset
     particles: xr.Dataset
     distance: xr.Dataset
     notes: tuple[str, ...]
+    agreement: Agreement
+    causes: tuple[Cause, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """The headline numbers, ready for JSON. One that is not defined is None."""
         return {
             "agglo_version": self.meanfield.attrs["agglo_version"],
+            "verdict": self.agreement.verdict,
+            "agreement": self.agreement.summary(),
+            "causes": [asdict(cause) for cause in self.causes],
             "t_end": self.scenario.run.t_end,
             "meanfield": _describe(self.meanfield),
             "particles": _describe(self.particles),
@@ -56,32 +66,42 @@ class Comparison:
 def run(
     scenario: Scenario,
     *,
+    tolerance: float = TOLERANCE,
+    pattern_tolerance: float | None = None,
+    threshold: float | None = None,
+    explain: bool = False,
     threads: int | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Comparison:
     """Solve the mean field and simulate the particles, both from the particles' box counts.
 
-    `progress` is told "meanfield" or "particles", and the fraction of that solver's work done.
+    The tolerances and `threshold` are as for `agreement`. If the two differ, `explain` looks for
+    the cause by further runs, which take up to a few times as long as the comparison itself.
+    `progress` is told "meanfield", "particles" or "causes", and the fraction of that work done.
     """
     require_scenario(scenario)
+    tolerances(tolerance, pattern_tolerance)
+    check_threshold(threshold)
     check_field_size(scenario)
-    counts = start_counts(scenario)
-    check_particle_size(scenario, int(counts.sum()), threads)
+    check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
     notes = []
     if scenario.meanfield.senses_points:
         notes.append(_POINT_SENSING)
         warnings.warn(_POINT_SENSING, AggloWarning, stacklevel=2)
 
-    field = meanfield.solve(
-        scenario,
-        start=counts / particles_per_density(scenario),
-        progress=partial(progress, "meanfield") if progress else None,
-    )
-    agents = particles.simulate(
-        scenario, threads=threads, progress=partial(progress, "particles") if progress else None
-    )
+    def of(stage: str) -> Callable[[float], None] | None:
+        return partial(progress, stage) if progress else None
+
+    field = matched_field(scenario, of("meanfield"))
+    agents = particles.simulate(scenario, threads=threads, progress=of("particles"))
     notes += notes_of(field) + notes_of(agents)
-    return Comparison(scenario, field, agents, distance(field, agents), tuple(notes))
+    verdict = agreement(
+        field, agents, tolerance=tolerance, pattern_tolerance=pattern_tolerance, threshold=threshold
+    )
+    causes = find_causes(field, agents, verdict, threads, of("causes")) if explain else ()
+    return Comparison(
+        scenario, field, agents, distance(field, agents), tuple(notes), verdict, causes
+    )
 
 
 def _describe(result: xr.Dataset) -> dict[str, Any]:

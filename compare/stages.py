@@ -1,27 +1,23 @@
 """The early and late stages of a particle run, in the terms that the paper describes them in."""
 
-import numpy as np
 import xarray as xr
 
-from compare.regions import label_regions
+from compare.regions import employment_regions
 from economy import scenario_of
 
 EARLY, LATE = slice(10, 50), slice(1000, 1500)
-REGION_THRESHOLD = 3.0  # in l
 
 
 def stage_statistics(agents: xr.Dataset) -> xr.Dataset:
     """Time averages by replica, for a run that reaches t = 1500."""
     axes = scenario_of(agents).space.axes
     late = agents.sel(time=LATE)
-    inside = (late.l >= REGION_THRESHOLD).to_numpy()
-    regions = [[label_regions(frame).max() for frame in replica] for replica in inside]
     return xr.Dataset(
         {
             "early share": agents.employed_share.sel(time=EARLY).mean("time"),
             "late share": late.employed_share.mean("time"),
             "late peak l": late.l.max(axes).mean("time"),
             "late occupied boxes": (late.l > 0).sum(axes).mean("time"),
-            "late regions": ("replica", np.mean(regions, axis=1)),
+            "late regions": employment_regions(late)["count"].mean("time"),
         }
     )

@@ -94,23 +94,39 @@ def check_size(scenario: Scenario, particles: int, threads: int | None = None) -
     )
 
 
-def _thread_count(scenario: Scenario, threads: int | None) -> int:
+def first_step(scenario: Scenario) -> float:
+    """The step that the scenario's start calls for."""
+    counts = start_counts(scenario)
+    rules = make_rules(scenario, law_of(scenario), int(counts.sum()))
+    return _suitable_step(scenario, rules, counts)
+
+
+def _suitable_step(scenario: Scenario, rules: Rules, counts: Integers) -> float:
+    market = make_market(counts, rules)
+    refresh_all(market, rules)
+    is_exact = scenario.particles.method == "exact"
+    return longest_move(market, rules) if is_exact else survey(market, rules)[0]
+
+
+def available_threads(threads: int | None) -> int:
+    """The number asked for, or else one for each core."""
     if threads is None:
         threads = (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         )
     elif threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}.")
-    return min(threads or 1, scenario.particles.replicas)
+    return threads or 1
+
+
+def _thread_count(scenario: Scenario, threads: int | None) -> int:
+    return min(available_threads(threads), scenario.particles.replicas)
 
 
 def _coarse_step_note(scenario: Scenario, rules: Rules, counts: Integers) -> str | None:
     if scenario.particles.dt == "auto":
         return None
-    market = make_market(counts, rules)
-    refresh_all(market, rules)
-    is_exact = scenario.particles.method == "exact"
-    suitable = longest_move(market, rules) if is_exact else survey(market, rules)[0]
+    suitable = _suitable_step(scenario, rules, counts)
     if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_STEP * suitable:
         return None
     return (

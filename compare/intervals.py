@@ -1,0 +1,92 @@
+"""Confidence intervals from independent runs. docs/agreement.md derives the one for a distance."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from economy.arrays import Floats
+
+CONFIDENCE = 0.95
+RISK = 1 - CONFIDENCE
+# R replicas that all show the same count still allow a mean that is 3 / R away, and t is near 2.
+_UNSEEN_PARTICLES = 1.5
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The length of the mean of some vectors, of which each replica gives one."""
+
+    observed: Floats  # the length of the sample mean
+    noise: Floats  # what sampling adds to its square, on average
+    error: Floats  # its standard error
+    replicas: int
+
+    @classmethod
+    def of(cls, vectors: Floats, particle: ArrayLike = 0.0) -> "Gap":
+        """From vectors by replica, any other axes, and component.
+
+        `particle` is the length that one particle more or less makes.
+        """
+        replicas, mean = len(vectors), vectors.mean(axis=0)
+        observed = np.linalg.norm(mean, axis=-1)
+        if replicas == 1:
+            return cls(observed, observed * np.nan, observed * np.nan, 1)
+        scatter, pairs = vectors - mean, replicas * (replicas - 1)
+        noise = (scatter**2).sum(axis=(0, -1)) / pairs
+        along_mean = ((scatter * mean).sum(axis=-1) ** 2).sum(axis=0) / pairs
+        variance = np.divide(along_mean, observed**2, out=np.array(noise), where=observed**2 > 0)
+        unseen = _UNSEEN_PARTICLES * np.asarray(particle) / replicas
+        return cls(observed, noise, np.sqrt(variance + unseen**2), replicas)
+
+    @property
+    def distance(self) -> Floats:
+        """The length with the sampling noise taken out. It is NaN for one replica."""
+        return self._without_noise(self.observed)
+
+    def limits(self, risk: float = RISK) -> tuple[Floats, Floats]:
+        if self.replicas == 1:
+            return np.zeros_like(self.observed), np.full_like(self.observed, np.inf)
+        margin = student(self.replicas, risk) * self.error
+        # A mean that is shorter than its own noise is luck, and must not shrink the interval.
+        high = np.maximum(self.observed, np.sqrt(self.noise)) + margin
+        return self._without_noise(np.maximum(self.observed - margin, 0)), self._without_noise(high)
+
+    def estimate(self, factor: float = 1.0) -> Estimate:
+        """The distance and its limits, for vectors that had no other axes."""
+        return Estimate(*(factor * float(value) for value in (self.distance, *self.limits())))
+
+    def _without_noise(self, length: Floats) -> Floats:
+        return np.sqrt(np.maximum(length**2 - self.noise, 0))
+
+
+def student(runs: int, risk: float = RISK) -> float:
+    """The half-width of an interval for the mean of this many runs, in standard errors."""
+    return float(stats.t.isf(risk / 2, runs - 1))
+
+
+def mean_interval(values: ArrayLike) -> Estimate:
+    """Student's interval. One value gives no limits, and none gives no estimate either."""
+    values = np.asarray(values, dtype=float)
+    if values.size < 2:
+        return Estimate(float(values.sum()) if values.size else math.nan, -math.inf, math.inf)
+    mean = float(values.mean())
+    margin = student(values.size) * float(values.std(ddof=1)) / math.sqrt(values.size)
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def median_interval(values: ArrayLike) -> Estimate:
+    """From the order of the values alone, so some may be infinite. It needs six for any limits."""
+    ordered = np.sort(np.asarray(values, dtype=float))
+    outside = int(stats.binom.ppf(RISK / 2, ordered.size, 0.5))
+    low, high = (ordered[outside - 1], ordered[-outside]) if outside else (-math.inf, math.inf)
+    return Estimate(float(np.median(ordered)), float(low), float(high))

@@ -1,0 +1,120 @@
+"""The quantities that the paper's claims are about, measured on one run."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+import economy
+from compare.regions import above, label_regions, region_threshold
+from economy import Scenario
+from economy.arrays import Floats, Integers
+from economy.balance import samples, switches
+
+SAVE_EVERY = 10.0
+WINDOW = 10  # frames that are averaged, so that a fluctuation does not pass for a state
+SECOND_STAGE = 1000.0  # the time from which the paper speaks of it
+_FALLEN_SHARE = 0.65
+_MOST_WINDOWS = 100
+
+
+def bottleneck_end(scenario: Scenario) -> float:
+    """The l at which the wage has risen above the minimum wage for the last time."""
+    wage, least = economy.wage(scenario), scenario.economy.minimum_wage
+    return float(switches(lambda l: wage(l) > least, samples(100))[-1])
+
+
+def first_stage(run: xr.Dataset) -> dict[str, float]:
+    """For one replica. A time is that of its window's middle, and infinite if it never comes."""
+    frames = run.isel(time=slice(1, None))
+    times, share, l = (_running_mean(frames[name]) for name in ("time", "employed_share", "l"))
+    highest = int(share[times <= SECOND_STAGE].argmax())
+    fallen = (times > times[highest]) & (share < _FALLEN_SHARE) & (share[highest] >= _FALLEN_SHARE)
+    is_through = l.max(axis=(1, 2)) > bottleneck_end(economy.scenario_of(run))
+    early = run.l.sel(time=slice(50, 500)).to_numpy()
+    heights = peak_heights(early)
+    return {
+        "early_share": float(share[highest]),
+        "peak_height": float(heights.mean()) if heights.size else math.nan,
+        "peaks": heights.size / len(early),
+        "breakthrough": float(times[is_through].min(initial=math.inf)),
+        "fall": float(times[fallen].min(initial=math.inf)),
+    }
+
+
+def second_stage(run: xr.Dataset) -> dict[str, float]:
+    """For one replica. A quantity of regions that do not exist is NaN."""
+    t_end, threshold = float(run.time[-1]), region_threshold(run)
+    bottleneck = bottleneck_end(economy.scenario_of(run))
+    late, last = run.sel(time=slice(SECOND_STAGE, None)), run.sel(time=slice(0.9 * t_end, None))
+    l, n = (_windows(late[name]).mean(axis=1) for name in "ln")
+    regions = [_extended(frame) for frame in label_regions(above(l, threshold), 2)]
+    before, after = (
+        _major_regions(_windows(part.l).mean(axis=1), threshold, bottleneck)
+        for part in (run.sel(time=slice(0.05 * t_end, 0.1 * t_end)), last)
+    )
+    windows = _windows(last.l)
+    means, spreads = windows.mean(axis=1), windows.std(axis=1, ddof=1)
+    inside = above(means, threshold)
+    return {
+        "late_share": float(late.employed_share.mean()),
+        "extended_regions": float(np.mean([len(found) for found in regions])),
+        "gap": _mean([nearest_gap(found, l.shape[1:]) for found in regions if len(found) > 1]),
+        "major_regions": after,
+        "survivors": after / before if before else math.nan,
+        "correlation": _mean([_correlation(*pair) for pair in zip(l, n, strict=True)]),
+        "fluctuation": _mean(spreads[inside] / means[inside]),
+        "empty_area": float((l < 1).mean()),
+    }
+
+
+def peak_heights(l: Floats) -> Floats:
+    """Of the boxes that no neighbour exceeds, in all frames. A level top counts once."""
+    neighbours = np.max([np.roll(l, shift, axis) for shift in (1, -1) for axis in (1, 2)], axis=0)
+    # A level stretch is a shoulder, and no peak, if any box of it has a higher neighbour.
+    heights = []
+    for level in np.unique(l[(l >= neighbours) & (l > 0)]):
+        for frame, labels in enumerate(label_regions(l == level, 2)):
+            shoulders = np.unique(labels[(labels > 0) & (neighbours[frame] > level)])
+            heights += [level] * (labels.max() - shoulders.size)
+    return np.array(heights)
+
+
+def nearest_gap(regions: list[Integers], shape: tuple[int, ...]) -> float:
+    """From each region to the nearest other, between the centres of boxes, on average."""
+    gaps = []
+    for number, boxes in enumerate(regions):
+        others = np.concatenate(regions[:number] + regions[number + 1 :])
+        apart = np.abs(boxes[:, None] - others)
+        gaps.append(np.linalg.norm(np.minimum(apart, shape - apart), axis=-1).min())
+    return float(np.mean(gaps))
+
+
+def _extended(labels: Integers) -> list[Integers]:
+    regions = (np.argwhere(labels == number) for number in range(1, labels.max() + 1))
+    return [boxes for boxes in regions if len(boxes) > 1]
+
+
+def _major_regions(l: Floats, threshold: float, bottleneck: float) -> float:
+    labels = np.where(l > bottleneck, label_regions(above(l, threshold), 2), 0)
+    return float(np.mean([np.count_nonzero(np.unique(frame)) for frame in labels]))
+
+
+def _running_mean(values: xr.DataArray) -> Floats:
+    return sliding_window_view(values.to_numpy(), WINDOW, axis=0).mean(axis=-1)
+
+
+def _windows(values: xr.DataArray) -> Floats:
+    """Up to 100 evenly spread windows that do not overlap, by window and frame."""
+    whole = len(values) // WINDOW
+    windows = values.to_numpy()[-whole * WINDOW :].reshape(whole, WINDOW, *values.shape[1:])
+    return windows[:: math.ceil(whole / _MOST_WINDOWS)]
+
+
+def _correlation(l: Floats, n: Floats) -> float:
+    return float(np.corrcoef(l.ravel(), n.ravel())[0, 1]) if np.ptp(l) and np.ptp(n) else 0.0
+
+
+def _mean(values: list[float] | Floats) -> float:
+    return float(np.mean(values)) if len(values) else math.nan
