@@ -83,7 +83,7 @@ def converge(
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
 @options.output("DIR", f"A folder for {', '.join(_NOISE_FILES)}.", required=False)
-@click.option("--scales", metavar="M1,M2,...", help="By default 1,3,10,30,100.")
+@click.option("--scales", metavar="M1,M2,...", help="By default 1,2,3,10,30,100.")
 @click.option(
     "--length",
     callback=options.parse_positive,

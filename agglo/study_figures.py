@@ -75,7 +75,7 @@ def noise_figure(found: xr.Dataset) -> Figure:
             draw_estimates(
                 axes, found.wavenumber, measured, color=colour, ms=3.5, label=f"M = {scale}"
             )
-        axes.set(xlabel="wavenumber K", ylabel=f"M S(K) of {name}", yscale="log")
+        axes.set(xlabel="wavenumber K", ylabel=f"M S(K) of {name}", ylim=(0, None))
     others[0].legend(frameon=False, fontsize=9)
     return figure
 

@@ -96,7 +96,8 @@ def noise_text(summary: dict[str, Any]) -> str:
                 for name in "ln"
             ),
             f"Particles over the prediction, from {scenario['particles']['replicas']} replicas to "
-            f"t = {scenario['run']['t_end']:.4g}, with 95% intervals. S(K) is the range over shells.",
+            f"t = {scenario['run']['t_end']:.4g}, with 95% intervals. "
+            "S(K) is the range over shells.",
             *_table([header, *rows]),
         ]
     )

@@ -105,7 +105,8 @@ def _few_agents(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
         f"A box holds {_rounded(per_box, 3)} particles on average. "
         f"With {_MORE_PARTICLES} times as many, the distance in {NAMES[case.measure]} "
         f"goes from {_percent(case.distance)} to {_with_limits(after)}.",
-        "The mean field leaves out the noise of small counts. Raise particles.scale to near it.",
+        "The mean field has none of the noise of small counts. "
+        "Raise particles.scale to approach it.",
     )
 
 
@@ -162,7 +163,7 @@ def _loose_stepper(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
 
 def _floor_finding(floor: Floor, case: _Case, runs: str) -> tuple[Outcome, str]:
     return _outcome(floor.error, case), (
-        f"A run with {runs} puts its error in {NAMES[case.measure]} at "
+        f"A run with {runs} suggests an error in {NAMES[case.measure]} of "
         f"{_with_limits(floor.error)}, against a distance of {_percent(case.distance)}."
     )
 

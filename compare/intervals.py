@@ -14,6 +14,7 @@ CONFIDENCE = 0.95
 RISK = 1 - CONFIDENCE
 # R replicas that all show the same count still allow a mean that is 3 / R away, and t is near 2.
 _UNSEEN_PARTICLES = 1.5
+_LOUD = 3  # times the variance along a mean of noise alone
 
 
 class Estimate(NamedTuple):
@@ -45,6 +46,13 @@ class Gap:
         noise = (scatter**2).sum(axis=(0, -1)) / pairs
         along_mean = ((scatter * mean).sum(axis=-1) ** 2).sum(axis=0) / pairs
         variance = np.divide(along_mean, observed**2, out=np.array(noise), where=observed**2 > 0)
+        if replicas > 2:
+            # Noise that happens to cancel the true mean also turns the sample mean away from it,
+            # towards quieter directions. So a short mean is given the variance of a loud one.
+            squares = np.maximum(_trace_of_square(scatter), 0) / replicas**2
+            reach = np.maximum(np.maximum(observed**2, noise), 1e-300)
+            loud = np.minimum(np.sqrt(squares), _LOUD * squares / reach)
+            variance = np.maximum(variance, loud)
         unseen = _UNSEEN_PARTICLES * np.asarray(particle) / replicas
         return cls(observed, noise, np.sqrt(variance + unseen**2), replicas)
 
@@ -67,6 +75,16 @@ class Gap:
 
     def _without_noise(self, length: Floats) -> Floats:
         return np.sqrt(np.maximum(length**2 - self.noise, 0))
+
+
+def _trace_of_square(scatter: Floats) -> Floats:
+    """An estimate of tr Σ² that is unbiased for normal vectors, from three or more of them."""
+    rows, free = np.moveaxis(scatter, 0, -2), len(scatter) - 1
+    if rows.shape[-2] > rows.shape[-1]:  # both products have the same traces, and one is smaller
+        rows = rows.swapaxes(-1, -2)
+    products = rows @ rows.swapaxes(-1, -2)
+    squares, trace = (products**2).sum(axis=(-1, -2)), np.trace(products, axis1=-1, axis2=-2)
+    return (squares - trace**2 / free) / ((free - 1) * (free + 2))
 
 
 def student(runs: int, risk: float = RISK) -> float:

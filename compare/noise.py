@@ -20,7 +20,7 @@ from economy.balance import Local
 from economy.loading import require_scenario
 from particles.run import check_size
 
-SCALES = (1, 3, 10, 30, 100)
+SCALES = (1, 2, 3, 10, 30, 100)
 RELAXATIONS = 25  # the length of a run, in the time that the slowest wave takes to decay
 _SETTLING = 3  # the same times, left out at the start
 _FRAMES = 1000

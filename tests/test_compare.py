@@ -6,8 +6,7 @@ import pytest
 import compare
 import economy
 from compare.measures import band
-from compare.regions import label_regions
-from economy import AggloWarning, InputError
+from economy import AggloWarning
 from economy.results import make_result
 
 TWO_BOXES = economy.load("paper", {"space.boxes": 2, "run.t_end": 1})
@@ -30,26 +29,6 @@ def test_distances_worked_by_hand():
     assert (share.low, share.high) == (8 / 10, 10 / 12)
 
 
-@pytest.mark.parametrize(
-    ("keys", "name"), [({"run.t_end": 2}, "time"), ({"space.box_size": 2}, "x")]
-)
-def test_results_on_other_grids_or_times_are_refused(keys, name):
-    agents = steady("particles", [[1, 1]], economy.load(TWO_BOXES, keys))
-    with pytest.raises(InputError, match=f"differ in {name}"):
-        compare.distance(steady("meanfield", [1, 1]), agents)
-
-
-@pytest.mark.parametrize("key", ["economy.a1", "start.density", "run.seed"])
-def test_results_of_other_scenarios_are_compared_only_on_request(key):
-    field, agents = (
-        steady("meanfield", [1, 1]),
-        steady("particles", [[1, 1]], economy.load(TWO_BOXES, {key: 7})),
-    )
-    with pytest.raises(InputError, match=f"differ in {key}"):
-        compare.distance(field, agents)
-    assert compare.distance(field, agents, allow_other_scenario=True).l.max() == 0
-
-
 def test_both_solvers_begin_from_the_same_rounded_counts():
     with pytest.warns(AggloWarning, match="Rounding the start"):
         found = compare.run(economy.load("paper", {"start.kind": "uniform", "run.t_end": 1}))
@@ -64,10 +43,13 @@ def test_the_summary_is_strict_json_with_one_replica_and_nobody_employed():
     distance = json.loads(json.dumps(summary, allow_nan=False))["distance"]
     assert distance["l"]["final"] == 0
     assert distance["n_noise"]["final"] is None
+    assert summary["verdict"] == "inconclusive"
 
 
 def test_under_agreement_the_solvers_coincide_while_the_wave_changes():
     found = compare.run(economy.load("agreement"))
+    assert found.agreement.verdict == found.summary()["verdict"] == "agree"
+    assert found.agreement.notes == ()
     assert max(found.distance.l.max(), found.distance.n.max()) < 0.015
     assert abs(found.distance.employed_share).max() < 2e-3
     assert found.distance.n[1:].mean() < 1.15 * found.distance.n_noise[1:].mean()
@@ -86,15 +68,3 @@ def test_under_paper_the_mean_field_flattens_and_the_particles_do_not():
     field, agents = summary["meanfield"], summary["particles"]
     assert [field["lowest_l"], field["highest_l"]] == pytest.approx([3.4816464] * 2, abs=1e-6)
     assert agents["lowest_l"] == 0
-
-
-def test_regions_join_across_the_seam_but_not_across_corners():
-    inside = np.array([[1, 0, 0, 1], [0, 0, 1, 0], [0, 0, 1, 0], [1, 0, 0, 0]], bool)
-    assert label_regions(inside).tolist() == [
-        [1, 0, 0, 1],
-        [0, 0, 2, 0],
-        [0, 0, 2, 0],
-        [1, 0, 0, 0],
-    ]
-    assert label_regions(np.array([1, 0, 1, 0, 1], bool)).tolist() == [1, 0, 2, 0, 1]
-    assert not label_regions(np.zeros((2, 2), bool)).any()

@@ -79,7 +79,7 @@ def test_the_slider_shows_each_time_of_both_solvers_on_one_scale(show, compariso
     assert page.locator(".cursor").first.evaluate("e => e.style.left") == "75%"
     assert (
         page.locator(".chart img").evaluate_all("all => all.map(i => i.naturalWidth > 0)")
-        == [True] * 5
+        == [True] * 9
     )
 
 
@@ -93,6 +93,18 @@ def test_the_checks_are_shown_as_the_summary_has_them(show):
         stationary = page.locator("#stationary td").nth(row).inner_text()
         assert summary[solver]["stationary"]["reason"] in stationary
     assert page.inner_text("#stationary b") == "Still changing"
+
+
+def test_the_verdict_and_its_cause_come_first(show):
+    found = compare.run(economy.load("paper", KEYS), explain=True)
+    page = show(found)
+    assert page.inner_text("#verdict").startswith("They differ.")
+    assert f"Why: few agents per box. {found.causes[0].finding}" in page.inner_text("#verdict")
+    assert page.locator("#causes tr").count() == 4
+    for row, measure in enumerate(found.agreement.measures.values(), start=1):
+        cells = page.locator("#measures tr").nth(row).locator("td").all_inner_texts()
+        assert float(cells[0][:-1]) == pytest.approx(100 * measure.distance, rel=5e-3)
+        assert cells[-1] == measure.verdict
 
 
 def test_the_mean_is_of_all_replicas(show, comparison):
@@ -120,6 +132,7 @@ def test_pointing_at_a_box_reads_its_value(show, comparison):
 def test_a_ring_is_drawn_as_bars(show):
     found = compare.run(economy.load("paper", {"space.boxes": 9, "run.t_end": 1}))
     page = show(found)
+    assert page.inner_text("#verdict").startswith("Inconclusive. One replica")
     page.check("#fit")
     heights = (pixels(page, "particles-l")[..., 3] > 0).mean(axis=1)
     assert heights * float(page.inner_text("#top")) == pytest.approx(
