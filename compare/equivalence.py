@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy.special import ndtri
 
 from compare.deviations import Deviations
 from compare.intervals import RISK, Gap, student
@@ -52,32 +52,33 @@ def judge(deviations: Deviations, tolerance: float) -> tuple[Judgement, xr.Datas
 
 
 def replicas_to_settle(deviations: Deviations, tolerance: float) -> tuple[float, float]:
-    """About how many replicas would show agreement, and a difference, if the estimates hold.
+    """About how many replicas would show agreement, and a difference. One of them is infinite.
 
-    The one that the estimates speak against is infinite.
+    An estimate that happens to lie at the tolerance would call for endless replicas. So this is
+    the median need over five distances, spread across the present interval.
     """
     overall, frames = deviations.overall(), deviations.by_time()
-    count = deviations.times.size
+    distances = (overall.distance, *overall.limits(0.2), *overall.limits(0.6))
+    needs = [_need(overall, frames, distance, tolerance) for distance in distances]
+    return sorted(needs, key=min)[len(needs) // 2]
+
+
+def _need(overall: Gap, frames: Gap, distance: Floats, tolerance: float) -> tuple[float, float]:
+    count = frames.observed.size
     # A frame is taken to be like the run as a whole, unless it is clearly not.
-    likely = np.clip(overall.distance, *frames.limits(RISK / count))
+    likely = np.clip(distance, *frames.limits(RISK / count))
     error = np.sqrt((frames.error**2).mean())
-    unluckiest, unlucky = stats.norm.ppf([_LUCK ** (1 / count), _LUCK])
-    to_agree = to_differ = math.inf
+    unluckiest, unlucky = ndtri([_LUCK ** (1 / count), _LUCK])
     for replicas in _ladder(overall.replicas):
         t, t_worst = student(replicas), student(replicas, RISK / count)
-        high = _projected(frames, likely, (t + unluckiest) * error, replicas)
-        low = max(
-            _projected(overall, overall.distance, -(t + unlucky) * overall.error, replicas),
+        if _projected(frames, likely, (t + unluckiest) * error, replicas) <= tolerance:
+            return replicas, math.inf
+        if tolerance < max(
+            _projected(overall, distance, -(t + unlucky) * overall.error, replicas),
             _projected(frames, likely, -(t_worst + unlucky) * error, replicas),
-        )
-        if high <= tolerance:
-            to_agree = replicas
-        elif low > tolerance:
-            to_differ = replicas
-        else:
-            continue
-        break
-    return to_agree, to_differ
+        ):
+            return math.inf, replicas
+    return math.inf, math.inf
 
 
 def _verdicts(low: Floats, high: Floats, tolerance: float) -> np.ndarray:

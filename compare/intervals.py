@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +88,7 @@ def _trace_of_square(scatter: Floats) -> Floats:
     return (squares - trace**2 / free) / ((free - 1) * (free + 2))
 
 
+@lru_cache(maxsize=1024)
 def student(runs: int, risk: float = RISK) -> float:
     """The half-width of an interval for the mean of this many runs, in standard errors."""
     return float(stats.t.isf(risk / 2, runs - 1))
