@@ -3,10 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint check-install bias
+.PHONY: demo lesson test lint check-install bias replication
 
 demo: .venv/.has-agglo
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
+
+lesson: .venv/.has-lesson
+	$(BIN)/agglo lesson
 
 test: .venv/.has-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -23,6 +26,9 @@ check-install:
 bias: .venv/.has-agglo
 	$(BIN)/python benchmarks/bias.py
 
+replication: .venv/.has-agglo
+	$(BIN)/agglo replicate -o docs/replication --force
+
 .venv/.has-agglo: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"agglo needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12 demo")'
@@ -30,6 +36,6 @@ bias: .venv/.has-agglo
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
+.venv/.has-lesson .venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
 	$(INSTALL) --editable '.[$*]'
 	touch $@

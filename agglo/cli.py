@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 import economy
-from agglo import options, study_commands, study_text, text, theory_commands
+from agglo import krugman_commands, options, study_commands, study_text, text, theory_commands
+from agglo.lesson.command import lesson
 from agglo.terminal import CHECK_FAILED, Progress, reporting_failures
 from economy.files import replacing, replacing_all
 
@@ -223,6 +224,8 @@ for _command in (
     study_commands.noise,
     study_commands.calibrate,
     study_commands.replicate,
+    krugman_commands.krugman,
+    lesson,
 ):
     main.add_command(_command)
 

@@ -36,6 +36,14 @@ threads = click.option(
     metavar="N",
     help="Replicas to run at once; by default one a core. Results do not depend on it.",
 )
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**62),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Fixes the random numbers.",
+)
 
 
 def scenario(command: Command) -> Command:
@@ -75,14 +83,14 @@ def parse_range(text: str, key: str = "") -> tuple[str, tuple[float, float]]:
     raise InputError(f"Expected a rising range such as start.density=10,30, not {text!r}.")
 
 
-def parse_scales(text: str | None) -> list[int]:
+def parse_counts(option: str, text: str | None) -> list[int]:
     if text is None:
         return []
     with suppress(ValueError):
-        scales = sorted({float(part) for part in text.split(",")})
-        if all(scale >= 1 and scale.is_integer() for scale in scales):
-            return [int(scale) for scale in scales]
-    raise InputError(f"--scales takes whole numbers from 1, as in 1,10,100,1000, not {text!r}.")
+        counts = sorted({float(part) for part in text.split(",")})
+        if all(count >= 1 and count.is_integer() for count in counts):
+            return [int(count) for count in counts]
+    raise InputError(f"{option} takes whole numbers from 1, as in 10,100,1000, not {text!r}.")
 
 
 def parse_positive(_context: click.Context, option: click.Parameter, text: str | None) -> Any:

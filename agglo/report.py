@@ -24,7 +24,8 @@ from agglo.charts import (
 )
 from agglo.negative_maps import draw_maps, negative_frames
 from agglo.snapshots import spread_evenly
-from agglo.study_text import MEASURE_LABELS, percent, percent_range
+from agglo.study_text import MEASURE_LABELS
+from agglo.text import percent, percent_range
 from compare import Comparison, effective_diffusion, employment_regions, structure_factor
 from compare.deviations import MEAN_MEASURES, PATTERN_MEASURES
 from compare.late import CONTRAST_CHANGE, FIELD_CHANGE, SHARE_CHANGE, last_quarter, late_state

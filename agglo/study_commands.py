@@ -24,15 +24,6 @@ _REPLICATION_FILES = (
     "scale.png",
 )
 
-seed = click.option(
-    "--seed",
-    type=click.IntRange(0, 2**62),
-    default=0,
-    show_default=True,
-    metavar="N",
-    help="Fixes the random numbers.",
-)
-
 
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
@@ -57,7 +48,10 @@ def converge(
 
     Example: agglo converge agreement -o convergence
     """
-    paths, chosen = [output / name for name in _CONVERGENCE_FILES], options.parse_scales(scales)
+    paths, chosen = (
+        [output / name for name in _CONVERGENCE_FILES],
+        options.parse_counts("--scales", scales),
+    )
     scenario = options.prepare_run(source, settings, paths, force)
     from agglo.study_figures import convergence_figure
     from compare.scaling import SCALES, affordable_time, convergence, convergence_summary
@@ -111,7 +105,7 @@ def noise(
     Example: agglo noise paper -o noise
     """
     paths = [output / name for name in _NOISE_FILES] if output else []
-    chosen = options.parse_scales(scales)
+    chosen = options.parse_counts("--scales", scales)
     scenario = options.prepare_run(source, settings, paths, force)
     from agglo.study_figures import noise_figure
     from compare.noise import RELAXATIONS, SCALES, measured_noise, noise_summary
@@ -139,7 +133,7 @@ def noise(
     metavar="N",
     help="Independent ensembles for each trial.",
 )
-@seed
+@options.seed
 @options.as_json
 @options.threads
 @options.quiet
@@ -164,7 +158,7 @@ def calibrate(ensembles: int, seed: int, as_json: bool, threads: int | None, qui
 @click.command()
 @options.output("DIR", "The folder for replication.md, its figures and its numbers.")
 @click.option("--quick", is_flag=True, help="Fewer and shorter runs: under two minutes.")
-@seed
+@options.seed
 @options.threads
 @options.quiet
 def replicate(

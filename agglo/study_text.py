@@ -1,9 +1,10 @@
 """The verdict and the studies, as text for the terminal."""
 
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from agglo.text import percent, percent_range, table, with_limits, wrapped
 
 MEASURE_LABELS = {
     "l": "l",
@@ -13,14 +14,6 @@ MEASURE_LABELS = {
     "structure_factor": "structure factor",
 }
 OUTCOME_WORDS = {"reproduced": "yes", "not reproduced": "no", "unclear": "?"}
-
-
-def percent(part: float | None) -> str:
-    return "undefined" if part is None else f"{100 * part:.3g}%" if part < 9.995 else f"{part:.0%}"
-
-
-def percent_range(low: float | None, high: float | None) -> str:
-    return "unbounded" if high is None else f"{percent(low)} to {percent(high)}"
 
 
 def verdict_text(summary: dict[str, Any]) -> str:
@@ -39,14 +32,12 @@ def verdict_text(summary: dict[str, Any]) -> str:
             ]
             for name, measure in found["measures"].items()
         ]
-        lines += _table([header, *rows])
+        lines += table([header, *rows])
     for cause in (cause for cause in summary["causes"] if cause["outcome"] == "a cause"):
-        lines += _wrapped(f"Why: {cause['name']}. {cause['finding']} {cause['remedy']}")
+        lines += wrapped(f"Why: {cause['name']}. {cause['finding']} {cause['remedy']}")
     if summary["causes"] and summary["causes"][0]["outcome"] != "a cause":
         lines += ["No cause stood out. The report lists those that were tried."]
-    return "\n".join(
-        lines + [line for note in found["notes"] for line in _wrapped(f"Note: {note}")]
-    )
+    return "\n".join(lines + [line for note in found["notes"] for line in wrapped(f"Note: {note}")])
 
 
 def convergence_text(summary: dict[str, Any]) -> str:
@@ -66,10 +57,10 @@ def convergence_text(summary: dict[str, Any]) -> str:
         [
             f"Relative L2 error in l and n up to t = {scenario['run']['t_end']:g}, from "
             f"{scenario['particles']['replicas']} replicas, with 95% intervals",
-            *_table([["scale", "error of one run", "bias of the mean", ""], *rows]),
+            *table([["scale", "error of one run", "bias of the mean", ""], *rows]),
             f"Fitted exponent: {fit}; expected {summary['expected_exponent']:g}",
             "Floors",
-            *_table(floors),
+            *table(floors),
         ]
     )
 
@@ -98,7 +89,7 @@ def noise_text(summary: dict[str, Any]) -> str:
             f"Particles over the prediction, from {scenario['particles']['replicas']} replicas to "
             f"t = {scenario['run']['t_end']:.4g}, with 95% intervals. "
             "S(K) is the range over shells.",
-            *_table([header, *rows]),
+            *table([header, *rows]),
         ]
     )
 
@@ -114,7 +105,7 @@ def calibration_text(rows: Sequence[dict[str, Any]]) -> str:
         "wrong at the edge",
         "advice settles",
     ]
-    table = [
+    trials = [
         [
             row["name"],
             f"{row['replicas']}",
@@ -133,7 +124,7 @@ def calibration_text(rows: Sequence[dict[str, Any]]) -> str:
     return "\n".join(
         [
             f"{rows[0]['ensembles']} ensembles a trial. Ranges are over the five measures.",
-            *_table([header, *table]),
+            *table([header, *trials]),
             *(
                 failures
                 or ["Every interval covers as it claims, and every planted fault was found."]
@@ -152,12 +143,12 @@ def replication_text(summary: dict[str, Any]) -> str:
     return "\n".join(
         [
             "Is the claim reproduced?",
-            *_table([["drift, quitting, empty_box", *numbers], *rows]),
+            *table([["drift, quitting, empty_box", *numbers], *rows]),
             *(
                 f"{number}. {claim['statement']}"
                 for number, claim in zip(numbers, claims, strict=True)
             ),
-            *_wrapped(scale_sentences(summary)),
+            *wrapped(scale_sentences(summary)),
         ]
     )
 
@@ -174,8 +165,7 @@ def scale_sentences(summary: dict[str, Any]) -> str:
 
 
 def _limits(found: Mapping[str, float], style: str) -> str:
-    value, low, high = (f"{found[key]:{style}}" if found[key] else "0" for key in found)
-    return value if low == high else f"{value} ({low} to {high})"
+    return with_limits(list(found.values()), style)
 
 
 def _margin(found: Mapping[str, float]) -> str:
@@ -184,12 +174,3 @@ def _margin(found: Mapping[str, float]) -> str:
 
 def _span(values: Sequence[float]) -> str:
     return f"{min(values):.2f} to {max(values):.2f}" if values else "no waves"
-
-
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _wrapped(words: str) -> list[str]:
-    return textwrap.wrap(words, 100, subsequent_indent="  ")

@@ -18,6 +18,8 @@ SOLVER_NAMES = {
     "branch": "Branch",
     "causes": "Causes",
     "trials": "Trials",
+    "starts": "Starts",
+    "lesson": "Pictures",
 }
 
 

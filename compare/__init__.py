@@ -1,5 +1,6 @@
 """Checks on the model: its theory, its stationary states, and one solver against the other."""
 
+from compare import krugman
 from compare.bands import negative_bands
 from compare.branches import follow_branch, uniform_branches
 from compare.calibration import calibrate
@@ -32,6 +33,7 @@ __all__ = [
     "effective_diffusion",
     "employment_regions",
     "follow_branch",
+    "krugman",
     "linear_noise",
     "measured_noise",
     "measured_rate",

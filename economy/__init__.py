@@ -10,6 +10,8 @@ from economy.template import to_toml
 
 if TYPE_CHECKING:
     from economy.curves import Curve
+    from economy.geography import CorePeriphery
+    from economy.income import IncomeModel
     from economy.law import Law
     from economy.model import law_of, production, wage
     from economy.results import open_result, save_result, scenario_of
@@ -18,7 +20,9 @@ if TYPE_CHECKING:
 __all__ = [
     "PRESETS",
     "AggloWarning",
+    "CorePeriphery",
     "Curve",
+    "IncomeModel",
     "InputError",
     "Law",
     "NumericalError",
@@ -38,6 +42,8 @@ __all__ = [
 # Loaded on first use, so that help and input errors do not wait for sympy, numba or xarray.
 _MODULES = {
     "curves": ("Curve",),
+    "geography": ("CorePeriphery",),
+    "income": ("IncomeModel",),
     "law": ("Law",),
     "model": ("law_of", "production", "wage"),
     "results": ("open_result", "save_result", "scenario_of"),

@@ -2,8 +2,18 @@
 
 from meanfield.equation import initial_state
 from meanfield.full import MigrationPDE
+from meanfield.ladder import LadderPDE
+from meanfield.ladder_run import solve_ladder
 from meanfield.reduction import ReducedPDE
 from meanfield.run import solve
 from meanfield.solver import PositiveSolver
 
-__all__ = ["MigrationPDE", "PositiveSolver", "ReducedPDE", "initial_state", "solve"]
+__all__ = [
+    "LadderPDE",
+    "MigrationPDE",
+    "PositiveSolver",
+    "ReducedPDE",
+    "initial_state",
+    "solve",
+    "solve_ladder",
+]

@@ -1,6 +1,10 @@
+import os
+import shutil
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from playwright.sync_api import sync_playwright
 
 from agglo.cli import main
 
@@ -25,3 +29,36 @@ def agglo(tmp_path, monkeypatch):
     """Runs a command in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(main, words, catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = [os.environ.get("AGGLO_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("AGGLO_REQUIRE_BROWSER") else pytest.skip
+        give_up("No browser was found: install Chromium, or set AGGLO_BROWSER to its path.")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens an address. Afterwards there must have been no error, and no request to another."""
+    page, faults = browser.new_page(), []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type != "error" or faults.append(message))
+
+    def refuse(route):
+        faults.append(route.request.url)
+        route.abort()
+
+    def visit(address):
+        page.route(lambda url: not url.startswith(address), refuse)
+        page.goto(address)
+        return page
+
+    yield visit
+    page.close()
+    assert faults == []

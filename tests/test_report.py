@@ -1,12 +1,8 @@
 """The report, in a real browser."""
 
-import os
-import shutil
-
 import matplotlib
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import compare
 import economy
@@ -17,38 +13,18 @@ KEYS = {"space.boxes": [6, 4], "run.t_end": 4, "run.save_every": 1, "particles.r
 
 
 @pytest.fixture(scope="module")
-def browser():
-    names = [os.environ.get("AGGLO_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        give_up = pytest.fail if os.environ.get("AGGLO_REQUIRE_BROWSER") else pytest.skip
-        give_up("No browser was found: install Chromium, or set AGGLO_BROWSER to its path.")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
-
-
-@pytest.fixture(scope="module")
 def comparison():
     return compare.run(economy.load("paper", KEYS))
 
 
 @pytest.fixture
-def show(browser, tmp_path):
-    """Opens a report offline. Afterwards there must have been no error and no other request."""
-    page, faults, path = browser.new_page(offline=True), [], tmp_path / "report.html"
-    page.on("pageerror", faults.append)
-    page.on("console", lambda message: message.type != "error" or faults.append(message))
-    page.on("request", lambda r: r.url.startswith(("data:", path.as_uri())) or faults.append(r))
-
+def show(open_page, tmp_path):
     def open_report(comparison, name="paper", settings=()):
+        path = tmp_path / "report.html"
         path.write_text(report.render_report(comparison, name, settings), "utf-8")
-        page.goto(path.as_uri())
-        return page
+        return open_page(path.as_uri())
 
-    yield open_report
-    page.close()
-    assert faults == []
+    return open_report
 
 
 def pixels(page, panel):

@@ -28,7 +28,19 @@ def test_the_papers_flaws_are_findings(agglo):
     rows = json.loads(done.stdout)["rows"]
     assert {row["outcome"] for row in rows if row["subject"] == "agglo"} == {"holds"}
     flawed = {row["step"]: row for row in rows if row["outcome"] != "holds"}
-    assert set(flawed) == {"12, periodic", "19, in a run", "21", "22", "Y, l → ∞", "33", "37", "39"}
+    krugman = {"14", "16", "18, from 12", "18, one survivor"}
+    assert set(flawed) - krugman == {
+        "12, periodic",
+        "19, in a run",
+        "21",
+        "22",
+        "Y, l → ∞",
+        "33",
+        "37",
+        "39",
+    }
+    assert set(flawed) >= krugman
+    assert flawed["14"]["outcome"] == flawed["18, from 12"]["outcome"] == "holds only if D = 1"
     assert {step for step in flawed if flawed[step]["outcome"] == "does not hold"} == {"37", "39"}
     assert (flawed["37"]["residual"], flawed["Y, l → ∞"]["residual"]) == (2, 0.5)
 
@@ -40,6 +52,11 @@ def test_the_papers_flaws_are_findings(agglo):
         ("6", {"eq8": PRINTED.eq8 + p.f.diff(p.x) * p.n}),
         ("8", {"eq34": PRINTED.eq34.subs(p.D, p.D / 2)}),
         ("12", {"eq12": 1 / PRINTED.eq12}),
+        ("14", {"eq13": 2 * PRINTED.eq13}),
+        ("15", {"eq15": -PRINTED.eq15}),
+        ("16", {"eq16": PRINTED.eq16 / p.k_minus}),
+        ("17", {"eq17": 1 / PRINTED.eq17}),
+        ("18", {"eq18": PRINTED.eq18 * p.wages[0]}),
         ("19", {"eq19": p.firing / p.hiring * p.n}),
         ("21", {"eq21": -PRINTED.eq21}),
         ("22", {"eq23": 2 * p.D - PRINTED.eq23}),
@@ -52,7 +69,8 @@ def test_the_papers_flaws_are_findings(agglo):
 )
 def test_a_planted_mistake_flips_its_row(step, mistake, as_printed):
     assert as_printed[step] != "does not hold"
-    assert outcomes(replace(PRINTED, **mistake))[step] == "does not hold"
+    rows = check_paper(economy.load("paper"), replace(PRINTED, **mistake))
+    assert next(row.outcome for row in rows if row.step == step) == "does not hold"
 
 
 def test_corrections_flip_rows_the_other_way():

@@ -12,9 +12,10 @@ import meanfield
 import particles
 from compare.derivations.rows import Row
 from compare.experiments import measured_rate, reduction_errors
+from compare.krugman import replicator_shares
 from compare.measures import distance
 from compare.stability import balanced_states, dispersion
-from economy import Law, Scenario
+from economy import IncomeModel, Law, Scenario
 from economy.balance import Balance
 
 _own = partial(Row, "agglo")
@@ -48,6 +49,11 @@ def check_own(scenario: Scenario) -> Iterator[Row]:
     order = reduction_errors(alphas=(16, 64, 256)).attrs["order"]
     claim = "Eqs. 7-8 approach the consistent reduction as 1/α."
     yield _own("reduction", claim, "numerical", abs(order - 1), 0.1)
+
+    model, times = IncomeModel([1, 1.2, 1.5], diffusion=1e4, abundance=1e4), np.arange(11)
+    apart = meanfield.solve_ladder(model, times).share - replicator_shares(model, times)
+    claim = "For γ = 1 and many fast migrants, eqs. 7-8 follow the closed form of eq. 18."
+    yield _own("18, solver", claim, "numerical", float(abs(apart).max()), 1e-4)
 
 
 def _wage_error(scenario: Scenario) -> float:

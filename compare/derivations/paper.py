@@ -33,6 +33,7 @@ from compare.derivations.printed import (
     wage_at,
     x,
 )
+from compare.derivations.replicator import check_replicator
 from compare.derivations.rows import Row
 from economy import Scenario
 from economy.arrays import Floats
@@ -46,6 +47,7 @@ _NO_HIRING = {hiring: 0, firing: 0}
 
 def check_paper(scenario: Scenario, printed: Printed) -> Iterator[Row]:
     yield from _migration(printed)
+    yield from check_replicator(printed)
     yield from _effective_diffusion(scenario, printed)
     yield from _production(scenario, printed)
     yield from _simulation(scenario, printed)

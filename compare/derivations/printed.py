@@ -6,7 +6,7 @@ They are typed in apart from `economy` on purpose: they are what is being checke
 from dataclasses import dataclass
 
 import sympy
-from sympy import Function, exp, sqrt
+from sympy import Function, exp, log, sqrt
 
 x, t, Z, a0, a1, a2, q = sympy.symbols("x t Z a0 a1 a2 q", real=True)
 A, beta, D, dt, ds, total_rate = sympy.symbols("A beta D dt ds total_rate", positive=True)
@@ -18,6 +18,15 @@ l, n, f, hiring, firing, slope = (
 )
 wage_at, survival = Function("w"), Function("P")(t)
 
+# Three regions stand for any number, and a formula for one region is for the first.
+wage = Function("wage")(x)
+wages, employed, unemployed = (sympy.symbols(f"{name}1:4", positive=True) for name in "wln")
+k_plus, k_minus = sympy.symbols("k_plus k_minus", positive=True)
+_share = employed[0] / sum(employed)
+_income = sum(w * own for w, own in zip(wages, employed, strict=True))
+_log_income = log(wage * l)
+_mean_wage = _income / sum(employed)
+
 _boost = exp(a1 * labour + a2 * labour**2)
 
 
@@ -28,6 +37,12 @@ class Printed:
     eq7: sympy.Expr = hiring * n - firing * l
     eq8: sympy.Expr = -(f * n).diff(x) + D * n.diff(x, 2) - hiring * n + firing * l
     eq12: sympy.Expr = exp(sympy.Integral(f / D, x))
+    eq13: sympy.Expr = sympy.diff(_log_income, x)
+    eq14: sympy.Expr = sum(unemployed) / 3 * wages[0] * employed[0] / (_income / 3)
+    eq15: sympy.Expr = k_plus * unemployed[0] - k_minus * employed[0]
+    eq16: sympy.Expr = k_minus * _share * (k_plus / k_minus * unemployed[0] / employed[0] - 1)
+    eq17: sympy.Expr = sum(employed) / sum(unemployed)  # k+ / k−
+    eq18: sympy.Expr = k_minus / _mean_wage * _share * (wages[0] - _mean_wage)
     eq19: sympy.Expr = hiring / firing * n
     eq21: sympy.Expr = slope * hiring / firing * n.diff(x)
     eq23: sympy.Expr = D - hiring / firing * slope * n

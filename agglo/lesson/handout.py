@@ -1,0 +1,80 @@
+"""The lesson as one HTML file that needs no network and no Python."""
+
+import base64
+import io
+import re
+from collections.abc import Callable
+from functools import cache
+
+import jinja2
+import matplotlib
+from markdown_it import MarkdownIt
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
+
+from agglo.lesson.exercises import exercises
+from agglo.lesson.steps import STEPS, TEXT, Step, picture
+
+_FORMULA = re.compile(r"(\$\$?)(.+?)\1", re.DOTALL)
+_POINTS, _MARGIN = 16, 1  # the size that formulas are drawn at, and the room left round them
+_MARK = "\ue000"  # a private character, which stands for a formula while Markdown is rendered
+
+
+def render_handout(progress: Callable[[float], None]) -> str:
+    """Each slider chooses among pictures that were drawn beforehand."""
+    pictures: dict[Step, list[tuple[str, str]]] = {}
+    for step in STEPS:
+        progress(len(pictures) / len(STEPS))
+        pictures[step] = [picture(step, value) for value in step.values]
+    progress(1.0)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("agglo"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["prose"] = prose
+    return environment.get_template("handout.html").render(
+        text=TEXT, pictures=pictures, exercises=exercises()
+    )
+
+
+def prose(markdown: str) -> Markup:
+    formulas = (_typeset(tex, fence == "$$") for fence, tex in _FORMULA.findall(markdown))
+    page = MarkdownIt("commonmark", {"html": False}).render(_FORMULA.sub(_MARK, markdown))
+    # Punctuation must not wrap to the next line without its formula.
+    return Markup(
+        re.sub(
+            f"{_MARK}([.,:?]?)",
+            lambda m: f'<span class="whole">{next(formulas)}{m[1]}</span>',
+            page,
+        )
+    )
+
+
+@cache
+def _typeset(tex: str, is_display: bool) -> Markup:
+    """A picture with the glyphs' outlines, so that it needs no font."""
+    tex = " ".join(tex.split())
+    formula = "$" + re.sub(r"_([-+])", r"_{{\1}}", tex).replace(r"\frac", r"\dfrac") + "$"
+    font = FontProperties(size=_POINTS, math_fontfamily="cm")
+    width, height, depth, *_ = MathTextParser("path").parse(formula, dpi=72, prop=font)
+    width, height, depth = width + 2 * _MARGIN, height + 2 * _MARGIN, depth + _MARGIN
+    figure, content = Figure(figsize=(width / 72, height / 72)), io.BytesIO()
+    figure.text(_MARGIN / width, depth / height, formula, fontproperties=font)
+    with matplotlib.rc_context({"svg.fonttype": "path", "savefig.bbox": "standard"}):
+        figure.savefig(content, format="svg", transparent=True, metadata={"Date": None})
+    em = 1.1 / _POINTS
+    return Markup(
+        '<img class="math{}" alt="{}" style="width: {:.2f}em; vertical-align: {:.2f}em" '
+        'src="data:image/svg+xml;base64,{}">'
+    ).format(
+        " display" * is_display,
+        tex,
+        width * em,
+        -depth * em,
+        base64.b64encode(content.getvalue()).decode(),
+    )

@@ -1,0 +1,57 @@
+"""The lesson's steps: each joins its text to a slider and a view."""
+
+import base64
+import io
+import threading
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from agglo.lesson import views
+
+TEXT = tomllib.loads((files("agglo.lesson") / "text.toml").read_text("utf-8"))
+
+_drawing = threading.Lock()  # each browser tab has a thread, and matplotlib serves one at a time
+
+
+@dataclass(frozen=True)
+class Step:
+    view: Callable[[float], views.View]
+    label: str  # of the slider
+    values: tuple[float, ...]
+    first: float  # a value that does not give the answer away
+
+    @property
+    def text(self) -> dict[str, str]:
+        return TEXT["steps"][self.view.__name__]
+
+    @property
+    def heading(self) -> str:
+        return f"{STEPS.index(self) + 1}. {self.text['title']}"
+
+
+STEPS = (
+    Step(views.migrant, "wandering D", (0.25, 0.5, 1, 2, 4, 8), 8),
+    Step(views.abundant, "unemployed per employed", (0.03, 0.1, 0.3, 1, 3, 10, 100), 100),
+    Step(views.fast, "speed D", (0.03, 0.1, 0.3, 1, 3, 10, 100), 100),
+    Step(views.income, "γ = χ / D", (0.25, 0.5, 0.75, 0.9, 1, 1.5, 2), 1),
+    Step(views.constant, "hirings per firing at the start", (0.01, 0.1, 0.3, 1, 3, 10, 100), 1),
+    Step(
+        views.law, "p, where the best region starts with one worker in 10ᵖ", (1, 2, 3, 4, 5, 6), 1
+    ),
+    Step(views.coexistence, "γ = χ / D", (0.25, 0.5, 0.75, 0.9, 1, 1.25, 1.5, 2), 0.5),
+    Step(views.ring, "transport cost τ", (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6), 0.05),
+    Step(views.noise, "workers M", views.WORKERS, 20),
+)
+
+
+@cache
+def picture(step: Step, value: float) -> tuple[str, str]:
+    """The view's figure as a data address, and its caption."""
+    content = io.BytesIO()
+    with _drawing:
+        figure, caption = step.view(value)
+        figure.savefig(content, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}", caption

@@ -1,0 +1,177 @@
+"""How far the full equations, and the particles, are from the law that they reduce to."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+import economy
+import meanfield
+import particles
+from compare.intervals import Estimate, Gap, mean_interval
+from compare.krugman.fixed_wages import lasting_shares
+from compare.progress import Progress, in_parts
+from compare.regions import space_axes
+from compare.scaling import fit_power
+from economy import IncomeModel, InputError, Scenario
+from economy.arrays import Floats
+from meanfield.ladder import RUNGS, Rung
+
+SPEEDS = (1, 3, 10, 30, 100, 300, 1000, 3000)
+PARTICLE_SPEEDS = (1, 3, 10)
+REGIONS, CONTRAST, T_END = 16, 0.5, 2.0
+_FRAMES, _FITTED = 10, 4
+_REPLICAS, _SCALE = 8, 400
+_RELAXATIONS = 20  # how long the run to the lasting state is
+
+
+def climb_ladder(
+    model: IncomeModel, times: ArrayLike, rungs: Sequence[Rung] = RUNGS, tolerance: float = 1e-11
+) -> xr.Dataset:
+    """`meanfield.solve_ladder` by `rung`. `step` is the most that any share differs, at any of
+    the times, from the rung before, and `remaining` the same from the last.
+    """
+    runs = [meanfield.solve_ladder(model, times, rung, tolerance=tolerance) for rung in rungs]
+    found = xr.concat(runs, xr.DataArray(list(rungs), dims="rung")).drop_attrs()
+    within = ["time", *space_axes(found)]
+    return found.assign(
+        step=abs(found.share - found.share.shift(rung=1)).max(within, skipna=False),
+        remaining=abs(found.share - found.share.isel(rung=-1, drop=True)).max(within),
+    )
+
+
+def limit_study(
+    gamma: float = 1.0,
+    speeds: Sequence[float] = SPEEDS,
+    particle_speeds: Sequence[float] = PARTICLE_SPEEDS,
+    *,
+    replicas: int = _REPLICAS,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """The distance from dλ/dt = k− ((w λ)^γ / Σ (w λ)^γ − λ), as migrants get many and fast.
+
+    The case is a ring of 16 regions with w = 1 + cos(2π x / 16) / 2, from even shares to k− t = 2.
+    At `speed` s there are s unemployed for each employed agent, and they smooth out the longest
+    wave s times as fast as agents are fired. A distance is relative, in L2, over ten times.
+
+    `distance` is of the full equations, by the `path` that raises both, or only one. `particles`
+    is of the ensemble mean with its noise taken out, and `box_sensing` of its own mean field.
+    `from_replicator` is the distance from Krugman's law, and `exponent` the fitted power of s.
+    """
+    if (
+        len(speeds) < 3
+        or not (np.diff([0, *speeds]) > 0).all()
+        or set(particle_speeds) - set(speeds)
+    ):
+        raise InputError("Give three or more rising speeds, with the particles' among them.")
+    position = 2 * np.pi * (np.arange(REGIONS) - REGIONS // 2) / REGIONS
+    base = IncomeModel(1 + CONTRAST * np.cos(position), gamma=gamma)
+    times = np.linspace(0, T_END, _FRAMES + 1)[1:]
+
+    def shares(model: IncomeModel, rung: Rung = "full") -> Floats:
+        return meanfield.solve_ladder(model, times, rung).share.to_numpy()
+
+    def distance(found: Floats, target: Floats) -> float:
+        return float(np.linalg.norm(found - target) / np.linalg.norm(target))
+
+    law, replicator = shares(base, "ii"), shares(base, "replicator")
+    paths = {
+        "abundant and fast": [shares(_quickened(base, s, s)) for s in speeds],
+        "only fast": [shares(_quickened(base, 1, s)) for s in speeds],
+        "only abundant": [shares(_quickened(base, s, 1)) for s in speeds],
+    }
+    both, distances = (
+        paths["abundant and fast"],
+        [[distance(run, law) for run in path] for path in paths.values()],
+    )
+    fitted = np.array(speeds[-_FITTED:], float), np.array(distances[0][-_FITTED:])
+    found = xr.Dataset(
+        {
+            "distance": (("path", "speed"), distances),
+            "from_replicator": ("speed", [distance(run, replicator) for run in both]),
+            "worst_share": ("speed", [np.abs(run / law - 1).max() for run in both]),
+            "exponent": ("estimate", list(fit_power(*fitted, 0 * fitted[0])[0])),
+            "end_shares": (("speed", "region"), [run[-1] for run in both]),
+            "law_shares": ("region", law[-1]),
+            "replicator_shares": ("region", replicator[-1]),
+        },
+        coords={
+            "path": list(paths),
+            "speed": list(speeds),
+            "estimate": list(Estimate._fields),
+            "region": np.arange(1, REGIONS + 1),
+        },
+        attrs={"gamma": gamma},
+    )
+    if gamma < 1:
+        end = meanfield.solve_ladder(
+            _quickened(base, speeds[-1], speeds[-1]), _RELAXATIONS / (1 - gamma)
+        )
+        found["from_coexistence"] = np.abs(
+            end.share[-1].to_numpy() / lasting_shares(base) - 1
+        ).max()
+    if not particle_speeds:
+        return found
+    rows = [
+        _particle_row(_quickened(base, s, s), law, replicas, seed, threads, report)
+        for s, report in zip(
+            particle_speeds, in_parts(progress, [s**2 for s in particle_speeds]), strict=True
+        )
+    ]
+    return found.merge(
+        xr.concat(rows, xr.DataArray(list(particle_speeds), dims="speed")), join="left"
+    )
+
+
+def scenario_for(model: IncomeModel, t_end: float, frames: int, keys: dict[str, float]) -> Scenario:
+    """What either solver needs beside `model.law()`, for a model with an even start."""
+    return economy.load(
+        "paper",
+        {
+            "space.boxes": model.shares.shape,
+            "space.box_size": model.spacing,
+            "start.kind": "uniform",
+            "start.density": 1 + model.abundance,
+            "start.employed_share": 1 / (1 + model.abundance),
+            "run.t_end": t_end,
+            "run.save_every": t_end / frames,
+            **keys,
+        },
+    )
+
+
+def _quickened(model: IncomeModel, abundance: float, speed: float) -> IncomeModel:
+    longest_wave = 2 * math.pi / (REGIONS * model.spacing)
+    return replace(model, abundance=abundance, diffusion=speed * model.firing / longest_wave**2)
+
+
+def _particle_row(
+    model: IncomeModel, law: Floats, replicas: int, seed: int, threads: int | None, report: Progress
+) -> xr.Dataset:
+    keys = {"particles.scale": _SCALE, "particles.replicas": replicas, "run.seed": seed}
+    scenario = scenario_for(model, T_END, _FRAMES, dict(keys))
+    rules = model.law(least=0.5 / _SCALE)
+    agents = particles.simulate(scenario, law=rules, threads=threads, progress=report)
+    runs, field = (
+        (r.l / r.l.sum("x")).to_numpy()[..., 1:, :]
+        for r in (agents, meanfield.solve(scenario, law=rules))
+    )
+    size = np.linalg.norm(law)
+    return xr.Dataset(
+        {
+            "particles": (
+                "estimate",
+                list(Gap.of((runs - law).reshape(replicas, -1) / size).estimate()),
+            ),
+            "box_sensing": np.linalg.norm(field - law) / size,
+            "particle_shares": (
+                ("region", "estimate"),
+                [mean_interval(end) for end in runs[:, -1].T],
+            ),
+        }
+    )

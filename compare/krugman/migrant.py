@@ -1,0 +1,33 @@
+"""One migrant in a landscape of incomes that stay as they are."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+import meanfield
+import particles
+from compare.floors import quietly
+from compare.krugman.limit import scenario_for
+from economy import IncomeModel
+
+_CROSSINGS = 50  # the length of the walk, in the time that diffusion takes to cross the ring
+_FRAMES = 1500
+
+
+def one_migrant(model: IncomeModel, seed: int = 0) -> xr.Dataset:
+    """On a ring with even employment: its `region` by time, the part of its time that it `spent`
+    in each, and the `canonical` distribution of eq. 12.
+    """
+    length = model.shares.size * model.spacing
+    keys = {"start.density": 1 / length, "start.employed_share": 0, "run.seed": seed}
+    scenario = scenario_for(model, _CROSSINGS * length**2 / (2 * model.diffusion), _FRAMES, keys)
+    with quietly():  # one agent cannot be spread evenly
+        walk = particles.simulate(scenario, law=replace(model.law(), potential=0, hiring=0)).n[0]
+    at_rest = meanfield.solve_ladder(model, [0, 1], "ii").n.isel(time=0, drop=True)
+    return xr.Dataset(
+        {
+            "region": 1 + walk.argmax("x"),
+            "spent": walk.mean("time") * model.spacing,
+            "canonical": at_rest / at_rest.sum(),
+        }
+    )

@@ -1,0 +1,102 @@
+"""How long two cities on Krugman's ring last in a finite population."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import cumulative_simpson
+
+from compare.intervals import Estimate, mean_interval
+from compare.krugman.ring import REGIONS
+from compare.progress import in_parts
+from economy import CorePeriphery, InputError
+from economy.arrays import Floats
+from particles.two_cities import lifetime
+
+POPULATIONS = (10, 20, 50, 100, 150, 200, 250, 400, 1000, 5000)
+RUNS = 200
+MOST_WORKERS = 1_000_000
+_MOST_EVENTS = 3e9  # firings for one population: some tens of seconds
+
+
+def survival_study(
+    economy: CorePeriphery,
+    populations: Sequence[int] = POPULATIONS,
+    apart: int = 5,
+    regions: int = REGIONS,
+    *,
+    runs: int = RUNS,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """The mean time, in units of 1 / k−, until one of two equal cities is empty, by `workers`.
+
+    Each worker is fired at the rate k−, and the post goes to a city with a chance in proportion to
+    its income w λ. For many workers that is eq. 18. An empty region has no income, and stays empty.
+
+    `simulated` is from `runs` runs, and NaN where those would take too long. `log10_exact` is the
+    logarithm of the chain's exact mean. The time grows as exp(`barrier` · workers), where the
+    barrier is the highest ∫ ln(w₂ / w₁) dλ₁ from 1/2.
+    """
+    if not all(2 <= workers <= MOST_WORKERS and workers % 1 == 0 for workers in populations):
+        raise InputError(f"A population must be a whole number from 2 to {MOST_WORKERS:,}.")
+    if not (len(populations) and 0 < apart < regions and (runs == 0 or runs > 1) and seed >= 0):
+        raise InputError(
+            f"Give a population, cities from 1 to {regions - 1} apart, a seed from 0, "
+            "and no runs or at least two."
+        )
+
+    def wage_ratios(shares: Floats) -> Floats:
+        """w₁ / w₂."""
+        rings = np.zeros((shares.size, regions))
+        rings[:, 0], rings[:, apart] = shares, 1 - shares
+        wages = np.array([economy(ring) for ring in rings])
+        return wages[:, 0] / wages[:, apart]
+
+    tables = []
+    for workers in map(int, populations):
+        shares = np.arange(workers // 2 + 1) / workers
+        income = shares * wage_ratios(shares)
+        half = income / (income + 1 - shares)
+        tables.append(np.append(half, 1 - half[: (workers + 1) // 2][::-1]))  # the ring's symmetry
+    exact = np.array([log_lifetime(table) for table in tables])
+    log_events = exact + np.log(np.multiply(populations, max(runs, 1)))
+    feasible = np.flatnonzero((log_events < math.log(_MOST_EVENTS)) & (runs > 0))
+    simulated = np.full((len(tables), 3), np.nan)
+    for row, report in zip(
+        feasible, in_parts(progress, np.exp(log_events[feasible]).tolist()), strict=True
+    ):
+        random, times = np.random.default_rng([seed, tables[row].size]), []
+        for run in range(runs):
+            times.append(lifetime(tables[row], random))
+            report((run + 1) / runs)
+        simulated[row] = mean_interval(times)
+
+    shares = np.linspace(0.5, 1, 201)
+    climb = cumulative_simpson(-np.log(wage_ratios(shares)), x=shares, initial=0)
+    return xr.Dataset(
+        {
+            "simulated": (("workers", "estimate"), simulated),
+            "log10_exact": ("workers", exact / math.log(10)),
+            "barrier": climb.max() if climb.max() > 1e-12 else 0.0,
+        },
+        coords={"workers": list(populations), "estimate": list(Estimate._fields)},
+        attrs={"apart": apart, "regions": regions, "runs": runs},
+    )
+
+
+def log_lifetime(income_share: Floats) -> float:
+    """ln of the exact mean of `particles.two_cities.lifetime`, for cities that are alike.
+
+    The smaller city takes the mean time τ(i) = (1 + up(i) τ(i + 1)) / down(i) to get to i − 1.
+    """
+    workers = income_share.size - 1
+    counts = np.arange(workers // 2, 0, -1)
+    log_up = np.log((workers - counts) * income_share[counts])
+    log_down = np.log(counts * (1 - income_share[counts]))
+    # At the even split, a gain is the other city's loss. With an odd number it changes nothing.
+    steps = [-log_down[0] - (0 if workers % 2 else math.log(2))]
+    for up, down in zip(log_up[1:], log_down[1:], strict=True):
+        steps.append(np.logaddexp(0, up + steps[-1]) - down)
+    return float(np.logaddexp.reduce(steps))
