@@ -126,6 +126,11 @@ def survival_text(found: dict[str, Any]) -> str:
             f"One city always wins in the end, but the time grows as exp({barrier:.4g} × workers): "
             f"tenfold for every {math.log(10) / barrier:.0f} more."
         )
+    if found["outside_premium"] > 0:
+        ending += (
+            f" But an empty region would pay {percent(found['outside_premium'])} more. These two "
+            "cities are no stable state of Krugman's law, and last only as nobody can go there."
+        )
     return "\n".join(
         [
             f"Mean time until one of two cities {found['apart']} apart is empty, times k−",

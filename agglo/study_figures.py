@@ -28,13 +28,13 @@ def convergence_figure(found: xr.Dataset) -> Figure:
         )
     guide = 1.6 * errors[0] * (scales / scales[0]) ** EXPECTED_EXPONENT
     axes.plot(scales, guide, ":", color="black", label="slope −1/2")
-    seen = bias.sel(estimate="low") > 0
+    seen = bias.sel(estimate="low", drop=True) > 0
     if seen.any():
         draw_estimates(
             axes, scales[seen], bias[seen], color=COLOURS["l"], marker="s", label="bias of the mean"
         )
     if not seen.all():
-        limits = bias.sel(estimate="high")[~seen]
+        limits = bias.sel(estimate="high", drop=True)[~seen]
         axes.plot(
             scales[~seen], limits, "v", mfc="none", color=COLOURS["l"], label="bias, upper limit"
         )

@@ -121,24 +121,25 @@ def _unstable(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     nudge = _NUDGE * np.random.default_rng(own.run.seed).uniform(-1, 1, start.shape)
     first, second = in_parts(progress, [1, 1])
 
-    def growth(change: xr.Dataset, size: Floats) -> float:
-        squares = (change.l**2 + change.n**2).sum(axes)
-        return math.sqrt(float(squares[1:].max()) / (size**2).sum())
+    def growth(change: xr.Dataset, size: Floats) -> Floats:
+        return np.sqrt((change.l**2 + change.n**2).sum(axes).to_numpy()[1:] / (size**2).sum())
 
     field = case.field if scenario == own else matched_field(scenario)
     nudged = meanfield.solve(scenario, start=start * (1 + nudge), progress=first)
     rippled = meanfield.solve(scenario, start=flat * (1 + nudge), progress=second)[["l", "n"]]
-    growths = (
-        growth(nudged - field, start * nudge),
-        growth(rippled - rippled.mean(axes), flat * nudge),
-    )
-    fates = [f"grows {_rounded(g, 2)}-fold" if g >= 2 else "does not even double" for g in growths]
+    # A stable state can amplify a change for a while, but not to the end.
+    along = growth(nudged - field, start * nudge).max()
+    on_flat = growth(rippled - rippled.mean(axes), flat * nudge)[-1]
+    fates = [
+        f"grows {_rounded(g, 2)}-fold" if g >= 2 else "does not even double"
+        for g in (along, on_flat)
+    ]
     return (
-        "a cause" if max(growths) >= UNSTABLE_GROWTH else "not a cause",
+        "a cause" if along >= UNSTABLE_GROWTH or on_flat >= 2 else "not a cause",
         f"In the mean field, a random change of up to {_NUDGE:.1%} in the start {fates[0]}. "
         f"On a uniform state of the same density it {fates[1]}.",
         "Patterns grow from small differences, so noise sends each run down a path of its own. "
-        "Compare over a shorter time, or go by the measures that do not depend on position.",
+        "Compare over a shorter time, or at a much larger scale.",
     )
 
 
@@ -175,6 +176,8 @@ def _outcome(part: Estimate, case: _Case) -> Outcome:
 
 
 def _with_limits(found: Estimate) -> str:
+    if found.high < 1e-6:
+        return "next to nothing"
     if found.low == found.high:
         return f"about {_percent(found.value)}"
     return f"{_percent(found.value)} ({_percent(found.low)} to {_percent(found.high)})"

@@ -10,7 +10,7 @@ import xarray as xr
 import economy
 import particles
 from compare.floors import quietly
-from compare.intervals import Estimate, mean_interval
+from compare.intervals import Estimate, student
 from compare.progress import in_parts
 from compare.spectra import by_shell, structure_factor, wavevectors
 from compare.stability import balanced_states, fastest_growth, vary
@@ -18,7 +18,7 @@ from compare.waves import box_covariances
 from economy import InputError, Scenario, start_counts
 from economy.balance import Local
 from economy.loading import require_scenario
-from particles.run import check_size
+from particles.run import check_size, first_step
 
 SCALES = (1, 2, 3, 10, 30, 100)
 RELAXATIONS = 25  # the length of a run, in the time that the slowest wave takes to decay
@@ -90,6 +90,11 @@ def measured_noise(
         raise InputError(f"Give one or more different scales, not {list(scales)}.")
     for case in cases:
         check_size(case, int(start_counts(case).sum()), threads)
+        if t_end > first_step(case) * case.run.max_steps:
+            raise InputError(
+                f"The slowest wave takes {theory.relaxation_time:.3g} to decay, so the runs would "
+                "need more than run.max_steps. Try a larger economy.diffusion, or fewer boxes."
+            )
     ratios = []
     for case, report in zip(cases, in_parts(progress, scales), strict=True):
         with quietly():  # the start's rounding is forgotten as the run settles
@@ -151,10 +156,7 @@ def _ratios(agents: xr.Dataset, theory: xr.Dataset) -> xr.Dataset:
             "structure_factor": shells.mean("time") * scale,
         }
     )
-    return xr.apply_ufunc(
-        lambda values: np.array(mean_interval(values)),
-        by_replica / theory,
-        input_core_dims=[["replica"]],
-        output_core_dims=[["estimate"]],
-        vectorize=True,
-    ).assign_coords(estimate=list(Estimate._fields))
+    ratios, replicas = by_replica / theory, agents.sizes["replica"]
+    sides = xr.DataArray([0, -1, 1], {"estimate": list(Estimate._fields)})
+    error = (((ratios - ratios.mean("replica")) ** 2).mean("replica") / (replicas - 1)) ** 0.5
+    return ratios.mean("replica") + student(replicas) * error * sides

@@ -25,7 +25,6 @@ SCALES = (1, 4, 16, 64, 256, 1024, 4096)
 EXPECTED_EXPONENT = -0.5
 ABOVE_FLOORS = 3  # an error is fitted only if it is this many times the floors
 _LEAST_REPLICAS = 8
-_FRAMES = 10
 _BUDGET = 5e9  # particle steps: about a minute on two cores
 
 
@@ -38,8 +37,8 @@ def convergence(
 ) -> xr.Dataset:
     """The relative L2 `error` in l and n of one run, by scale, with its fit and its floors.
 
-    It is a root mean square over at least 8 replicas and over ten times. `bias` is the distance of
-    the ensemble mean, with the sampling noise taken out. `exponent` is the fitted power of the
+    It is a root mean square over at least 8 replicas and the saved times. `bias` is the distance
+    of the ensemble mean, with the sampling noise taken out. `exponent` is the fitted power of the
     scale, over the scales marked `fitted`. `floor` is the error of the grid and of each solver's
     time step. Each has a `value` and its 95% limits `low` and `high`, along `estimate`.
     """
@@ -127,10 +126,7 @@ def _cases(scenario: Scenario, scales: Sequence[int], threads: int | None) -> li
             "The cost of the exact method grows with the square of the scale. "
             'Set particles.method = "fast".'
         )
-    keys = {
-        "particles.replicas": max(scenario.particles.replicas, _LEAST_REPLICAS),
-        "run.save_every": scenario.run.t_end / _FRAMES,
-    }
+    keys = {"particles.replicas": max(scenario.particles.replicas, _LEAST_REPLICAS)}
     cases = [economy.load(scenario, {**keys, "particles.scale": scale}) for scale in scales]
     if len(cases) < 3 or any(a >= b for a, b in itertools.pairwise(scales)):
         raise InputError(f"A fit needs three or more rising scales, not {list(scales)}.")

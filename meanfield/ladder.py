@@ -42,7 +42,7 @@ class LadderPDE(pde.PDEBase):
         if self.follows_migrants and not model.shares.all():
             raise InputError(
                 "The force χ ∇ln(w l) is infinite beside a region with no employment. "
-                'Give every region a share above 0, or use the rung "ii" or a later one.'
+                "Give every region a share above 0."
             )
 
     def initial_state(self) -> pde.FieldCollection:

@@ -64,6 +64,13 @@ def test_an_unstable_state_is_found_behind_a_rough_start():
     assert "an unstable state" in [c.name for c in found.causes if c.outcome == "a cause"]
 
 
+def test_an_instability_that_has_only_begun_is_found():
+    keys = {"space.boxes": 6, "run.t_end": 4, "start.density": 18, "start.amplitude": 0.01}
+    keys |= {"particles.scale": 1, "particles.replicas": 32}
+    found = compare.run(economy.load("agreement", keys), explain=True)
+    assert "an unstable state" in [c.name for c in found.causes if c.outcome == "a cause"]
+
+
 def test_a_trial_that_fails_does_not_lose_the_comparison(monkeypatch):
     monkeypatch.setattr(causes, "_MORE_PARTICLES", 10**12)
     keys = {"space.boxes": 10, "run.t_end": 5, "particles.replicas": 32}

@@ -103,6 +103,7 @@ def test_two_cities_last_exponentially_long():
     found = krugman.survival_study(RING, [60, 2000, 4000], runs=600)
     exact, (_, low, high) = 10 ** found.log10_exact[0], found.simulated[0]
     assert low < exact < high
+    assert found.outside_premium < 0
     assert np.isnan(found.simulated[1:]).all()
     slope = float(found.log10_exact[2] - found.log10_exact[1]) * np.log(10) / 2000
     assert slope == pytest.approx(float(found.barrier), rel=0.01)
@@ -129,6 +130,8 @@ def test_particles_follow_their_mean_field_towards_the_law(agglo, monkeypatch):
         ("thresholds", "T = 1.807313"),
         ("ring --starts 3 --tau 0.1", "one city   3"),
         ("survival --workers 20,50000 --runs 20 --apart 6", "too long to run"),
+        ("survival --workers 10 --runs 2 --apart 3", "an empty region would pay 7."),
+        ("ring --starts 3 --tau 1e-8", "not settled   3"),
     ],
 )
 def test_each_command_prints_and_draws(command, printed, agglo):

@@ -112,6 +112,15 @@ def test_the_lasting_shares_are_where_the_law_ends(gamma):
     assert shares(model, "ii", 1000)[0] == pytest.approx(krugman.lasting_shares(model), abs=1e-8)
 
 
+def test_a_dying_region_cuts_off_the_best_one_however_fast_the_migrants():
+    for speed, frozen in ((1, 0.56), (100, 0.83)):
+        model = IncomeModel([1.5, 1, 1.4, 1], diffusion=speed, abundance=speed)
+        before, after = shares(model, "full", [300, 1000])[:, 0]
+        assert before == pytest.approx(after)
+        assert after == pytest.approx(frozen, abs=0.005)
+        assert shares(model, "ii", 1000)[0, 0] == pytest.approx(1)
+
+
 def test_wages_may_depend_on_the_shares():
     crowding = IncomeModel(lambda share: WAGES / (0.5 + share), np.ones(3), diffusion=100)
     for rung in ("full", "replicator"):

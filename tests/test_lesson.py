@@ -24,7 +24,8 @@ def numbers(view, value):
 
 def test_one_migrant_spends_her_time_canonically():
     wages = 1 + 0.5 * np.cos(2 * np.pi * np.arange(12) / 12)
-    found = one_migrant(IncomeModel(wages, gamma=2, diffusion=0.5))
+    model = IncomeModel(wages, gamma=2, diffusion=0.5)
+    found = sum(one_migrant(model, seed)[["spent", "canonical"]] for seed in range(6)) / 6
     assert found.canonical.values == pytest.approx(wages**2 / (wages**2).sum())
     assert abs(found.spent - found.canonical).max() < 0.025
     assert abs(found.spent - wages / 12).max() > 0.025
@@ -43,17 +44,16 @@ def test_the_answers_are_borne_out():
 
 
 def test_the_worked_answers():
-    selection, coexistence, lock_in, break_point, lifetime = (found.answer for found in exercises())
+    answers = (found.answer for found in exercises())
+    selection, coexistence, lock_in, blocked, break_point, lifetime = answers
     weights = np.exp([5, 6, 7.5])
     assert selection.count(", ".join(f"{w:.4f}" for w in weights / weights.sum())) == 2
     assert coexistence.count("0.2703, 0.3243, 0.4054") == 2
     assert re.findall(r"\*\*(.*?)\*\*", lock_in) == ["0%", "100%"]
     assert f"**{7**0.25:.4f}**" in break_point
-    assert (
-        1
-        < np.exp(200 * views.lifetimes().barrier) / int(re.search(r"(\d+) times", lifetime)[1])
-        < 2
-    )
+    assert re.findall(r"\*\*(\S+),", blocked) == ["1.0000", "0.2915"]
+    estimate, exact = map(float, re.findall(r"(\d+\.\d) million", lifetime))
+    assert 1 < estimate / exact < 2
 
 
 def test_the_handout_works_offline_with_its_formulas_typeset(agglo, open_page, monkeypatch):

@@ -62,14 +62,24 @@ def test_a_ring_matches_the_lyapunov_equation_of_small_cells():
     assert found.count_variance.values == pytest.approx(expected, rel=2e-3)
 
 
-def test_particles_match_it_at_scale_100_and_not_at_scale_1(agglo):
+def test_one_box_has_no_waves(agglo):
+    done = agglo("noise", "paper", "--set=space.boxes=1", "--scales=10", "--length=5", "-o", "out")
+    assert "no waves" in done.stdout
+
+
+def test_it_breaks_down_at_scale_1():
+    found = compare.measured_noise(economy.load("paper", {"particles.replicas": 16}), [1])
+    assert found.count_variance.sel(field="l", estimate="low") > 1.05
+
+
+def test_particles_match_it_at_scale_100(agglo):
     done = agglo(
         "noise",
         "paper",
         "--set",
         "space.boxes=4,3",
         "--scales",
-        "1,100",
+        "100",
         "--length",
         "12",
         "-o",
@@ -77,7 +87,7 @@ def test_particles_match_it_at_scale_100_and_not_at_scale_1(agglo):
         "-q",
     )
     found = json.loads(Path("out/noise.json").read_text())
-    few, many = found["ratios"]
+    (many,) = found["ratios"]
     for name in "ln":
         assert many["count_variance"][name]["value"] == pytest.approx(1, abs=0.05)
         assert many["structure_factor"][name]["value"] == pytest.approx([1, 1], abs=0.05)
@@ -86,6 +96,5 @@ def test_particles_match_it_at_scale_100_and_not_at_scale_1(agglo):
             found["predicted"]["count_variance"][name]
             < 0.8 * found["predicted"]["mean_count"][name]
         )
-    assert few["count_variance"]["l"]["low"] > 1.05
     assert f"{many['count_variance']['l']['value']:.3f} ±" in done.stdout
     assert Path("out/noise.png").read_bytes().startswith(b"\x89PNG")

@@ -50,7 +50,7 @@ def test_the_grids_floor_is_its_distance_from_an_independent_solution(table_star
 
 def test_floors_are_told_apart_and_left_out_of_the_fit():
     def study(keys):
-        scenario = economy.load("agreement", {"space.boxes": 10, **keys})
+        scenario = economy.load("agreement", {"space.boxes": 10, "run.save_every": 1, **keys})
         with pytest.warns(AggloWarning, match="less than three decades"):
             found = compare.convergence(scenario, [4, 8, 16, 2000])
         assert found.fitted.values.tolist() == [True, True, True, False]
@@ -60,6 +60,14 @@ def test_floors_are_told_apart_and_left_out_of_the_fit():
 
     assert study({"meanfield.cells_per_box": 1}) == "grid"
     assert study({"particles.dt": 1}) == "particle step"
+
+
+def test_the_users_step_is_kept_and_its_bias_drawn(agglo):
+    keys = ("--set=run.t_end=2", "--set=run.save_every=1", "--set=particles.dt=1")
+    done = agglo("converge", "agreement", *RING, *keys, "--scales=4,16,4000", "--json", "-o", "out")
+    found = json.loads(done.stdout)
+    assert found["scenario"]["run"]["save_every"] == 1
+    assert found["scales"][-1]["bias"]["low"] > 5 * found["floors"]["grid"]["value"]
 
 
 def test_an_unstable_state_is_not_passed_off_as_converging():

@@ -1,5 +1,6 @@
 """Exercises, with worked answers whose numbers come from the library."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
@@ -18,7 +19,7 @@ class Exercise(NamedTuple):
 
 @cache
 def exercises() -> list[Exercise]:
-    return [_selection(), _coexistence(), _lock_in(), _break_point(), _lifetime()]
+    return [_selection(), _coexistence(), _lock_in(), _blocked(), _break_point(), _lifetime()]
 
 
 def _selection() -> Exercise:
@@ -60,6 +61,20 @@ def _lock_in() -> Exercise:
     )
 
 
+def _blocked() -> Exercise:
+    model = IncomeModel([1.5, 1, 1.4, 1], [1, 1, 7, 1])
+    law, full = (meanfield.solve_ladder(model, 1000, rung).share[-1] for rung in ("iv", "full"))
+    return Exercise(
+        "Four regions on a ring pay 1.5, 1, 1.4 and 1. The third begins with 70% of the workers, "
+        r"and the others with 10% each. With $\gamma = 1$, who survives under Krugman's law? Would "
+        "a migrant who only knows her neighbourhood agree?",
+        f"Under the law the best wage wins, and the shares end at **{_listed(law)}**. But to get "
+        "from region 3 to region 1, a migrant must cross a region whose income is dying, and which "
+        "repels her ever more strongly. So assumption (ii) fails in the end, however large $D$ is. "
+        f"The full equations with $D = 1$ freeze at **{_listed(full)}**.",
+    )
+
+
 def _break_point() -> Exercise:
     usual, extreme = krugman.thresholds(5, 0.4), krugman.thresholds(2, 0.6)
     return Exercise(
@@ -83,9 +98,9 @@ def _lifetime() -> Exercise:
         f"$B = {found.barrier:.4f}$. Estimate their lifetime with 400 workers.",
         f"By step 9, the lifetime grows by a factor of about "
         f"$e^{{200 B}} = e^{{{200 * found.barrier:.1f}}}$. "
-        f"The exact lifetime is **{after / 1e6:.1f} million** job spells, which is "
-        f"{after / before:.0f} times as long. The estimate is a little high, because the factor "
-        "in front of the exponential falls slowly with $M$.",
+        f"That gives **{before * math.exp(200 * found.barrier) / 1e6:.1f} million** job spells. "
+        f"The exact lifetime is {after / 1e6:.1f} million. The estimate is a little high, because "
+        "the factor in front of the exponential falls slowly with $M$.",
     )
 
 

@@ -18,6 +18,7 @@ from compare.regions import space_axes
 from compare.scaling import fit_power
 from economy import IncomeModel, InputError, Scenario
 from economy.arrays import Floats
+from economy.income import require_between
 from meanfield.ladder import RUNGS, Rung
 
 SPEEDS = (1, 3, 10, 30, 100, 300, 1000, 3000)
@@ -69,6 +70,7 @@ def limit_study(
         or set(particle_speeds) - set(speeds)
     ):
         raise InputError("Give three or more rising speeds, with the particles' among them.")
+    require_between("gamma", gamma, 0)  # at 0 the shares stay even
     position = 2 * np.pi * (np.arange(REGIONS) - REGIONS // 2) / REGIONS
     base = IncomeModel(1 + CONTRAST * np.cos(position), gamma=gamma)
     times = np.linspace(0, T_END, _FRAMES + 1)[1:]

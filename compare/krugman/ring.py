@@ -90,7 +90,9 @@ def describe(frame: xr.Dataset) -> str:
     excess = wages / (shares @ wages) - 1
     if np.ptp(wages) < 1e-12 and np.ptp(shares) > 1e-3:
         return "no reason to move"
-    if excess.max() > _SETTLED or excess[cities].min() < -_SETTLED:
+    # Where all wages are nearly alike, a small difference may be a large part of all there is.
+    allowed = _SETTLED if np.ptp(shares) < 1e-3 else min(_SETTLED, 1e-3 * np.ptp(excess))
+    if excess.max() > allowed or excess[cities].min() < -allowed:
         return "not settled"
     if cities.size == shares.size:
         return "workers in every region"

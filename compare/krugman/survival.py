@@ -37,7 +37,8 @@ def survival_study(
 
     `simulated` is from `runs` runs, and NaN where those would take too long. `log10_exact` is the
     logarithm of the chain's exact mean. The time grows as exp(`barrier` · workers), where the
-    barrier is the highest ∫ ln(w₂ / w₁) dλ₁ from 1/2.
+    barrier is the highest ∫ ln(w₂ / w₁) dλ₁ from 1/2. `outside_premium` is how much more the best
+    empty region would pay. If it is above 0, the two cities last only because nobody can go there.
     """
     if not all(2 <= workers <= MOST_WORKERS and workers % 1 == 0 for workers in populations):
         raise InputError(f"A population must be a whole number from 2 to {MOST_WORKERS:,}.")
@@ -71,14 +72,19 @@ def survival_study(
         for run in range(runs):
             times.append(lifetime(tables[row], random))
             report((run + 1) / runs)
-        simulated[row] = mean_interval(times)
+        mean, _, high = mean_interval(times)
+        simulated[row] = mean * np.exp((high / mean - 1) * np.array([0, -1, 1]))  # never below 0
 
     shares = np.linspace(0.5, 1, 201)
     climb = cumulative_simpson(-np.log(wage_ratios(shares)), x=shares, initial=0)
+    split = np.zeros(regions)
+    split[[0, apart]] = 0.5
+    paid = economy(split)
     return xr.Dataset(
         {
             "simulated": (("workers", "estimate"), simulated),
             "log10_exact": ("workers", exact / math.log(10)),
+            "outside_premium": paid[split == 0].max(initial=0) / paid[0] - 1,
             "barrier": climb.max() if climb.max() > 1e-12 else 0.0,
         },
         coords={"workers": list(populations), "estimate": list(Estimate._fields)},
