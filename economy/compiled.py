@@ -15,16 +15,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile with numba, and cache on disk wherever there is a place to write."""
     # numba checks only the file that defines a kernel, and would go on running a stale copy of
     # anything called in another. Its cache is keyed by name, so the name carries all of them.
     folders = (Path(__file__).parent, Path(function.__code__.co_filename).parent)
     function.__qualname__ += f"_{_fingerprint(folders)}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # a read-only install with no home folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def lean(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references to those it is given.
+
+    The counting is atomic, and for a small system costs as much as the work.
+    """
+    return kernel(function, _nrt=False)
 
 
 def helper(function: Function) -> Function:

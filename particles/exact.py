@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from economy import Law, Scenario
 from economy.arrays import Floats, Integers
 from economy.compiled import helper, inlined, kernel
 from economy.law import next_site
-from particles.market import Market, Rules, event_rates, refresh, refresh_all, set_employed
-from particles.motion import displace, longest_move, noise_length
+from particles.market import (
+    Market,
+    Rules,
+    event_rates,
+    longest_move,
+    make_market,
+    make_rules,
+    refresh,
+    refresh_all,
+    set_employed,
+)
+from particles.motion import displace, noise_length
 
 _MOVE_FRACTION = 0.25  # of the fast method's longest move, as this one is the yardstick
 
@@ -20,15 +31,35 @@ class Crowd(NamedTuple):
     site: Integers  # row and column, by particle
 
 
-def place(market: Market, random: np.random.Generator) -> Crowd:
-    numbers = np.arange(market.employed.size)
-    boxes = np.concatenate([np.repeat(numbers, market.mobile), np.repeat(numbers, market.employed)])
-    site = np.stack(np.divmod(boxes, market.potential.shape[1]), axis=1)
-    return Crowd(random.random((boxes.size, 2)), site)
+class ExactRun:
+    """One replica, with the same methods as a `FastRun`."""
+
+    work_per_particle = 1.0
+
+    def __init__(self, scenario: Scenario, law: Law, counts: Integers) -> None:
+        self._rules = make_rules(scenario, law, int(counts.sum()))
+        self._market = make_market(counts, self._rules)
+        self.employed, self.mobile = self._market.employed, self._market.mobile
+
+    def suitable_step(self) -> float:
+        refresh_all(self._market, self._rules)
+        return longest_move(self._market, self._rules)
+
+    def place(self, random: np.random.Generator) -> None:
+        numbers = np.arange(self.employed.size)
+        boxes = np.concatenate([np.repeat(numbers, self.mobile), np.repeat(numbers, self.employed)])
+        site = np.stack(np.divmod(boxes, self._market.potential.shape[1]), axis=1)
+        self._crowd, self._random = Crowd(random.random((boxes.size, 2)), site), random
+
+    def advance(
+        self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
+    ) -> tuple[float, int, bool]:
+        state = self._crowd, self._market, self._rules, self._random
+        return _advance(*state, t, t_stop, fixed_dt, most_steps)
 
 
 @kernel
-def advance(
+def _advance(
     crowd: Crowd,
     market: Market,
     rules: Rules,
@@ -38,7 +69,6 @@ def advance(
     fixed_dt: float,
     most_steps: int,
 ) -> tuple[float, int, bool]:
-    """Run towards `t_stop`. Returns the time reached, the steps, and whether rates were finite."""
     columns = market.potential.shape[1]
     employed, mobile, urge, table = market.employed, market.mobile, market.urge, rules.table
     migrants = mobile.sum()
@@ -99,7 +129,7 @@ def _move(
     offset, site = crowd
     drift, mobile = market.drift, market.mobile
     rows, columns = market.potential.shape
-    reach, noise = dt / rules.box_size, noise_length(rules, dt)
+    reach, noise = dt / rules.box_size, noise_length(rules.diffusion, rules.box_size, dt)
     for particle in range(migrants):
         row, column = site[particle, 0], site[particle, 1]
         box = row * columns + column

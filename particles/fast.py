@@ -1,153 +1,182 @@
 """The default method: motion and the labour market take turns, at a cost linear in the particles.
 
-While the particles stand still, hirings and firings happen event by event, with the rates
-following every event. Half a turn of this comes first and last (Strang splitting).
+While the particles stand still, hirings and firings happen event by event, with a box's rates
+following each of its events. Half a turn of this comes first and last (Strang splitting).
 """
 
-from typing import NamedTuple
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
+from numba.extending import overload
 
+from economy import Law, Scenario
 from economy.arrays import Floats, Integers
-from economy.compiled import helper, kernel
+from economy.compiled import kernel, lean
+from particles.crowd import (
+    Boxes,
+    Crowd,
+    Rules,
+    deliver,
+    make_boxes,
+    make_crowd,
+    make_rules,
+    room_for,
+    tabulate,
+)
 from particles.labour import all_together, box_by_box
-from particles.market import Market, Rules, refresh_all
-from particles.motion import displace, longest_move, noise_length
-from particles.step_size import survey
+from particles.motion import move_limit, noise_length
+from particles.step_size import close_ring, sense, survey
+from particles.travel import LONGEST_JUMP, is_waiting, move, share_lists
 
 # The most that one event next door may change a firing rate, times the turn's length, before
-# boxes must run together. Taking turns, they would learn of it too late.
+# boxes must run together. Apart, they would learn of it too late.
 _MOST_SHOCK = 0.5
+_HIRE, _SENSE, _MOVE = range(3)
 
 
-class Crowd(NamedTuple):
-    """The particles box by box, and in each box the employed ones first."""
+class FastRun:
+    """One replica. A large one is shared among `threads` threads, with the same bits."""
 
-    offset: Floats  # by particle and axis
-    spare: Floats  # room to sort into
-    destination: Integers
+    work_per_particle = 0.2  # beside the update of a cell, for pacing
 
+    def __init__(self, scenario: Scenario, law: Law, counts: Integers) -> None:
+        self._rules = make_rules(scenario, law)
+        self._table = tabulate(self._rules, int(room_for(counts.sum(axis=0).max())))
+        self._boxes = make_boxes(counts, self._rules, self._table)
+        self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
+        _sense_all(self._boxes, self._rules, self._table)
 
-def place(market: Market, random: np.random.Generator) -> Crowd:
-    offset = random.random((market.employed.sum() + market.mobile.sum(), 2))
-    return Crowd(offset, np.empty_like(offset), np.empty(len(offset), np.int64))
+    def suitable_step(self) -> float:
+        return survey(self._boxes, self._rules)[0]
+
+    def place(self, random: np.random.Generator) -> None:
+        self._crowd = make_crowd(self._boxes, random)
+
+    def advance(
+        self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
+    ) -> tuple[float, int, bool]:
+        """Run towards `t_stop`. Returns the time reached, the steps, and whether all is finite."""
+        given = self._crowd, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
+        threads = min(threads, len(self._boxes.reports))
+        if threads == 1:
+            t, steps, finite, self._table = _advance(None, *given)
+        else:
+            with ThreadPoolExecutor(threads - 1) as pool:
+                t, steps, finite, self._table = _advance.py_func((pool, threads), *given)  # type: ignore[attr-defined]
+        return t, steps, finite
 
 
 @kernel
-def advance(
+def _advance(
+    team: Any,
     crowd: Crowd,
-    market: Market,
+    boxes: Boxes,
     rules: Rules,
-    random: np.random.Generator,
+    table: Floats,
     t: float,
     t_stop: float,
     fixed_dt: float,
     most_steps: int,
-) -> tuple[float, int, bool]:
-    """Run towards `t_stop`. Returns the time reached, the steps, and whether rates were finite."""
-    offset, spare, destination = crowd
-    refresh_all(market, rules)
-    steps = swaps = 0
-    dt = 0.0
-    finite = True
+) -> tuple[float, int, bool, Floats]:
+    """This runs compiled on one thread, and as Python when a `team` shares the tiles."""
+    steps, dt, finite = 0, 0.0, True
+    longest, fastest, shock = survey(boxes, rules)
     while finite:
         last_dt, dt = dt, 0.0
         going_on = t < t_stop and steps < most_steps
-        longest, shock = survey(market, rules)
         if going_on:
-            longest = fixed_dt or longest
-            # Equal steps to the next frame; the margin keeps rounding from adding one.
-            dt = (t_stop - t) / max(1.0, np.ceil((t_stop - t) / longest - 1e-9))
-            if not (longest > 0 and dt > 0):
-                finite = False
-                break
+            dt = _equal_step(t_stop - t, fixed_dt or longest)
+            if not dt > 0:
+                return t, steps, False, table
         turn = (last_dt + dt) / 2
         if shock * turn > _MOST_SHOCK:
-            finite = all_together(offset, market, rules, random, turn)
+            finite = all_together(crowd, boxes, rules, table, turn)
         else:
-            # Sweeping to and fro cancels the first-order error of taking the boxes in turn.
-            finite = box_by_box(offset, market, rules, random, turn, steps % 2 == 1)
+            finite = _each_tile(team, _HIRE, crowd, boxes, rules, table, turn)
+        close_ring(boxes, rules)
+        _each_tile(team, _SENSE, crowd, boxes, rules, table, 0.0)
+        longest, fastest, shock = survey(boxes, rules)
         if not (going_on and finite):
             break
 
-        refresh_all(market, rules)
-        longest = longest_move(market, rules)
-        finite = longest > 0
-        # A rare event can raise a drift that the step was not chosen for. Moves are then cut up.
-        pieces = 1.0 if fixed_dt else max(1.0, np.ceil(dt / longest / 2))
-        finite = finite and pieces < 1e6
-        for _ in range(int(pieces) if finite else 0):
-            _move(offset, destination, market, rules, random, dt / pieces)
-            _sort(offset, destination, market, spare)
-            offset, spare = spare, offset
-            swaps += 1
-        steps += int(pieces) if finite else 0
+        pieces = _pieces(rules, boxes.employed.size, fastest, dt, fixed_dt > 0)
+        finite = pieces > 0
+        for piece in range(pieces):
+            share_lists(crowd, boxes, piece == 0)
+            _each_tile(team, _MOVE, crowd, boxes, rules, table, dt / pieces)
+            most = deliver(crowd, boxes) if is_waiting(crowd) else 0
+            if most >= len(table):
+                table = tabulate(rules, 2 * most)
+        steps += pieces
         t = t_stop if dt == t_stop - t else t + dt
-    if swaps % 2:
-        for particle in range(len(offset)):  # a slice assignment takes seconds to compile
-            spare[particle, 0], spare[particle, 1] = offset[particle, 0], offset[particle, 1]
-    return t, steps, finite
+    return t, steps, finite, table
 
 
-@helper
-def _move(
-    offset: Floats,
-    destination: Integers,
-    market: Market,
+@kernel
+def _equal_step(time_left: float, longest: float) -> float:
+    """Equal steps to the next frame; the margin keeps rounding from adding one."""
+    return time_left / max(1.0, np.ceil(time_left / longest - 1e-9)) if longest > 0 else 0.0
+
+
+@lean
+def _pieces(rules: Rules, size: int, fastest: float, dt: float, is_fixed: bool) -> int:
+    """The moves to cut a step into, or 0 if the drift has run away.
+
+    A rare event can raise a drift that the step was not chosen for.
+    """
+    limit = move_limit(fastest, rules.box_size, rules.diffusion, size)
+    pieces = 1.0 if is_fixed else max(1.0, np.ceil(dt / limit / 2))
+    noise = noise_length(rules.diffusion, rules.box_size, dt / pieces) * (size > 1)
+    jump = fastest * dt / pieces / rules.box_size + 4 * noise
+    return int(pieces) if pieces < 1e6 and jump < LONGEST_JUMP else 0
+
+
+@kernel
+def _sense_all(boxes: Boxes, rules: Rules, table: Floats) -> None:
+    for tile in range(len(boxes.reports)):
+        sense(boxes, rules, table, tile)
+
+
+@lean
+def _run_tiles(
+    low: int,
+    high: int,
+    phase: int,
+    crowd: Crowd,
+    boxes: Boxes,
     rules: Rules,
-    random: np.random.Generator,
-    dt: float,
-) -> None:
-    """Move every migrant, and note the box that it ends in."""
-    rows, columns = market.potential.shape
-    noise = noise_length(rules, dt)
-    end = 0
-    for row in range(rows):
-        for column in range(columns):
-            box = row * columns + column
-            shift_x = market.drift[box, 0] * dt / rules.box_size
-            shift_y = market.drift[box, 1] * dt / rules.box_size
-            first = end + market.employed[box]
-            end = first + market.mobile[box]
-            for particle in range(first, end):
-                new_row, new_column = row, column
-                if rows > 1:
-                    moved = offset[particle, 0] + shift_x + noise * random.standard_normal()
-                    offset[particle, 0], new_row = displace(moved, row, rows)
-                if columns > 1:
-                    moved = offset[particle, 1] + shift_y + noise * random.standard_normal()
-                    offset[particle, 1], new_column = displace(moved, column, columns)
-                destination[particle] = new_row * columns + new_column
+    table: Floats,
+    time: float,
+) -> bool:
+    finite = True
+    for tile in range(low, high):
+        if phase == _HIRE:
+            finite = box_by_box(crowd, boxes, rules, table, tile, time) and finite
+        elif phase == _SENSE:
+            sense(boxes, rules, table, tile)
+        else:
+            move(crowd, boxes, rules, tile, time)
+    return finite
 
 
-@helper
-def _sort(offset: Floats, destination: Integers, market: Market, in_order: Floats) -> None:
-    """A counting sort of the particles by box, which brings `market.mobile` up to date."""
-    employed, mobile = market.employed, market.mobile
-    arrivals = np.zeros(employed.size, np.int64)
-    end = 0
-    for box in range(employed.size):
-        first = end + employed[box]
-        end = first + mobile[box]
-        for particle in range(first, end):
-            arrivals[destination[particle]] += 1
+def _each_tile(
+    team: Any, phase: int, crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, time: float
+) -> bool:
+    """Within a phase, no tile writes what another reads."""
+    pool, threads = team
+    given = phase, crowd, boxes, rules, table, time
+    (low, high), *others = itertools.pairwise(
+        len(boxes.reports) * k // threads for k in range(threads + 1)
+    )
+    started = [pool.submit(_run_tiles, *tiles, *given) for tiles in others]
+    return all([_run_tiles(low, high, *given), *(part.result() for part in started)])
 
-    free = np.empty(employed.size, np.int64)  # the next place for a migrant, by box
-    source = target = 0
-    for box in range(employed.size):
-        for rank in range(employed[box]):
-            in_order[target + rank, 0] = offset[source + rank, 0]
-            in_order[target + rank, 1] = offset[source + rank, 1]
-        free[box] = target + employed[box]
-        source += employed[box] + mobile[box]
-        target += employed[box] + arrivals[box]
 
-    end = 0
-    for box in range(employed.size):
-        first = end + employed[box]
-        end = first + mobile[box]
-        for particle in range(first, end):
-            target = free[destination[particle]]
-            in_order[target, 0], in_order[target, 1] = offset[particle, 0], offset[particle, 1]
-            free[destination[particle]] = target + 1
-        mobile[box] = arrivals[box]
+@overload(_each_tile, jit_options={"_nrt": False})
+def _each_tile_compiled(team, phase, crowd, boxes, rules, table, time):  # type: ignore[no-untyped-def]
+    def alone(team, phase, crowd, boxes, rules, table, time):  # type: ignore[no-untyped-def]
+        return _run_tiles(0, len(boxes.reports), phase, crowd, boxes, rules, table, time)
+
+    return alone

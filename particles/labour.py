@@ -1,97 +1,106 @@
 """A turn of the labour market for the fast method: Gillespie's method while nobody moves.
 
-Particles lie box by box, the employed first, so an event is one swap. Each function returns
-whether the rates stayed finite.
+Each function returns whether the rates stayed finite.
 """
 
 import math
 
 import numpy as np
 
-from economy.arrays import Floats
-from economy.compiled import helper, inlined
-from economy.law import next_site
-from particles.market import Market, Rules, event_rates, refresh, set_employed
+from economy.arrays import Floats, Integers
+from economy.compiled import helper, inlined, kernel, lean
+from economy.law import POTENTIAL, drift_at, next_site, quitting_factor
+from particles.crowd import Boxes, Crowd, Rules, at, event_rates, margin, whole
+from particles.draws import STRIDE, bits, exponential, uniform
 
 _MOST_EVENTS = 100_000  # for each particle in one turn; past this, rates have run away
 
 
-@helper
+@lean
 def box_by_box(
-    offset: Floats,
-    market: Market,
-    rules: Rules,
-    random: np.random.Generator,
-    duration: float,
-    backwards: bool,
+    crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, tile: int, duration: float
 ) -> bool:
-    """Each box runs the whole turn while its neighbours wait. This is quick."""
-    rows, columns = market.potential.shape
-    table = rules.table
-    passed = 0
-    for turn in range(rows * columns):
-        box = rows * columns - 1 - turn if backwards else turn
-        employed = market.employed[box]
-        present = employed + market.mobile[box]
-        if present == 0:
-            continue
-        first = len(offset) - passed - present if backwards else passed
-        passed += present
-        # The central difference leaves out the box itself, so this holds for its whole turn.
-        row, column = divmod(box, columns)
-        refresh(market, rules, row, column)
-        urge = market.urge[box]
+    """Each box runs the whole turn under the drift from its start. This is quick.
 
-        left, events = duration, 0
-        while True:
-            hirings, firings = event_rates(table, employed, present - employed, urge)
-            total = hirings + firings
-            events += 1
-            if not math.isfinite(total) or events > _MOST_EVENTS * present:
-                set_employed(market, rules, row, column, employed)
+    The boxes that have an event due are listed, and served one event a round. The events of one
+    round do not wait on each other, and hold no branch that the processor could guess wrong.
+    """
+    slots, first, clock = crowd.slots, crowd.first, crowd.clock
+    employed, mobile, urge = boxes.employed, boxes.mobile, boxes.urge
+    potential, landscape = boxes.potential[margin(rules) :], rules.landscape
+    low, high, counter = boxes.tiles[tile], boxes.tiles[tile + 1], crowd.counters[tile]
+    busy, swaps, due = crowd.busy[low:high], crowd.swaps[low:high], 0
+    for box in range(at(low), at(high)):
+        hirings, firings = event_rates(table, employed[box], mobile[box], urge[box])
+        clock[box] -= (hirings + firings) * duration
+    for box in range(at(low), at(high)):
+        busy[at(due)] = box
+        due += not clock[box] >= 0
+
+    for _ in range(_MOST_EVENTS * len(table)):
+        listed, due = due, 0
+        for entry in range(listed):
+            box = at(busy[entry])
+            count, others = whole(employed[box]), whole(mobile[box])
+            hirings, firings = event_rates(table, count, others, urge[box])
+            if not hirings + firings < math.inf:
                 return False
-            left -= random.standard_exponential() / total
-            if not left > 0:
-                break
-            employed = _event(offset, first, employed, present, hirings, firings, random.random())
-        market.mobile[box] = present - employed
-        set_employed(market, rules, row, column, employed)
-    return True
+            time_left = -clock[box] / (hirings + firings)
+            counter += STRIDE
+            hired, border, chosen = _event(count, others, hirings, firings, bits(counter))
+            swaps[entry, 0], swaps[entry, 1] = border, chosen
+            employed[box], mobile[box] = count + hired, others - hired
+            potential[box] = table[at(count + hired), POTENTIAL] + landscape[box]
+            hirings, firings = event_rates(table, count + hired, others - hired, urge[box])
+            clock[box] = -(hirings + firings) * time_left
+        for entry in range(listed):
+            counter += STRIDE
+            clock[at(busy[entry])] += exponential(bits(counter))
+        for entry in range(listed):
+            box = at(busy[entry])
+            _swap(slots, first[box] + swaps[entry, 0], first[box] + swaps[entry, 1])
+            busy[at(due)] = box
+            due += not clock[box] >= 0
+        if due == 0:
+            break
+    crowd.counters[tile] = counter
+    return due == 0
 
 
-@helper
-def all_together(
-    offset: Floats, market: Market, rules: Rules, random: np.random.Generator, duration: float
-) -> bool:
+@kernel
+def all_together(crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, duration: float) -> bool:
     """All boxes share one clock, and feel their neighbours' events at once. This is exact."""
-    rows, columns = market.potential.shape
-    boxes, table = rows * columns, rules.table
-    first = np.zeros(boxes + 1, np.int64)
+    rows, columns, size = rules.rows, rules.columns, boxes.employed.size
+    employed, mobile, urge, counters = boxes.employed, boxes.mobile, boxes.urge, crowd.counters
+    potential = boxes.potential[margin(rules) : margin(rules) + size].reshape(rows, columns)
     # A binary tree of sums: the rate of each box is a leaf, and the total is at 1.
-    tree = np.zeros(2 * boxes)
-    for box in range(boxes):
-        first[box + 1] = first[box] + market.employed[box] + market.mobile[box]
-        _update(tree, market, rules, box // columns, box % columns)
+    tree = np.zeros(2 * size)
+    for box in range(size):
+        _update(tree, boxes, rules, table, potential, box // columns, box % columns)
 
-    for _ in range(_MOST_EVENTS * len(offset)):
+    for _ in range(_MOST_EVENTS * crowd.cargo.size):
         if not math.isfinite(tree[1]):
             return False
-        duration -= random.standard_exponential() / tree[1]
+        counters[0] += STRIDE
+        duration -= exponential(bits(counters[0])) / tree[1]
         if not duration > 0:
             return True
-        node, pick = 1, random.random() * tree[1]
-        while node < boxes:
+        counters[0] += STRIDE
+        node, pick = 1, uniform(bits(counters[0])) * tree[1]
+        while node < size:
             node *= 2
             if pick >= tree[node] and tree[node + 1] > 0:
                 pick -= tree[node]
                 node += 1
-        box = node - boxes
-        employed, present = market.employed[box], first[box + 1] - first[box]
-        hirings, firings = event_rates(table, employed, present - employed, market.urge[box])
-        employed = _event(offset, first[box], employed, present, hirings, firings, random.random())
+        box = node - size
+        count, others = whole(employed[box]), whole(mobile[box])
+        hirings, firings = event_rates(table, count, others, urge[box])
+        counters[0] += STRIDE
+        hired, border, chosen = _event(count, others, hirings, firings, bits(counters[0]))
+        _swap(crowd.slots, crowd.first[box] + border, crowd.first[box] + chosen)
+        employed[box], mobile[box] = count + hired, others - hired
         row, column = divmod(box, columns)
-        market.mobile[box] = present - employed
-        set_employed(market, rules, row, column, employed)
+        potential[row, column] = table[count + hired, POTENTIAL] + rules.landscape[box]
         for site in (
             (row, column),
             (next_site(row, rows), column),
@@ -99,17 +108,24 @@ def all_together(
             (row, next_site(column, columns)),
             (row, (column - 1) % columns),
         ):
-            _update(tree, market, rules, site[0], site[1])
+            _update(tree, boxes, rules, table, potential, site[0], site[1])
     return False
 
 
 @helper
-def _update(tree: Floats, market: Market, rules: Rules, row: int, column: int) -> None:
-    box = row * market.potential.shape[1] + column
-    refresh(market, rules, row, column)
-    hirings, firings = event_rates(
-        rules.table, market.employed[box], market.mobile[box], market.urge[box]
-    )
+def _update(
+    tree: Floats,
+    boxes: Boxes,
+    rules: Rules,
+    table: Floats,
+    potential: Floats,
+    row: int,
+    column: int,
+) -> None:
+    box = row * rules.columns + column
+    f_x, f_y = drift_at(potential, row, column, rules.box_size)
+    boxes.urge[box] = urge = quitting_factor(f_x, f_y, rules.quitting, rules.signed)
+    hirings, firings = event_rates(table, boxes.employed[box], boxes.mobile[box], urge)
     node = tree.size // 2 + box
     tree[node] = hirings + firings
     while node > 1:
@@ -119,23 +135,16 @@ def _update(tree: Floats, market: Market, rules: Rules, row: int, column: int) -
 
 @inlined
 def _event(
-    offset: Floats,
-    first: int,
-    employed: int,
-    present: int,
-    hirings: float,
-    firings: float,
-    uniform: float,
-) -> int:
-    """Hire or fire in the box that begins at `first`. Returns its new count of the employed."""
-    # One uniform number picks both the kind of event and the particle.
-    pick, mobile = uniform * (hirings + firings), present - employed
-    if pick < hirings or firings == 0:
-        border, after = first + employed, employed + 1
-        chosen = border + min(int(pick / hirings * mobile), mobile - 1)
-    else:
-        border, after = first + employed - 1, employed - 1
-        chosen = first + min(int((pick - hirings) / firings * employed), employed - 1)
-    for axis in range(2):
-        offset[border, axis], offset[chosen, axis] = offset[chosen, axis], offset[border, axis]
-    return after
+    employed: int, mobile: int, hirings: float, firings: float, word: np.uint64
+) -> tuple[int, int, int]:
+    """A hiring (1) or a firing (−1), and the two ranks in the box that must change places."""
+    # One half of the word picks the kind of event, and the other the particle.
+    kind, rank = whole(word >> np.uint64(32)), whole(word & np.uint64(2**32 - 1))
+    hires = whole((kind + 0.5) * 2.0**-32 * (hirings + firings) < hirings)
+    candidates = employed + hires * (mobile - employed)
+    return 2 * hires - 1, employed - 1 + hires, hires * employed + ((rank * candidates) >> 32)
+
+
+@inlined
+def _swap(slots: Integers, first: int, second: int) -> None:
+    slots[at(first)], slots[at(second)] = slots[at(second)], slots[at(first)]

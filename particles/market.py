@@ -1,5 +1,6 @@
-"""What the particles in each box sense: the drift and the rates, kept up with the counts."""
+"""What the exact method's boxes sense: the drift and the rates, kept up with the counts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from economy.compiled import inlined, kernel
 from economy.curves import evaluate
 from economy.law import FIRING, HIRING, POTENTIAL, drift_at, quitting_factor
 from economy.starts import particles_per_density
+from particles.motion import move_limit
 
 
 class Rules(NamedTuple):
@@ -73,6 +75,19 @@ def refresh_all(market: Market, rules: Rules) -> None:
     for row in range(rows):
         for column in range(columns):
             refresh(market, rules, row, column)
+
+
+@kernel
+def longest_move(market: Market, rules: Rules) -> float:
+    """NaN if the drift is not finite."""
+    fastest = total = 0.0
+    for box in range(len(market.drift)):
+        speed = max(abs(market.drift[box, 0]), abs(market.drift[box, 1]))
+        fastest = max(fastest, speed)
+        total += market.drift[box, 0] + market.drift[box, 1]
+    if not math.isfinite(total):
+        return np.nan
+    return move_limit(fastest, rules.box_size, rules.diffusion, len(market.drift))
 
 
 @inlined

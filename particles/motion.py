@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from economy.compiled import inlined, kernel
-from particles.market import Market, Rules
+from economy.compiled import inlined
 
 # The most that one move should carry a particle, in box lengths.
 _DRIFT_REACH = 0.1
@@ -26,22 +25,13 @@ def displace(offset: float, index: int, size: int) -> tuple[float, int]:
 
 
 @inlined
-def noise_length(rules: Rules, dt: float) -> float:
-    return math.sqrt(2 * rules.diffusion * dt) / rules.box_size
+def noise_length(diffusion: float, box_size: float, dt: float) -> float:
+    return math.sqrt(2 * diffusion * dt) / box_size
 
 
-@kernel
-def longest_move(market: Market, rules: Rules) -> float:
-    """The longest time over which the drift may be taken as constant; NaN if it is not finite."""
-    fastest = total = 0.0
-    for box in range(len(market.drift)):
-        speed = max(abs(market.drift[box, 0]), abs(market.drift[box, 1]))
-        fastest = max(fastest, speed)
-        total += market.drift[box, 0] + market.drift[box, 1]
-    if not math.isfinite(total):
-        return np.nan
-    if len(market.drift) == 1:  # there is nowhere to go
+@inlined
+def move_limit(fastest: float, box_size: float, diffusion: float, boxes: int) -> float:
+    """The longest time over which the drift may be taken as constant."""
+    if boxes == 1:  # there is nowhere to go
         return np.inf
-    by_drift = _DRIFT_REACH * rules.box_size / fastest
-    by_noise = (_NOISE_REACH * rules.box_size) ** 2 / (2 * rules.diffusion)
-    return min(by_drift, by_noise)
+    return min(_DRIFT_REACH * box_size / fastest, (_NOISE_REACH * box_size) ** 2 / (2 * diffusion))

@@ -1,43 +1,36 @@
 """One run of the particles, from the start to the last frame."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from economy import Law, NumericalError, Scenario
 from economy.arrays import Floats, Integers
 from economy.diagnosis import failure
 from economy.limits import Pace
 from economy.starts import particles_per_density, replica_stream
-from particles import exact, fast
-from particles.market import Rules, make_market
+from particles.exact import ExactRun
+from particles.fast import FastRun
+
+
+def start_run(scenario: Scenario, law: Law, counts: Integers) -> ExactRun | FastRun:
+    return (ExactRun if scenario.particles.method == "exact" else FastRun)(scenario, law, counts)
 
 
 class Replica:
-    def __init__(
-        self, scenario: Scenario, law: Law, rules: Rules, counts: Integers, number: int
-    ) -> None:
-        self._scenario, self._law, self._rules, self._number = scenario, law, rules, number
-        self._method: Any = exact if scenario.particles.method == "exact" else fast
-        self._random = replica_stream(scenario, number)
-        self._market = make_market(counts, rules)
-        self._crowd = self._method.place(self._market, self._random)
-        self.pace = Pace(int(counts.sum()) + 4 * counts[0].size, scenario.run.max_steps)
+    def __init__(self, scenario: Scenario, law: Law, counts: Integers, number: int) -> None:
+        self._scenario, self._law, self._number = scenario, law, number
+        self._run = start_run(scenario, law, counts)
+        self._run.place(replica_stream(scenario, number))
+        work = self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size)
+        self.pace = Pace(int(work), scenario.run.max_steps)
         self.t = 0.0
 
-    def advance_to(self, t_stop: float) -> Iterator[float]:
+    def advance_to(self, t_stop: float, threads: int) -> Iterator[float]:
         """Run to `t_stop`, yielding the time gained every fraction of a second."""
         dt = self._scenario.particles.dt
         while self.t < t_stop:
             before = self.t
-            self.t, steps, finite = self._method.advance(
-                self._crowd,
-                self._market,
-                self._rules,
-                self._random,
-                before,
-                t_stop,
-                0.0 if dt == "auto" else dt,
-                self.pace.steps_per_call,
+            self.t, steps, finite = self._run.advance(
+                before, t_stop, 0.0 if dt == "auto" else dt, self.pace.steps_per_call, threads
             )
             if not finite:
                 raise self._failure("a rate or the drift has run away, or is not a number")
@@ -49,13 +42,11 @@ class Replica:
     def densities(self) -> tuple[Floats, Floats]:
         """l and n by box."""
         boxes, weight = self._scenario.space.boxes, particles_per_density(self._scenario)
-        return self._market.employed.reshape(boxes) / weight, self._market.mobile.reshape(
-            boxes
-        ) / weight
+        return self._run.employed.reshape(boxes) / weight, self._run.mobile.reshape(boxes) / weight
 
     def _failure(self, reason: str) -> NumericalError:
         remedy = ""
-        if self._method is exact:
+        if isinstance(self._run, ExactRun):
             remedy = 'With many particles, particles.method = "fast" takes far fewer steps.'
         elif self._scenario.particles.dt != "auto":
             remedy = 'particles.dt = "auto" suits the step to the rates.'

@@ -16,10 +16,7 @@ from economy.limits import frame_count, require_memory
 from economy.loading import require_scenario
 from economy.results import make_result, with_notes
 from economy.starts import rounding_note
-from particles.market import Rules, make_market, make_rules, refresh_all
-from particles.motion import longest_move
-from particles.replica import Replica
-from particles.step_size import survey
+from particles.replica import Replica, start_run
 
 _COARSE_STEP = 5  # times the automatic one
 
@@ -33,18 +30,19 @@ def simulate(
 ) -> xr.Dataset:
     """Run every replica from the same box counts, and return l and n by box.
 
-    `law` takes the place of the scenario's. Replicas run on `threads` threads, by default one a
-    core, with the same bits however many there are. `progress` is told the fraction done.
+    `law` takes the place of the scenario's. Replicas, or the parts of a large one, run on `threads`
+    threads, by default one a core, with the same bits however many there are. `progress` is told
+    the fraction done.
     Raises `NumericalError` if a run cannot go on.
     """
     require_scenario(scenario)
     replicas, t_end = scenario.particles.replicas, scenario.run.t_end
+    threads_each = max(1, available_threads(threads) // replicas)
     threads = _thread_count(scenario, threads)
     counts = start_counts(scenario, law)
     check_size(scenario, int(counts.sum()), threads)
     own_law = law or law_of(scenario)
-    rules = make_rules(scenario, own_law, int(counts.sum()))
-    notes = [rounding_note(scenario, counts, law), _coarse_step_note(scenario, rules, counts)]
+    notes = [rounding_note(scenario, counts, law), _coarse_step_note(scenario, own_law, counts)]
     for note in filter(None, notes):
         warnings.warn(note, AggloWarning, stacklevel=2)
 
@@ -55,9 +53,9 @@ def simulate(
 
     def run_replica(number: int) -> int:
         nonlocal done
-        replica = Replica(scenario, own_law, rules, counts, number)
+        replica = Replica(scenario, own_law, counts, number)
         for frame, t in enumerate(times):
-            for gained in replica.advance_to(t):
+            for gained in replica.advance_to(t, threads_each):
                 if cancelled.is_set():
                     return 0
                 if progress:
@@ -86,7 +84,7 @@ def check_size(scenario: Scenario, particles: int, threads: int | None = None) -
     """Raise `InputError` if the run would not fit in memory."""
     boxes = math.prod(scenario.space.boxes)
     saved = scenario.particles.replicas * (32 * boxes + 100) * frame_count(scenario.run)
-    working = _thread_count(scenario, threads) * (48 * particles + 80 * boxes) + 32 * particles
+    working = _thread_count(scenario, threads) * (48 * particles + 130 * boxes) + 32 * particles
     require_memory(
         saved + working + 2000 * scenario.particles.replicas,
         f"{particles:.3g} particles and their frames",
@@ -96,16 +94,7 @@ def check_size(scenario: Scenario, particles: int, threads: int | None = None) -
 
 def first_step(scenario: Scenario) -> float:
     """The step that the scenario's start calls for."""
-    counts = start_counts(scenario)
-    rules = make_rules(scenario, law_of(scenario), int(counts.sum()))
-    return _suitable_step(scenario, rules, counts)
-
-
-def _suitable_step(scenario: Scenario, rules: Rules, counts: Integers) -> float:
-    market = make_market(counts, rules)
-    refresh_all(market, rules)
-    is_exact = scenario.particles.method == "exact"
-    return longest_move(market, rules) if is_exact else survey(market, rules)[0]
+    return start_run(scenario, law_of(scenario), start_counts(scenario)).suitable_step()
 
 
 def available_threads(threads: int | None) -> int:
@@ -123,10 +112,10 @@ def _thread_count(scenario: Scenario, threads: int | None) -> int:
     return min(available_threads(threads), scenario.particles.replicas)
 
 
-def _coarse_step_note(scenario: Scenario, rules: Rules, counts: Integers) -> str | None:
+def _coarse_step_note(scenario: Scenario, law: Law, counts: Integers) -> str | None:
     if scenario.particles.dt == "auto":
         return None
-    suitable = _suitable_step(scenario, rules, counts)
+    suitable = start_run(scenario, law, counts).suitable_step()
     if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_STEP * suitable:
         return None
     return (

@@ -1,40 +1,143 @@
-"""The fast method's own choice of step, from the rates, the drift and the box size."""
+"""What the boxes of the fast method sense, and the step that this calls for.
+
+`economy.law.sense` is the plain twin of `sense`.
+"""
 
 import math
 
 import numpy as np
 
-from economy.compiled import kernel
-from economy.law import POTENTIAL
-from particles.market import Market, Rules, event_rates
-from particles.motion import longest_move
+from economy.arrays import Floats
+from economy.compiled import inlined, lean
+from economy.law import FIRING
+from particles.crowd import FALL, RISE, Boxes, Rules, at, event_rates, margin
+from particles.motion import move_limit
 
 _SPELL_FRACTION = 0.2  # dt times (k+ + k−), each averaged over the particles that it acts on
 _NEW_DRIFT_REACH = 0.1  # box lengths covered by drift that builds up within the step
+_SMALL_EXPONENT = 4.0
+
+# The columns of `Boxes.reports`: four sums, then four maxima.
+_HIRINGS, _FIRINGS, _EMPLOYED, MOBILE, _CHURN, _JUMP, _QUICKEST, _FASTEST = range(8)
 
 
-@kernel
-def survey(market: Market, rules: Rules) -> tuple[float, float]:
-    """The longest step that suits the present state (NaN or 0 if a rate is not finite), and the
-    shock: the most that one event in a neighbouring box can add to a firing rate.
+@lean
+def close_ring(boxes: Boxes, rules: Rules) -> None:
+    """Copy the potential across the seam."""
+    potential, width, size = boxes.potential, margin(rules), boxes.employed.size
+    for i in range(width):
+        potential[i], potential[width + size + i] = potential[size + i], potential[width + i]
+
+
+@lean
+def sense(boxes: Boxes, rules: Rules, table: Floats, tile: int) -> None:
+    """Bring the drift and the urge to quit up to date, and fill in the tile's report."""
+    low, high = boxes.tiles[tile], boxes.tiles[tile + 1]
+    _find_drift(boxes, rules, low, high)
+    f_x, f_y, urge = boxes.drift[0, low:high], boxes.drift[1, low:high], boxes.urge[low:high]
+    employed, mobile, q = boxes.employed[low:high], boxes.mobile[low:high], rules.quitting
+    # The bits of floats that are not negative are in their order, with NaN on top. As integers,
+    # their maximum vectorises.
+    largest, bits_x, bits_y = np.int32(0), f_x.view(np.int32), f_y.view(np.int32)
+    for box in range(urge.size):
+        largest = max(
+            largest, np.int32(bits_x[box] & 0x7FFFFFFF), np.int32(bits_y[box] & 0x7FFFFFFF)
+        )
+    fastest = np.float64(np.int32(largest).view(np.float32))
+    if q:
+        for box in range(urge.size):
+            along, size = f_x[box] + f_y[box], math.sqrt(f_x[box] * f_x[box] + f_y[box] * f_y[box])
+            urge[box] = q * (along if rules.signed else size)
+        if 2 * abs(q) * fastest <= _SMALL_EXPONENT:
+            for box in range(urge.size):
+                urge[box] = small_exp(urge[box])
+        else:
+            for box in range(urge.size):
+                urge[box] = math.exp(urge[box])
+
+    all_hirings = all_firings = churn = jump = quickest = 0.0
+    all_employed = all_mobile = 0
+    for box in range(urge.size):
+        count, others = employed[box], mobile[box]
+        hirings, firings = event_rates(table, count, others, urge[box])
+        rise, fall = table[at(count), RISE], table[at(count), FALL]
+        all_hirings, all_firings = all_hirings + hirings, all_firings + firings
+        all_employed, all_mobile = all_employed + count, all_mobile + others
+        churn = _larger(churn, hirings * rise + firings * fall)
+        jump = _larger(jump, _larger(rise * (others > 0), fall))
+        quickest = _larger(quickest, table[at(count), FIRING] * urge[box])
+    report = boxes.reports[tile]
+    report[_HIRINGS], report[_FIRINGS] = all_hirings, all_firings
+    report[_EMPLOYED], report[MOBILE] = all_employed, all_mobile
+    report[_CHURN], report[_JUMP], report[_QUICKEST], report[_FASTEST] = (
+        churn,
+        jump,
+        quickest,
+        fastest,
+    )
+
+
+@lean
+def survey(boxes: Boxes, rules: Rules) -> tuple[float, float, float]:
+    """The longest step that suits the reports (NaN or 0 if a rate is not finite), the fastest
+    drift, and the shock: the most that one event next door can add to a firing rate.
     """
-    table, employed, mobile = rules.table, market.employed, market.mobile
-    all_hirings = all_firings = churn = largest_jump = fastest_firing = 0.0
-    for box in range(employed.size):
-        count, here = employed[box], table[POTENTIAL, employed[box]]
-        hirings, firings = event_rates(table, count, mobile[box], market.urge[box])
-        all_hirings += hirings
-        all_firings += firings
-        # What one event does to the box's potential, and so a bound on how fast that changes.
-        rise = abs(table[POTENTIAL, count + 1] - here) if hirings else 0.0
-        fall = abs(table[POTENTIAL, count - 1] - here) if firings else 0.0
-        churn = max(churn, hirings * rise + firings * fall)
-        largest_jump = max(largest_jump, rise, fall)
-        fastest_firing = max(fastest_firing, firings / max(count, 1))
-    turnover = all_hirings / max(mobile.sum(), 1) + all_firings / max(employed.sum(), 1)
-    by_move = longest_move(market, rules)
-    if math.isnan(turnover + by_move):
-        return np.nan, np.nan
+    hirings = firings = employed = mobile = churn = jump = quickest = fastest = 0.0
+    reports = boxes.reports
+    for tile in range(len(reports)):
+        hirings, firings = hirings + reports[tile, _HIRINGS], firings + reports[tile, _FIRINGS]
+        employed, mobile = employed + reports[tile, _EMPLOYED], mobile + reports[tile, MOBILE]
+        churn, jump = max(churn, reports[tile, _CHURN]), max(jump, reports[tile, _JUMP])
+        quickest, fastest = (
+            max(quickest, reports[tile, _QUICKEST]),
+            max(fastest, reports[tile, _FASTEST]),
+        )
+        if not math.isfinite(hirings + firings + reports[tile, _FASTEST]):
+            return np.nan, np.nan, np.nan
+    by_rates = _SPELL_FRACTION / (hirings / max(mobile, 1) + firings / max(employed, 1))
+    by_move = move_limit(fastest, rules.box_size, rules.diffusion, boxes.employed.size)
     by_new_drift = rules.box_size * math.sqrt(2 * _NEW_DRIFT_REACH / churn)
-    boost = math.expm1(abs(rules.quitting) * largest_jump / (2 * rules.box_size))
-    return min(by_move, _SPELL_FRACTION / turnover, by_new_drift), fastest_firing * boost
+    boost = math.expm1(abs(rules.quitting) * jump / (2 * rules.box_size))
+    return min(by_move, by_rates, by_new_drift), fastest, quickest * boost
+
+
+@inlined
+def small_exp(x: float) -> float:
+    """exp(x) for |x| ≤ 4, to a relative 1e-8, in plain arithmetic that vectorises."""
+    y = x / 16
+    y = 1 + y * (
+        1
+        + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040))))))
+    )
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@inlined
+def _find_drift(boxes: Boxes, rules: Rules, low: int, high: int) -> None:
+    potential, columns, start = boxes.potential, rules.columns, low + margin(rules)
+    scale, row_step = 1 / (2 * rules.box_size), columns if rules.rows > 1 else 0
+    for axis in range(2):
+        step, drift = 1 if axis else row_step, boxes.drift[axis, low:high]
+        ahead, behind = potential[start + step :], potential[start - step :]
+        for box in range(high - low):
+            drift[box] = (ahead[box] - behind[box]) * scale
+    # The neighbour of a row's end is its other end, and not the next row.
+    own, last = potential[margin(rules) :], columns - 1
+    for row_start in range(low - low % columns, high, columns):
+        if row_start >= low:
+            boxes.drift[1, row_start] = (
+                own[row_start + min(1, last)] - own[row_start + last]
+            ) * scale
+        if row_start + last < high:
+            boxes.drift[1, row_start + last] = (
+                own[row_start] - own[row_start + max(last - 1, 0)]
+            ) * scale
+
+
+@inlined
+def _larger(a: float, b: float) -> float:
+    """As `max`, but in one instruction, since NaN is caught elsewhere."""
+    return a if a > b else b
