@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo lesson test lint check-install bias replication
+.PHONY: demo lesson test lint check-install bench bias replication
 
 demo: .venv/.has-agglo
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -23,6 +23,10 @@ lint: .venv/.has-lint
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
+bench: .venv/.has-bench
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/growth.py
+
 bias: .venv/.has-agglo
 	$(BIN)/python benchmarks/bias.py
 
@@ -36,6 +40,6 @@ replication: .venv/.has-agglo
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/.has-lesson .venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
+.venv/.has-bench .venv/.has-lesson .venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
 	$(INSTALL) --editable '.[$*]'
 	touch $@

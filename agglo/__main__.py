@@ -1,3 +1,3 @@
-from agglo.cli import main
+from agglo.cli import start
 
-main(prog_name="agglo")
+start()

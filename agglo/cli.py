@@ -1,5 +1,6 @@
 """The commands. Each checks its input before it loads the solvers, which take seconds."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Any
@@ -228,6 +229,17 @@ for _command in (
     lesson,
 ):
     main.add_command(_command)
+
+
+def start() -> None:
+    """The program's entry. `main` can also be called from within another program."""
+    # The libraries make millions of lasting objects. Sweeping them again and again as they load,
+    # and once more at the end, would take a second.
+    gc.set_threshold(100_000)
+    try:
+        main(prog_name="agglo")
+    finally:
+        gc.freeze()
 
 
 def _save_run(result: Any, output: Path) -> None:

@@ -73,4 +73,6 @@ def draw_maps(
             axes.set_ylabel(f"{label}\n{axes.get_ylabel()}")
             axes.label_outer()
     if len(lengths) == 2:
-        figure.colorbar(image, ax=grid.ravel().tolist(), label=_SYMBOLS[definition])
+        figure.colorbar(
+            image, ax=grid.ravel().tolist(), fraction=0.07, pad=0.02, label=_SYMBOLS[definition]
+        )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
 from economy.arrays import Floats
 
@@ -91,7 +91,7 @@ def _trace_of_square(scatter: Floats) -> Floats:
 @lru_cache(maxsize=1024)
 def student(runs: int, risk: float = RISK) -> float:
     """The half-width of an interval for the mean of this many runs, in standard errors."""
-    return float(stats.t.isf(risk / 2, runs - 1))
+    return float(-special.stdtrit(runs - 1, risk / 2))
 
 
 def mean_interval(values: ArrayLike) -> Estimate:
@@ -107,6 +107,6 @@ def mean_interval(values: ArrayLike) -> Estimate:
 def median_interval(values: ArrayLike) -> Estimate:
     """From the order of the values alone, so some may be infinite. It needs six for any limits."""
     ordered = np.sort(np.asarray(values, dtype=float))
-    outside = int(stats.binom.ppf(RISK / 2, ordered.size, 0.5))
+    outside = int((special.bdtr(np.arange(ordered.size), ordered.size, 0.5) < RISK / 2).sum())
     low, high = (ordered[outside - 1], ordered[-outside]) if outside else (-math.inf, math.inf)
     return Estimate(float(np.median(ordered)), float(low), float(high))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
+from compare.intervals import mean_interval
 from economy import law_of, scenario_of
 
 FIELD_CHANGE = 1e-3  # relative, in the L2 norm over cells
@@ -116,7 +116,5 @@ def _shift(earlier: xr.DataArray, later: xr.DataArray) -> tuple[float, float]:
         )
         for part in (earlier, later)
     )
-    shifts = after - before
-    return float(shifts.mean()), float(
-        stats.t.ppf(0.975, shifts.size - 1) * shifts.std(ddof=1) / np.sqrt(shifts.size)
-    )
+    shift, _, high = mean_interval(after - before)
+    return shift, high - shift

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.stats import hypergeom
 
 from compare.bands import Definition, coefficient, is_negative
 from compare.regions import label_regions
@@ -74,6 +73,8 @@ def centre_seeding(result: xr.Dataset) -> Seeding:
     ]
     if not counts:
         return Seeding("no centres formed")
+    from scipy.stats import hypergeom  # slow to load, and many runs do not get this far
+
     centres, hits, sites, marked = np.mean(counts, axis=0)
     # Replicas share their start, so together they count as one run.
     p_value = float(hypergeom.sf(round(hits) - 1, round(sites), round(marked), round(centres)))

@@ -1,9 +1,9 @@
 """Schweitzer's model, stated once: scenario, wage, rates, starts and result files."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from economy.errors import AggloWarning, InputError, NumericalError
+from economy.lazy import on_first_use
 from economy.loading import load
 from economy.scenario import PRESETS, Scenario
 from economy.template import to_toml
@@ -49,13 +49,7 @@ _MODULES = {
     "results": ("open_result", "save_result", "scenario_of"),
     "starts": ("start_counts", "start_densities"),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"economy.{module}"), name)
-    raise AttributeError(f"module 'economy' has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Function, **options: bool) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile with numba, and cache on disk wherever there is a place to write."""
     # numba checks only the file that defines a kernel, and would go on running a stale copy of
     # anything called in another. Its cache is keyed by name, so the name carries all of them.
@@ -33,6 +33,11 @@ def lean(function: Function) -> Function:
     The counting is atomic, and for a small system costs as much as the work.
     """
     return kernel(function, _nrt=False)
+
+
+def summing(function: Function) -> Function:
+    """A kernel whose sums may be taken in any order, so that they vectorise."""
+    return kernel(function, fastmath={"reassoc"})
 
 
 def helper(function: Function) -> Function:

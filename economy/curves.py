@@ -13,8 +13,9 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from economy import elementary
 from economy.arrays import Floats, Integers
-from economy.compiled import kernel
+from economy.compiled import helper, kernel
 from economy.errors import InputError
 
 l = sympy.Symbol("l")
@@ -141,7 +142,7 @@ def run(program: Program, l: Floats, values: Floats) -> None:
         for row in range(len(steps)):
             code, a, b, c = steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3]
             if code == _CONSTANT:
-                for i in range(size):
+                for i in range(size if first == 0 else 0):
                     rows[row, i] = constants[row]
             elif code == _L:
                 for i in range(size):
@@ -153,17 +154,14 @@ def run(program: Program, l: Floats, values: Floats) -> None:
                 for i in range(size):
                     rows[row, i] = rows[a, i] * rows[b, i]
             elif code == _POWER:
-                for i in range(size):
-                    rows[row, i] = rows[a, i] ** rows[b, i]
+                _power(rows[a, :size], rows[b, :size], rows[row, :size])
             elif code == _RECIPROCAL:
                 for i in range(size):
                     rows[row, i] = 1.0 / rows[a, i]
             elif code == _EXP:
-                for i in range(size):
-                    rows[row, i] = np.exp(rows[a, i])
+                _exp(rows[a, :size], rows[row, :size])
             elif code == _LOG:
-                for i in range(size):
-                    rows[row, i] = np.log(rows[a, i])
+                _log(rows[a, :size], rows[row, :size])
             elif code == _LESS:
                 for i in range(size):
                     rows[row, i] = rows[a, i] < rows[b, i]
@@ -173,3 +171,42 @@ def run(program: Program, l: Floats, values: Floats) -> None:
         for formula in range(len(outputs)):
             for i in range(size):
                 values[formula, first + i] = rows[outputs[formula], i]
+
+
+# Each of these takes the quick way for all, and then mends the few values that it does not suit.
+
+
+@helper
+def _exp(x: Floats, values: Floats) -> None:
+    unsuited = 0
+    for i in range(x.size):
+        values[i] = elementary.exp(x[i])
+        unsuited += not abs(x[i]) < elementary.LARGEST_EXPONENT
+    for i in range(x.size if unsuited else 0):
+        if not abs(x[i]) < elementary.LARGEST_EXPONENT:
+            values[i] = np.exp(x[i])
+
+
+@helper
+def _log(x: Floats, values: Floats) -> None:
+    unsuited = 0
+    for i in range(x.size):
+        values[i] = elementary.log(x[i])
+        unsuited += not elementary.is_ordinary(x[i])
+    for i in range(x.size if unsuited else 0):
+        if not elementary.is_ordinary(x[i]):
+            values[i] = np.log(x[i])
+
+
+@helper
+def _power(base: Floats, exponent: Floats, values: Floats) -> None:
+    _log(base, values)
+    unsuited = 0
+    for i in range(base.size):
+        x = exponent[i] * values[i]
+        is_suited = abs(x) < elementary.LARGEST_EXPONENT
+        values[i] = elementary.exp(x) if is_suited else np.nan
+        unsuited += not is_suited
+    for i in range(base.size if unsuited else 0):
+        if np.isnan(values[i]):
+            values[i] = base[i] ** exponent[i]

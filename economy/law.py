@@ -76,7 +76,7 @@ class Law:
         l = np.array(l, dtype=float, order="C")
         if l.ndim not in (1, 2):
             raise InputError(f"l must have one or two axes, not {l.ndim}.")
-        found = sense(l.reshape(plane(l.shape)), self.sensing(l.shape, spacing))
+        found = sense(l.reshape(plane(l.shape)), self.sensing(l.shape, spacing), True)
         return Conditions(
             found.potential.reshape(l.shape),
             found.drift[-l.ndim :].reshape(l.ndim, *l.shape),
@@ -126,8 +126,8 @@ def quitting_factor(f_x: float, f_y: float, q: float, signed: bool) -> float:
 
 
 @kernel
-def sense(l: Floats, sensing: Sensing) -> Conditions:
-    """The conditions at every site of the plane."""
+def sense(l: Floats, sensing: Sensing, with_drift: bool) -> Conditions:
+    """The conditions at every site of the plane. Unless `with_drift`, that may be left unset."""
     rows, columns = l.shape
     values = np.empty((3, rows, columns))
     run(sensing.program, l.reshape(-1), values.reshape(3, -1))
@@ -136,7 +136,7 @@ def sense(l: Floats, sensing: Sensing) -> Conditions:
         for column in range(columns):
             potential[row, column] += sensing.landscape[row, column]
     drift = np.empty((2, rows, columns))
-    for row in range(rows):
+    for row in range(rows if with_drift or sensing.quitting else 0):
         for column in range(columns):
             f_x, f_y = drift_at(potential, row, column, sensing.spacing)
             drift[0, row, column], drift[1, row, column] = f_x, f_y

@@ -50,6 +50,8 @@ def start_counts(scenario: Scenario, law: "Law | None" = None) -> Integers:
 
 def rounding_note(scenario: Scenario, counts: Integers, law: "Law | None") -> str | None:
     """A warning's text, if whole particles make a start noticeably unlike the one asked for."""
+    if scenario.start.kind == "random":  # it is made of whole agents
+        return None
     wanted = start_densities(scenario, law=law)
     change = np.abs(counts / particles_per_density(scenario) - wanted).max()
     # A faint wave is lost to rounding long before the densities are.
@@ -138,6 +140,7 @@ def _apportion(wanted: Floats, total: int, random: np.random.Generator) -> Integ
     """Round down, then up where the remainder is largest until `total` is reached."""
     counts = np.floor(wanted).astype(np.int64).ravel()
     remainder = wanted.ravel() - counts
-    order = np.lexsort((random.random(counts.size), -remainder))  # ties go by lot
-    counts[order[: total - counts.sum()]] += 1
+    lots, missing = random.random(counts.size), total - counts.sum()
+    if missing:
+        counts[np.lexsort((lots, -remainder))[:missing]] += 1  # ties go by lot
     return counts.reshape(wanted.shape)

@@ -10,7 +10,7 @@ from economy import InputError, Law, Scenario, law_of
 from economy.arrays import Floats, plane, spread
 from meanfield.equation import Advance, GridEquation
 from meanfield.rates import fill_rates, site_averages
-from meanfield.stepping import advance
+from meanfield.switching import Switching
 from meanfield.upwind import steepness
 
 
@@ -58,7 +58,4 @@ class MigrationPDE(GridEquation):
         return numba.njit(rate)
 
     def make_advance(self, state: Any, tolerance: float) -> Advance:
-        system, carry = self.system(state), np.zeros((2, *plane(state.grid.shape)))
-        return lambda values, t, t_stop, dt, most_steps: advance(
-            values, carry, system, t, t_stop, dt, tolerance, most_steps
-        )
+        return Switching(self.system(state), (2, *plane(state.grid.shape)), tolerance)

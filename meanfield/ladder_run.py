@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.integrate import solve_ivp
 
 from economy import IncomeModel, InputError, NumericalError
 from economy.arrays import Floats
@@ -61,6 +60,8 @@ def _checked_times(given: ArrayLike) -> Floats:
 
 
 def _integrate(equation: LadderPDE, start: Floats, times: Floats, tolerance: float) -> Floats:
+    from scipy.integrate import solve_ivp  # slow to load, and the main solver does without
+
     # At γ = 0 migrants pay no heed to employment, so an empty region would fill at once.
     if equation.rung == "ii" and equation.model.gamma == 0 and np.isinf(start).any():
         raise InputError("At γ = 0, give every region a share above 0.")

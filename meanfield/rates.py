@@ -9,6 +9,7 @@ from economy.compiled import helper, inlined, kernel
 from economy.curves import Program
 from economy.law import Conditions, Sensing, next_site, sense
 from meanfield.faces import face_speeds
+from meanfield.points import fill_point_rates
 from meanfield.upwind import add_quitting
 
 # Speeds through a cell's upper face: between two cells of one site, or at the site's edge.
@@ -37,9 +38,13 @@ def fill_rates(state: Floats, sensed: Floats, system: System, change: Floats) ->
     rows, columns = l.shape
     site_rows, site_columns = system.sensing.landscape.shape
     tall, wide = rows // site_rows, columns // site_columns
-    conditions = sense(sensed, system.sensing)
+    conditions = sense(sensed, system.sensing, not system.point)
     if system.upwind_quitting:
         add_quitting(conditions, sensed, system.slope, system.upwind_quitting, system.cell_width)
+    if system.point:
+        potential, _, hiring_by_cell, firing_by_cell = conditions
+        D, h = system.sensing.diffusion, system.cell_width
+        return fill_point_rates(state, potential, hiring_by_cell, firing_by_cell, D, h, change)
     across = _speeds(conditions, system, 0, rows)
     along = _speeds(conditions, system, 1, columns)
 
@@ -83,6 +88,8 @@ def fill_rates(state: Floats, sensed: Floats, system: System, change: Floats) ->
 def site_averages(l: Floats, system: System) -> Floats:
     site_rows, site_columns = system.sensing.landscape.shape
     rows, columns = l.shape
+    if (site_rows, site_columns) == (rows, columns):
+        return l
     tall, wide = rows // site_rows, columns // site_columns
     averages = np.empty((site_rows, site_columns))
     sums = np.empty(columns)
@@ -102,8 +109,8 @@ def site_averages(l: Floats, system: System) -> Floats:
 @helper
 def _speeds(conditions: Conditions, system: System, axis: int, cells: int) -> Floats:
     """The four face speeds of each site along one axis, divided by the cell width."""
-    potential, drift = conditions.potential, conditions.drift[axis]
-    rows, columns = potential.shape
+    drift = conditions.drift[axis]
+    rows, columns = drift.shape
     D, h = system.sensing.diffusion, system.cell_width
     speeds = np.zeros((4, rows, columns))
     if cells == 1:  # what leaves the only cell comes straight back
@@ -114,14 +121,10 @@ def _speeds(conditions: Conditions, system: System, axis: int, cells: int) -> Fl
             there = (
                 (next_site(row, rows), column) if axis == 0 else (row, next_site(column, columns))
             )
-            if system.point:
-                # The slope across the face itself is what keeps n ∝ exp(w/D) exact.
-                f_here = f_there = (potential[there] - potential[here]) / h
-            else:
-                f_here, f_there = drift[here], drift[there]
-                forward, backward = face_speeds(f_here, f_here, D, h)
-                speeds[_INNER_FORWARD, row, column] = forward / h
-                speeds[_INNER_BACKWARD, row, column] = backward / h
+            f_here, f_there = drift[here], drift[there]
+            forward, backward = face_speeds(f_here, f_here, D, h)
+            speeds[_INNER_FORWARD, row, column] = forward / h
+            speeds[_INNER_BACKWARD, row, column] = backward / h
             forward, backward = face_speeds(f_here, f_there, D, h)
             speeds[_EDGE_FORWARD, row, column] = forward / h
             speeds[_EDGE_BACKWARD, row, column] = backward / h

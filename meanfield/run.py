@@ -83,7 +83,7 @@ def check_size(scenario: Scenario) -> None:
     """Raise `InputError` if the run would not fit in memory."""
     cells = math.prod(boxes * scenario.meanfield.cells_per_box for boxes in scenario.space.boxes)
     require_memory(
-        (32 * cells + 100) * frame_count(scenario.run) + 300 * cells,
+        (32 * cells + 100) * frame_count(scenario.run) + 700 * cells,
         "The mean field",
         "Raise run.save_every, or lower meanfield.cells_per_box or space.boxes.",
     )

@@ -26,6 +26,7 @@ whole: Any = np.int64
 RISE, FALL = 3, 4  # further columns of a table: what one more or one fewer does to the potential
 BURST = 4  # list entries that are written at once, whether needed or not
 _TILE = 30_000  # the fewest particles in a tile, whose data then fit a core's cache
+_MOST_PARTICLES, _MOST_BOXES = 1.7e9, 2.5e8  # for counts in 32 bits, and a box in 28
 _LARGEST_RATE = 1e300  # in the place of infinity, so that it gives 0 where nobody can take part
 
 
@@ -83,8 +84,11 @@ def make_rules(scenario: Scenario, law: Law) -> Rules:
 
 
 def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
-    if room_for(counts.sum()) >= 2**31:
-        raise InputError(f"The fast method takes up to 1.7e9 particles, not {counts.sum():.3g}.")
+    if counts.sum() > _MOST_PARTICLES or counts[0].size > _MOST_BOXES:
+        raise InputError(
+            f"The fast method takes up to {_MOST_PARTICLES:.2g} particles, "
+            f"in {_MOST_BOXES:.2g} boxes."
+        )
     employed, mobile = counts.reshape(2, -1).astype(np.int32)
     size = employed.size
     # From the problem alone, so that the result does not depend on the number of threads.
@@ -107,9 +111,11 @@ def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:
     tiles, particles = len(boxes.reports), int(boxes.employed.sum() + boxes.mobile.sum())
     # Enough for any way of sharing out the particles, and a quarter more for boxes that outgrow it.
     slots = int(1.25 * (room_for(particles) + room_for(0) * room.size))
+    offsets = np.empty(slots, np.int64)
+    offsets[: first[-1]] = random.bit_generator.random_raw(first[-1]).view(np.int64)
     entries = particles + BURST * tiles
     return Crowd(
-        random.integers(0, 2**64, slots, np.uint64).view(np.int64),
+        offsets,
         first,
         room,
         random.standard_exponential(room.size),
@@ -131,7 +137,7 @@ def margin(rules: Rules) -> int:
 
 @helper
 def room_for(present: Counts | int) -> Counts:
-    return present + present // 4 + 5  # type: ignore[return-value]
+    return present + present // 4 + 4  # type: ignore[return-value]
 
 
 @kernel

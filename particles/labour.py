@@ -32,10 +32,9 @@ def box_by_box(
     busy, swaps, due = crowd.busy[low:high], crowd.swaps[low:high], 0
     for box in range(at(low), at(high)):
         hirings, firings = event_rates(table, employed[box], mobile[box], urge[box])
-        clock[box] -= (hirings + firings) * duration
-    for box in range(at(low), at(high)):
+        clock[box] = left = clock[box] - (hirings + firings) * duration
         busy[at(due)] = box
-        due += not clock[box] >= 0
+        due += not left >= 0
 
     for _ in range(_MOST_EVENTS * len(table)):
         listed, due = due, 0

@@ -11,6 +11,8 @@ from particles.step_size import MOBILE
 LONGEST_JUMP = 30_000  # boxes in one move; a jump along an axis is kept in 16 bits
 _BOX = 2**32  # a box's side, in the units of a slot
 _FRACTION = _BOX - 1
+_SLOT_BITS = 35
+_SLOT = 2**_SLOT_BITS - 1
 
 
 @lean
@@ -31,19 +33,24 @@ def share_lists(crowd: Crowd, boxes: Boxes, is_reported: bool) -> None:
 def move(crowd: Crowd, boxes: Boxes, rules: Rules, tile: int, dt: float) -> None:
     """Move every migrant. Those that `crowd.deliver` must take in are left in the tile's list."""
     slots, first, room = crowd.slots, crowd.first, crowd.room
-    employed, mobile, f_x, f_y = boxes.employed, boxes.mobile, boxes.drift[0], boxes.drift[1]
     low, high, start = boxes.tiles[tile], boxes.tiles[tile + 1], crowd.lists[tile, 0]
+    employed, mobile, f_x, f_y = (
+        boxes.employed,
+        boxes.mobile,
+        boxes.drift[0, low:],
+        boxes.drift[1, low:],
+    )
     cargo, owner, jump = crowd.cargo[start:], crowd.owner[start:], crowd.jump[start:]
 
-    # List the migrants' slots, so that the next loop is one long run and not many short ones.
+    # List each migrant's slot and box, so that the next loop is one long run, not many short ones.
     listed = 0
     for box in range(at(low), at(high)):
-        slot = first[box] + employed[box]
+        label, here = ((whole(box) - low) << _SLOT_BITS) + first[box] + employed[box], at(listed)
         for rank in range(BURST):
-            cargo[at(listed + rank)], owner[at(listed + rank)] = slot + rank, box
+            cargo[here + at(rank)] = label + rank
         for more in range(BURST, mobile[box], BURST):
             for rank in range(more, more + BURST):
-                cargo[at(listed + rank)], owner[at(listed + rank)] = slot + rank, box
+                cargo[here + at(rank)] = label + rank
         listed += mobile[box]
 
     reach = np.float32(_BOX * dt / rules.box_size)
@@ -51,7 +58,7 @@ def move(crowd: Crowd, boxes: Boxes, rules: Rules, tile: int, dt: float) -> None
     noise_x, noise_y = np.float32(noise * (rules.rows > 1)), np.float32(noise * (rules.columns > 1))
     counter = crowd.counters[tile]
     for entry in range(listed):
-        slot, home = at(cargo[entry]), at(owner[entry])
+        slot, home = at(cargo[entry] & _SLOT), at(cargo[entry] >> _SLOT_BITS)
         counter += STRIDE
         z_x, z_y = normal_pair(bits(counter))
         x = ((slots[slot] >> 32) & _FRACTION) + whole(reach * f_x[home] + noise_x * z_x)
@@ -60,32 +67,31 @@ def move(crowd: Crowd, boxes: Boxes, rules: Rules, tile: int, dt: float) -> None
         jump[entry] = ((x >> 32) << 16) | ((y >> 32) & 0xFFFF)
     crowd.counters[tile] = counter
 
-    # Keep in the list those that have left their box.
     leaving = 0
     for entry in range(listed):
-        to, has_left = at(leaving), jump[entry] != 0
-        cargo[to], owner[to], jump[to] = cargo[entry], owner[entry], jump[entry]
-        leaving += has_left
+        owner[at(leaving)] = entry
+        leaving += jump[entry] != 0
 
     # Take them out from the last to the first, so that whoever fills a gap is one that stays.
-    for entry in range(leaving - 1, -1, -1):
-        slot, box = at(cargo[entry]), at(owner[entry])
+    for leaver in range(leaving - 1, -1, -1):
+        entry = at(owner[leaver])
+        slot, box = at(cargo[entry] & _SLOT), at(low + (cargo[entry] >> _SLOT_BITS))
         mobile[box] -= 1
         cargo[entry], slots[slot] = slots[slot], slots[at(first[box] + employed[box] + mobile[box])]
         row, column = divmod(np.uint32(box), np.uint32(rules.columns))
         new_row = _wrapped(whole(row) + (jump[entry] >> 16), rules.rows)
-        owner[entry] = new_row * rules.columns + _wrapped(
-            whole(column) + np.int16(jump[entry]), rules.columns
-        )
+        new_column = _wrapped(whole(column) + np.int16(jump[entry]), rules.columns)
+        jump[entry] = new_row * rules.columns + new_column
 
     waiting = 0
-    for entry in range(leaving):
-        target = whole(owner[entry])
-        if low <= target < high and employed[target] + mobile[target] < room[target]:
-            slots[at(first[target] + employed[target] + mobile[target])] = cargo[entry]
-            mobile[target] += 1
+    for leaver in range(leaving):
+        offsets, target = cargo[at(owner[leaver])], whole(jump[at(owner[leaver])])
+        box = at(target)
+        if low <= target < high and employed[box] + mobile[box] < room[box]:
+            slots[at(first[box] + employed[box] + mobile[box])] = offsets
+            mobile[box] += 1
         else:
-            cargo[waiting], owner[waiting] = cargo[entry], target
+            cargo[waiting], owner[waiting] = offsets, target
             waiting += 1
     crowd.lists[tile, 1] = waiting
 

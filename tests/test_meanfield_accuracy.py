@@ -77,6 +77,7 @@ def test_spreading_with_constant_rates(sensing):
 def test_a_frozen_wage_gives_the_boltzmann_distribution_exactly():
     law = Law(0, hiring=0, firing=0, diffusion=0.5, landscape=lambda x: 0.5 * np.cos(x))
     keys = {"space.boxes": 4, "space.box_size": np.pi / 2, "meanfield.sensing": "point"}
+    keys |= {"meanfield.tolerance": 1e-11}
     result = solve({**keys, "start.kind": "uniform", "run.t_end": 60}, law=law)
     n, cosine = last(result, "_cell")[1], np.cos(result.x_cell.values)
     assert n / n.sum() == pytest.approx(np.exp(cosine) / np.exp(cosine).sum(), rel=1e-10)

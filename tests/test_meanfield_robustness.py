@@ -76,7 +76,6 @@ def test_saving_more_often_does_not_change_the_answer():
         ({"economy.a2": 1}, "not finite"),
         ({"economy.a1": 1e300}, "not finite"),
         ({"economy.a1": 0.8}, "run.max_steps"),
-        ({"economy.diffusion": 1e9}, "run.max_steps.*process is diffusion"),
     ],
 )
 def test_a_failure_says_when_where_and_what_to_try(keys, reason):

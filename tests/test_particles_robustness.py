@@ -94,6 +94,11 @@ def test_runaway_rates_stop_the_run_with_the_cause(keys, scenario):
         particles.simulate(scenario({**keys, "start.density": 18, "particles.replicas": 2}))
 
 
+def test_a_diffusion_too_fast_to_follow_is_named():
+    with pytest.raises(NumericalError, match=r"run\.max_steps.*process is diffusion"):
+        particles.simulate(economy.load("paper", {"economy.diffusion": 1e9, "space.boxes": 5}))
+
+
 def test_a_start_that_whole_particles_cannot_make_is_pointed_out():
     keys = {"start.kind": "wave", "start.amplitude": 1e-3, "particles.scale": 100, "run.t_end": 0.1}
     with pytest.warns(AggloWarning, match="Rounding the start"):

@@ -98,6 +98,7 @@ def _frozen_wage(ring: Scenario) -> Iterator[Row]:
     law = Law(0, hiring=0, firing=0, diffusion=0.5, landscape=landscape)
     start = {"start.kind": "uniform", "start.employed_share": 0}
     keys = {**start, "meanfield.sensing": "point", "run.t_end": 150, "run.save_every": 150}
+    keys |= {"meanfield.tolerance": 1e-10}
     n = meanfield.solve(economy.load(ring, keys), law=law).n_cell[-1]
     spread = float(np.ptp(np.log(n.to_numpy()) - landscape(n.x_cell.to_numpy()) / 0.5))
     yield _own("12, solver", "The mean field reaches n ∝ exp(w/D).", "numerical", spread, 1e-8)

@@ -1,0 +1,87 @@
+"""How time and memory grow with the work, for docs/speed.md."""
+
+import math
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from speed import WAVE, simulate, timed
+
+import economy
+import meanfield
+from particles.draws import STRIDE, bits, exponential, normal_pair
+
+
+def peak_bytes(work: Callable[[], Any]) -> int:
+    """All that is allocated at the peak, whether it is touched or not, with the result."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+@numba.njit
+def draw(moves: int, events: int) -> float:
+    """Only the random numbers of so many moves and events."""
+    counter, total, mixed = np.uint64(1), 0.0, np.uint64(0)
+    for _ in range(moves):
+        counter += STRIDE
+        z_x, z_y = normal_pair(bits(counter))
+        total += z_x * z_y
+    for _ in range(events):
+        counter += STRIDE + STRIDE
+        mixed ^= bits(counter - STRIDE)
+        total += exponential(bits(counter))
+    return total + mixed
+
+
+def particle_growth() -> None:
+    print("| particles | ns a particle and step | times its random numbers | bytes a particle |")
+    print("|---|---|---|---|")
+    for boxes, t_end in (((50, 40), 400), ((200, 100), 50), ((500, 400), 10), ((2000, 1000), 10)):
+        keys = {"space.boxes": boxes, "run.t_end": t_end, "run.save_every": t_end}
+        seconds, result = timed(partial(simulate, keys), 2)
+        count, steps, end = (
+            result.particles,
+            t_end / result.mean_dt,
+            result.isel(replica=0, time=-1),
+        )
+        l, n = end.l.to_numpy(), end.n.to_numpy()
+        rates = economy.law_of(economy.scenario_of(result)).conditions(l)
+        events = (rates.hiring * n + rates.firing * l).sum() * t_end
+        bare = timed(partial(draw, int(n.sum() * steps), int(events)), 2)[0]
+        memory = peak_bytes(partial(simulate, {**keys, "run.t_end": 3}))
+        print(
+            f"| 1e{math.log10(count):.0f} | {seconds / (count * steps) * 1e9:.1f} "
+            f"| {seconds / bare:.0f} | {memory / count:.0f} |",
+            flush=True,
+        )
+
+
+def field_growth() -> None:
+    print("\n| sensing | cells | steps | seconds | µs a cell | bytes a cell |")
+    print("|---|---|---|---|---|---|")
+    for sensing in ("point", "box"):
+        for side in (64, 128, 256, 512, 1024):
+            keys = {
+                "meanfield.sensing": sensing,
+                "meanfield.cells_per_box": side // 8,
+                "meanfield.tolerance": 1e-3,
+            }
+            solve = partial(meanfield.solve, economy.load("paper", WAVE | keys))
+            seconds, result = timed(solve, 3 if side < 512 else 1)
+            cells, memory = side**2, peak_bytes(solve)
+            print(
+                f"| {sensing} | {side}² | {result.steps} | {seconds:.3g} "
+                f"| {seconds / cells * 1e6:.1f} | {memory / cells:.0f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    particle_growth()
+    field_growth()
