@@ -24,7 +24,6 @@ at: Any = np.uintp
 whole: Any = np.int64
 
 RISE, FALL = 3, 4  # further columns of a table: what one more or one fewer does to the potential
-BURST = 4  # list entries that are written at once, whether needed or not
 _TILE = 30_000  # the fewest particles in a tile, whose data then fit a core's cache
 _MOST_PARTICLES, _MOST_BOXES = 1.7e9, 2.5e8  # for counts in 32 bits, and a box in 28
 _LARGEST_RATE = 1e300  # in the place of infinity, so that it gives 0 where nobody can take part
@@ -113,7 +112,7 @@ def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:
     slots = int(1.25 * (room_for(particles) + room_for(0) * room.size))
     offsets = np.empty(slots, np.int64)
     offsets[: first[-1]] = random.bit_generator.random_raw(first[-1]).view(np.int64)
-    entries = particles + BURST * tiles
+    entries = particles + tiles
     return Crowd(
         offsets,
         first,

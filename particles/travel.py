@@ -3,7 +3,7 @@
 import numpy as np
 
 from economy.compiled import inlined, lean
-from particles.crowd import BURST, Boxes, Crowd, Rules, at, whole
+from particles.crowd import Boxes, Crowd, Rules, at, whole
 from particles.draws import STRIDE, bits, normal_pair
 from particles.motion import noise_length
 from particles.step_size import MOBILE
@@ -20,13 +20,13 @@ def share_lists(crowd: Crowd, boxes: Boxes, is_reported: bool) -> None:
     """Give each tile a stretch of the lists that holds all of its migrants."""
     start = 0
     for tile in range(len(crowd.lists)):
-        crowd.lists[tile, 0] = start
-        start += BURST
-        if is_reported:
-            start += int(boxes.reports[tile, MOBILE])
-        else:
+        migrants = int(boxes.reports[tile, MOBILE])
+        if not is_reported:
+            migrants = 0
             for box in range(boxes.tiles[tile], boxes.tiles[tile + 1]):
-                start += boxes.mobile[box]
+                migrants += boxes.mobile[box]
+        crowd.lists[tile, 0], crowd.lists[tile, 1] = start, migrants
+        start += migrants + 1
 
 
 @lean
@@ -42,23 +42,24 @@ def move(crowd: Crowd, boxes: Boxes, rules: Rules, tile: int, dt: float) -> None
     )
     cargo, owner, jump = crowd.cargo[start:], crowd.owner[start:], crowd.jump[start:]
 
-    # List each migrant's slot and box, so that the next loop is one long run, not many short ones.
+    # One long loop over the migrants is much quicker than a short one for each box. So each box
+    # marks where its own begin. Marks rise with the box, and a mark plus a place in the list is a
+    # label: the box, and below it the slot.
+    for entry in range(crowd.lists[tile, 1]):
+        cargo[entry] = -_SLOT
     listed = 0
     for box in range(at(low), at(high)):
-        label, here = ((whole(box) - low) << _SLOT_BITS) + first[box] + employed[box], at(listed)
-        for rank in range(BURST):
-            cargo[here + at(rank)] = label + rank
-        for more in range(BURST, mobile[box], BURST):
-            for rank in range(more, more + BURST):
-                cargo[here + at(rank)] = label + rank
+        cargo[at(listed)] = ((whole(box) - low) << _SLOT_BITS) + first[box] + employed[box] - listed
         listed += mobile[box]
 
     reach = np.float32(_BOX * dt / rules.box_size)
     noise = _BOX * noise_length(rules.diffusion, rules.box_size, dt)
     noise_x, noise_y = np.float32(noise * (rules.rows > 1)), np.float32(noise * (rules.columns > 1))
-    counter = crowd.counters[tile]
+    counter, mark = crowd.counters[tile], -_SLOT
     for entry in range(listed):
-        slot, home = at(cargo[entry] & _SLOT), at(cargo[entry] >> _SLOT_BITS)
+        mark = max(mark, cargo[entry])
+        cargo[entry] = label = mark + entry
+        slot, home = at(label & _SLOT), at(label >> _SLOT_BITS)
         counter += STRIDE
         z_x, z_y = normal_pair(bits(counter))
         x = ((slots[slot] >> 32) & _FRACTION) + whole(reach * f_x[home] + noise_x * z_x)
