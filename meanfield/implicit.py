@@ -43,11 +43,13 @@ class ImplicitStepper:
         self._rate, self._slope = np.empty(size), np.zeros(size)
         self._corrections, self._guesses = np.empty((2, _MEMORY, size))
         self._iterations = 0
+        self.fastest = math.inf  # rate of loss from any cell, at the start of the last attempt
 
     def attempt(self, state: Floats, h: float) -> Trial:
         u, self._iterations, self._is_strained = state.ravel(), 0, False
         self._weights = 1 / (u + (u.mean() + 1e-300))
-        if math.isnan(fastest := self._evaluate(u)):
+        self.fastest = fastest = self._evaluate(u)
+        if math.isnan(fastest):
             return Trial(u, math.inf, 0.0, 1)
         # At rest, as far as round-off lets the rates say.
         if _largest(self._rate, self._weights) <= min(

@@ -76,6 +76,10 @@ class Switching:
         if is_good and trial.change < _QUIET:
             self._h = min(self._h, _QUIET_STEP * (self._elapsed + h))
 
+        # The last explicit step may date from a transient that is over. One that keeps densities
+        # positive would be nearly 2 / fastest, and accuracy seldom asks for much less.
+        if self._implicit.fastest > 0:
+            dt = max(dt, 0.5 / self._implicit.fastest)
         # Time gained beyond what explicit steps would have, with a limit on what can be saved up.
         self._credit = min(self._credit, 10 * h) + h * is_good - trial.iterations * self._price * dt
         if self._credit < 0 or not self._h > dt:

@@ -80,6 +80,14 @@ def test_a_state_at_rest_costs_almost_nothing(preset, explicitly):
     )
 
 
+def test_explicit_steps_take_over_again_after_a_transient(explicitly):
+    keys = {"space.boxes": [4, 3], "meanfield.cells_per_box": 12, "start.density": 30}
+    keys |= {"economy.diffusion": 0, "economy.alpha": 0.1, "economy.q": 0}
+    keys |= {"run.t_end": 300, "run.save_every": 100, "run.seed": 94}
+    found, plain = (last(run(keys), "_cell") for run in (solve, explicitly))
+    assert np.abs(found - plain).max() < 1e-3 * plain.max()
+
+
 def test_an_instability_far_below_the_tolerance_still_grows(explicitly):
     keys = {
         **WAVE,
