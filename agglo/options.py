@@ -34,7 +34,7 @@ threads = click.option(
     "--threads",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Replicas to run at once; by default one a core. Results do not depend on it.",
+    help="Threads for the particles; by default one a core. Results do not depend on it.",
 )
 seed = click.option(
     "--seed",

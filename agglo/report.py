@@ -155,7 +155,7 @@ def _negative_maps(comparison: Comparison) -> str:
     }
     # Fixed margins, since a layout engine would take as long as all the other charts together.
     figure = Figure(figsize=(11.5, 5.2))
-    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.09, top=0.94, wspace=0.1, hspace=0.18)
+    figure.subplots_adjust(left=0.07, right=0.96, bottom=0.1, top=0.94, wspace=0.1, hspace=0.18)
     draw_maps(figure, rows, comparison.scenario.space.lengths, "paper")
     return _embedded(figure)
 

@@ -166,7 +166,7 @@ def replicate(
 ) -> None:
     """Redraw the paper's Figs. 1-5, and test its claims under each reading.
 
-    The full run takes under half an hour on two cores. A failed claim is a finding, and exits 0.
+    The full run takes about five minutes on two cores. A failed claim is a finding, and exits 0.
 
     Example: agglo replicate --quick -o replication
     """

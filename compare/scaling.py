@@ -25,7 +25,7 @@ SCALES = (1, 4, 16, 64, 256, 1024, 4096)
 EXPECTED_EXPONENT = -0.5
 ABOVE_FLOORS = 3  # an error is fitted only if it is this many times the floors
 _LEAST_REPLICAS = 8
-_BUDGET = 5e9  # particle steps: about a minute on two cores
+_BUDGET = 1e10  # particle steps: about a minute on two cores
 
 
 def convergence(

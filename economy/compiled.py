@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: it would let results differ between runs, and fluxes cease to cancel.
+# No fastmath as a rule: it would let results differ between runs, and fluxes cease to cancel.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
