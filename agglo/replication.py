@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import jinja2
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 
 import economy
 from agglo.charts import COLOUR_MAP, COLOURS, panels
+from agglo.pages import template
 from agglo.snapshots import draw_map
 from agglo.study_figures import draw_estimates
 from agglo.study_text import OUTCOME_WORDS, scale_sentences
@@ -24,15 +24,7 @@ _SNAPSHOTS = (100, 500, 1000, 10_000)
 
 
 def replication_page(summary: dict[str, Any]) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("agglo"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters.update(estimate=_estimate, number=_number, range=_range)
-    return environment.get_template("replication.md").render(
+    return template("replication.md", estimate=_estimate, number=_number, range=_range).render(
         summary, words=OUTCOME_WORDS, scale_sentences=scale_sentences(summary)
     )
 

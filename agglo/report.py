@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import jinja2
 import matplotlib
 import numpy as np
 import xarray as xr
@@ -23,6 +22,7 @@ from agglo.charts import (
     draw_verdicts,
 )
 from agglo.negative_maps import draw_maps, negative_frames
+from agglo.pages import template
 from agglo.snapshots import spread_evenly
 from agglo.study_text import MEASURE_LABELS
 from agglo.text import percent, percent_range
@@ -58,15 +58,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         for solver, result in results.items()
     }
     late = {solver: late_state(result) for solver, result in results.items()}
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("agglo"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(percent=percent, percent_range=percent_range)
-    return environment.get_template("report.html").render(
+    return template("report.html", percent=percent, percent_range=percent_range).render(
         name=name,
         settings=settings,
         scenario=scenario,

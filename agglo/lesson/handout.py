@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from functools import cache
 
-import jinja2
 import matplotlib
 from markdown_it import MarkdownIt
 from markupsafe import Markup
@@ -16,6 +15,7 @@ from matplotlib.mathtext import MathTextParser
 
 from agglo.lesson.exercises import exercises
 from agglo.lesson.steps import STEPS, TEXT, Step, picture
+from agglo.pages import template
 
 _FORMULA = re.compile(r"(\$\$?)(.+?)\1", re.DOTALL)
 _POINTS, _MARGIN = 16, 1  # the size that formulas are drawn at, and the room left round them
@@ -29,15 +29,7 @@ def render_handout(progress: Callable[[float], None]) -> str:
         progress(len(pictures) / len(STEPS))
         pictures[step] = [picture(step, value) for value in step.values]
     progress(1.0)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("agglo"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["prose"] = prose
-    return environment.get_template("handout.html").render(
+    return template("handout.html", prose=prose).render(
         text=TEXT, pictures=pictures, exercises=exercises()
     )
 
