@@ -116,7 +116,8 @@ def test_a_warning_is_one_plain_line(agglo):
 def test_ctrl_c_exits_130_and_writes_nothing(solver, tmp_path):
     # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
     code = "import signal; signal.signal(2, signal.default_int_handler); import agglo.__main__"
-    command = [sys.executable, "-c", code, solver, "paper", "-o", "run.nc"]
+    # A state that never comes to rest, so that the run is still going when the signal arrives.
+    command = [sys.executable, "-c", code, solver, "paper-as-printed", "-o", "run.nc"]
     command += ["--set", "run.t_end=1e6", "--set", "run.save_every=1e6"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
         process.stderr.read(1)  # the progress bar has begun
