@@ -195,7 +195,7 @@ def draw_lifetimes(axes: Axes, found: xr.Dataset) -> None:
     axes.plot(found.workers, found.log10_exact, ".-", color="black", lw=1, label="exact mean")
     runs = found.simulated.dropna("workers")
     if runs.size:
-        logs = runs.copy(data=np.log10(runs.clip(1e-3)))
+        logs = runs.copy(data=np.log10(runs))
         draw_estimates(axes, runs.workers, logs, color=_ORANGE, label=f"mean of {found.runs} runs")
     axes.set(xlabel="workers M", ylabel="lifetime, in units of 1 / k−")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))

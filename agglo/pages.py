@@ -1,9 +1,13 @@
-"""The templates of the pages that agglo writes."""
+"""The templates of the pages that agglo writes, and the pictures within them."""
 
+import base64
+import io
 from collections.abc import Callable
 from typing import Any
 
 import jinja2
+import matplotlib
+from matplotlib.figure import Figure
 
 
 def template(name: str, **filters: Callable[..., Any]) -> jinja2.Template:
@@ -18,3 +22,12 @@ def template(name: str, **filters: Callable[..., Any]) -> jinja2.Template:
     )
     environment.filters.update(filters)
     return environment.get_template(name)
+
+
+def embedded(figure: Figure, **options: Any) -> str:
+    """The figure as a data address. `options` are for `savefig`."""
+    picture = io.BytesIO()
+    # With no date and fixed ids, the same run gives the same page.
+    with matplotlib.rc_context({"svg.hashsalt": "agglo", "savefig.bbox": "standard"}):
+        figure.savefig(picture, format="svg", metadata={"Date": None}, **options)
+    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode('ascii')}"

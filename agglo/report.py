@@ -1,7 +1,6 @@
 """The comparison as one HTML page that needs no other file and no network."""
 
 import base64
-import io
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -22,7 +21,7 @@ from agglo.charts import (
     draw_verdicts,
 )
 from agglo.negative_maps import draw_maps, negative_frames
-from agglo.pages import template
+from agglo.pages import embedded, template
 from agglo.snapshots import spread_evenly
 from agglo.study_text import MEASURE_LABELS
 from agglo.text import percent, percent_range
@@ -149,21 +148,13 @@ def _negative_maps(comparison: Comparison) -> str:
     figure = Figure(figsize=(11.5, 5.2))
     figure.subplots_adjust(left=0.07, right=0.96, bottom=0.1, top=0.94, wspace=0.1, hspace=0.18)
     draw_maps(figure, rows, comparison.scenario.space.lengths, "paper")
-    return _embedded(figure)
+    return embedded(figure)
 
 
 def _chart(draw: Callable[[Axes], None]) -> str:
     figure = Figure(figsize=(6.2, 3.5))
     draw(figure.add_axes(_PLOT_AREA))
-    return _embedded(figure)
-
-
-def _embedded(figure: Figure) -> str:
-    picture = io.BytesIO()
-    # With no date and fixed ids, the same run gives the same page.
-    with matplotlib.rc_context({"svg.hashsalt": "agglo", "savefig.bbox": "standard"}):
-        figure.savefig(picture, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{_base64(picture.getvalue())}"
+    return embedded(figure)
 
 
 def _base64(content: bytes) -> str:

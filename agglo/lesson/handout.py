@@ -1,7 +1,5 @@
 """The lesson as one HTML file that needs no network and no Python."""
 
-import base64
-import io
 import re
 from collections.abc import Callable
 from functools import cache
@@ -15,7 +13,7 @@ from matplotlib.mathtext import MathTextParser
 
 from agglo.lesson.exercises import exercises
 from agglo.lesson.steps import STEPS, TEXT, Step, picture
-from agglo.pages import template
+from agglo.pages import embedded, template
 
 _FORMULA = re.compile(r"(\$\$?)(.+?)\1", re.DOTALL)
 _POINTS, _MARGIN = 16, 1  # the size that formulas are drawn at, and the room left round them
@@ -55,18 +53,11 @@ def _typeset(tex: str, is_display: bool) -> Markup:
     font = FontProperties(size=_POINTS, math_fontfamily="cm")
     width, height, depth, *_ = MathTextParser("path").parse(formula, dpi=72, prop=font)
     width, height, depth = width + 2 * _MARGIN, height + 2 * _MARGIN, depth + _MARGIN
-    figure, content = Figure(figsize=(width / 72, height / 72)), io.BytesIO()
+    figure = Figure(figsize=(width / 72, height / 72))
     figure.text(_MARGIN / width, depth / height, formula, fontproperties=font)
-    with matplotlib.rc_context({"svg.fonttype": "path", "savefig.bbox": "standard"}):
-        figure.savefig(content, format="svg", transparent=True, metadata={"Date": None})
+    with matplotlib.rc_context({"svg.fonttype": "path"}):
+        source = embedded(figure, transparent=True)
     em = 1.1 / _POINTS
     return Markup(
-        '<img class="math{}" alt="{}" style="width: {:.2f}em; vertical-align: {:.2f}em" '
-        'src="data:image/svg+xml;base64,{}">'
-    ).format(
-        " display" * is_display,
-        tex,
-        width * em,
-        -depth * em,
-        base64.b64encode(content.getvalue()).decode(),
-    )
+        '<img class="math{}" alt="{}" style="width: {:.2f}em; vertical-align: {:.2f}em" src="{}">'
+    ).format(" display" * is_display, tex, width * em, -depth * em, source)

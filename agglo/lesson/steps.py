@@ -1,7 +1,5 @@
 """The lesson's steps: each joins its text to a slider and a view."""
 
-import base64
-import io
 import threading
 import tomllib
 from collections.abc import Callable
@@ -10,6 +8,7 @@ from functools import cache
 from importlib.resources import files
 
 from agglo.lesson import views
+from agglo.pages import embedded
 
 TEXT = tomllib.loads((files("agglo.lesson") / "text.toml").read_text("utf-8"))
 
@@ -50,8 +49,6 @@ STEPS = (
 @cache
 def picture(step: Step, value: float) -> tuple[str, str]:
     """The view's figure as a data address, and its caption."""
-    content = io.BytesIO()
     with _drawing:
         figure, caption = step.view(value)
-        figure.savefig(content, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}", caption
+        return embedded(figure), caption

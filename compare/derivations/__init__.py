@@ -13,5 +13,4 @@ def verify(scenario: Scenario, printed: Printed | None = None) -> list[Row]:
     Numerical checks of the paper use the scenario's economy. `printed` is what the paper is taken
     to say: change a formula in it to see whether a correction, or a mistake, changes a row.
     """
-    printed = printed or Printed()
-    return [*check_paper(scenario, printed), *check_own(scenario)]
+    return [*check_paper(scenario, printed or Printed()), *check_own(scenario)]

@@ -1,7 +1,6 @@
 """The steps of the paper's section 3, from the canonical distribution to Krugman's law."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import sympy
@@ -23,12 +22,9 @@ from compare.derivations.printed import (
     wage,
     wages,
 )
-from compare.derivations.rows import Row
+from compare.derivations.rows import EXACT, Row, paper_step
 from compare.krugman.ring import LONG_TIME, random_starts, ring_run
 from economy import CorePeriphery, IncomeModel
-
-_EXACT = 1e-10
-_step = partial(Row, "paper")
 
 
 def check_replicator(printed: Printed) -> Iterator[Row]:
@@ -38,11 +34,11 @@ def check_replicator(printed: Printed) -> Iterator[Row]:
     canonical = sum(unemployed) * weights[0] / sum(weights)
     apart = canonical - printed.eq14
     claim = "Eqs. 12 and 13 give n ∝ w l."
-    yield _step("14", claim, "sympy", size(apart), _EXACT, "D = 1", size(apart.subs(D, 1)))
+    yield paper_step("14", claim, "sympy", size(apart), EXACT, "D = 1", size(apart.subs(D, 1)))
 
     in_a_region = {hiring: k_plus, firing: k_minus, l: employed[0], n: unemployed[0]}
     mismatch = size(printed.eq7.subs(in_a_region) - printed.eq15)
-    yield _step("15", "Eq. 15 is eq. 7 in one region.", "sympy", mismatch, _EXACT)
+    yield paper_step("15", "Eq. 15 is eq. 7 in one region.", "sympy", mismatch, EXACT)
 
     changes = [
         printed.eq15.subs({employed[0]: own, unemployed[0]: others}, simultaneous=True)
@@ -51,17 +47,17 @@ def check_replicator(printed: Printed) -> Iterator[Row]:
     share = employed[0] / sum(employed)
     true = sum(share.diff(own) * change for own, change in zip(employed, changes, strict=True))
     constant = {k_plus: k_minus * printed.eq17}
-    yield _step(
+    yield paper_step(
         "16",
         "Eq. 15, divided by the total employment, is the change of a share.",
         "sympy",
         size(true - printed.eq16),
-        _EXACT,
+        EXACT,
         "the total employment is constant",
         size((true - printed.eq16).subs(constant)),
     )
     claim = "This k+/k− keeps the total employment constant."
-    yield _step("17", claim, "sympy", size(sum(changes).subs(constant)), _EXACT)
+    yield paper_step("17", claim, "sympy", size(sum(changes).subs(constant)), EXACT)
 
     def law(first_n: sympy.Expr) -> sympy.Expr:
         """Eq. 16 under eq. 17, for this n in the first region and the same total."""
@@ -71,13 +67,15 @@ def check_replicator(printed: Printed) -> Iterator[Row]:
         return rate.subs(unemployed[0], sympy.simplify(first_n.subs(held))) - printed.eq18
 
     claim = "Eqs. 14, 16 and 17 give Krugman's law."
-    yield _step("18", claim, "sympy", size(law(printed.eq14)), _EXACT)
+    yield paper_step("18", claim, "sympy", size(law(printed.eq14)), EXACT)
     claim, apart = "Krugman's law follows from assumptions (i) to (iv).", law(canonical)
-    yield _step("18, from 12", claim, "sympy", size(apart), _EXACT, "D = 1", size(apart.subs(D, 1)))
+    yield paper_step(
+        "18, from 12", claim, "sympy", size(apart), EXACT, "D = 1", size(apart.subs(D, 1))
+    )
 
     start, economy = random_starts(1)[0], CorePeriphery()
     frozen = IncomeModel(economy(start / start.sum()), start, rate=1.0)
-    yield _step(
+    yield paper_step(
         "18, one survivor",
         "Under that law one region takes all (Krugman's twelve, from a random start).",
         "numerical",

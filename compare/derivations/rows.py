@@ -1,7 +1,10 @@
 """One checked claim."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
+
+EXACT = 1e-10  # the tolerance of an identity
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,6 @@ class Row:
     @property
     def is_own_failure(self) -> bool:
         return self.subject == "agglo" and self.outcome != "holds"
+
+
+paper_step = partial(Row, "paper")
