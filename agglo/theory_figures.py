@@ -1,5 +1,6 @@
 """Figures of the theory: the economy's curves, dispersion, phases and branches."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,14 +18,14 @@ _BLUE, _ORANGE = COLOURS["l"], COLOURS["particles"]
 
 def production_figure(curves: xr.Dataset) -> Figure:
     """The paper's Fig. 1."""
-    figure, (axes,) = panels(1, "Production (the paper's Fig. 1)")
+    figure, (axes,) = panels(1, _title("Production", 1, curves))
     _with_and_without(axes, curves, "output", "output Y")
     return figure
 
 
 def wage_figure(curves: xr.Dataset) -> Figure:
     """The paper's Fig. 2."""
-    figure, (left, right) = panels(2, "The wage and its slope (the paper's Fig. 2)")
+    figure, (left, right) = panels(2, _title("The wage and its slope", 2, curves))
     left.axhline(curves.minimum_wage, color=_ORANGE, lw=1, ls=":", label="minimum wage w*")
     right.axhline(0, color="grey", lw=0.8)
     _with_and_without(left, curves, "wage", "wage w")
@@ -137,11 +138,19 @@ def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
     return figure
 
 
+def _title(subject: str, number: int, curves: xr.Dataset) -> str:
+    if curves.production:
+        return f"{subject}, for Y = {textwrap.shorten(curves.production, 50, placeholder=' …')}"
+    return f"{subject} (the paper's Fig. {number})"
+
+
 def _with_and_without(axes: Axes, curves: xr.Dataset, name: str, label: str) -> None:
-    axes.plot(curves.l, curves[name], color=_BLUE, label="with cooperation")
-    axes.plot(curves.l, curves[f"plain_{name}"], "--", color="black", label="without")
+    axes.plot(curves.l, curves[name], color=_BLUE)
     axes.set(xlabel=_L, ylabel=label, xlim=(0, float(curves.l[-1])))
-    axes.legend(frameon=False)
+    if not curves.production:
+        axes.lines[-1].set_label("with cooperation")
+        axes.plot(curves.l, curves[f"plain_{name}"], "--", color="black", label="without")
+        axes.legend(frameon=False)
 
 
 def _spacing(values: xr.DataArray) -> str:

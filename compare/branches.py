@@ -115,8 +115,7 @@ def check_range(scenario: Scenario, key: str, low: float, high: float) -> float:
     """The key's value in the scenario. Raises `InputError` unless the range can be followed."""
     for value in (low, high):
         check_solvable(vary(scenario, {key: value}))
-    section, name = key.split(".")
-    value = getattr(getattr(vary(scenario, {}), section), name)
+    value = vary(scenario, {}).value(key)
     if not (low < high and low - 1e-9 * (high - low) <= value <= high + 1e-9 * (high - low)):
         raise InputError(f"The range {low:g} to {high:g} must rise, and hold {key} = {value:g}.")
     return min(max(value, low), high)

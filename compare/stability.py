@@ -14,7 +14,11 @@ from compare.waves import Rates, box_rates, point_rates
 from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats, Integers
 from economy.balance import Balance, Local
+from economy.diagnosis import STEEP
 from economy.errors import suggest
+from economy.loading import unused_keys
+from economy.own_production import check_production
+from economy.scenario import PARAMETERS
 
 Sensing = Literal["box", "point"]
 
@@ -111,12 +115,19 @@ def phase_diagram(scenario: Scenario, values: Mapping[str, Sequence[float]]) -> 
 
 def vary(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     """The scenario with a uniform start of the same density, and these keys changed."""
-    allowed = [f"economy.{key}" for key in type(scenario.economy).model_fields]
-    allowed += ["start.density", "space.box_size"]
+    allowed = continuous_keys(scenario)
     for key in values.keys() - set(allowed):
         raise InputError(f"{key} cannot be varied here. {suggest(key, allowed)}")
     uniform = {"start.kind": "uniform", "start.density": mean_density(scenario)}
     return economy.load(scenario, {**uniform, **values})
+
+
+def continuous_keys(scenario: Scenario) -> list[str]:
+    """The keys that the uniform theory can vary."""
+    given = scenario.economy
+    keys = [f"economy.{key}" for key, value in given if isinstance(value, float)]
+    keys += [*(PARAMETERS + name for name in given.parameters), "start.density", "space.box_size"]
+    return [key for key in keys if key not in unused_keys(given)]
 
 
 def sensing_of(scenario: Scenario) -> Sensing:
@@ -127,6 +138,7 @@ def balanced_states(scenario: Scenario, density: float | None = None) -> list[Lo
     density = mean_density(scenario) if density is None else density
     if not 0 < density < np.inf:
         raise InputError(f"density must be finite and above 0, not {density}.")
+    check_production(scenario.economy, density)
     balance = Balance(economy.law_of(scenario))
     states = [balance.at(l) for l in balance.employment(density)]
     if not states or any(not abs(state.density / density - 1) < 1e-6 for state in states):
@@ -178,6 +190,4 @@ def _modes(sites: tuple[int, ...]) -> Integers:
 
 
 def _overflow(where: str) -> NumericalError:
-    return NumericalError(
-        f"The wage or a rate overflows {where}. Try a smaller economy.a1, a2 or productivity."
-    )
+    return NumericalError(f"The wage or a rate overflows {where}. {STEEP}.")

@@ -58,15 +58,22 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
 
 
 def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
-    """Y, w, w' and both coefficients by l. `plain_...` are without cooperation, a1 = a2 = 0."""
+    """Y, w, w' and both coefficients by l.
+
+    For eq. 30, `plain_...` are without cooperation, a1 = a2 = 0.
+    """
     l = np.union1d(np.linspace(0, highest, 801), [np.nextafter(1, 0), 1])
-    curves = xr.Dataset(coords={"l": l})
-    plain = economy.load(scenario, {"economy.a1": 0, "economy.a2": 0})
-    for prefix, case in (("", scenario), ("plain_", plain)):
+    curves, cases = xr.Dataset(coords={"l": l}), {"": scenario}
+    if not scenario.economy.production:
+        cases["plain_"] = economy.load(scenario, {"economy.a1": 0, "economy.a2": 0})
+    for prefix, case in cases.items():
         wage = economy.wage(case)
         curves[f"{prefix}output"] = "l", economy.production(case)(l)
         curves[f"{prefix}wage"] = "l", wage(l)
         curves[f"{prefix}slope"] = "l", wage.derivative()(l)
     local = Balance(economy.law_of(scenario)).at(l)
     curves["paper"], curves["consistent"] = ("l", local.d_paper), ("l", local.d_consistent)
-    return curves.assign_attrs(minimum_wage=scenario.economy.minimum_wage)
+    given = scenario.economy
+    if given.production:  # it need not be finite below 1, where it is not used
+        curves["output"] = curves.output.where(curves.l >= 1)
+    return curves.assign_attrs(minimum_wage=given.minimum_wage, production=given.production)

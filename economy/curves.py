@@ -4,6 +4,7 @@ A sympy formula becomes a short list of array operations, which one cached kerne
 formula or a new parameter value is data, and nothing is compiled again.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -21,6 +22,7 @@ from economy.errors import InputError
 l = sympy.Symbol("l")
 
 _CONSTANT, _L, _ADD, _MULTIPLY, _POWER, _RECIPROCAL, _EXP, _LOG, _LESS, _SELECT = range(10)
+_TANH, _ATAN, _SIN, _COS = range(10, 14)
 _BLOCK = 256  # values at a time, so that every intermediate result stays in the cache
 
 
@@ -127,8 +129,11 @@ class _Assembler:
         if node.is_Pow and node.exp == 2:
             return self._emit(_MULTIPLY, self.row(node.base), self.row(node.base))
         codes = {sympy.Pow: _POWER, sympy.exp: _EXP, sympy.log: _LOG, sympy.Lt: _LESS}
+        codes |= {sympy.tanh: _TANH, sympy.atan: _ATAN, sympy.sin: _SIN, sympy.cos: _COS}
         if node.func not in codes:
-            raise InputError(f"A formula may use + - * / **, exp and log, but not {node}.")
+            raise InputError(
+                f"A formula may use + - * / **, exp, log, tanh, atan, sin and cos, but not {node}."
+            )
         return self._emit(codes[node.func], *map(self.row, node.args))
 
 
@@ -165,12 +170,24 @@ def run(program: Program, l: Floats, values: Floats) -> None:
             elif code == _LESS:
                 for i in range(size):
                     rows[row, i] = rows[a, i] < rows[b, i]
-            else:
+            elif code == _SELECT:
                 for i in range(size):
                     rows[row, i] = rows[b, i] if rows[a, i] else rows[c, i]
+            else:
+                for i in range(size):
+                    rows[row, i] = _trigonometric(code, rows[a, i])
         for formula in range(len(outputs)):
             for i in range(size):
                 values[formula, first + i] = rows[outputs[formula], i]
+
+
+@helper
+def _trigonometric(code: int, x: float) -> float:
+    if code == _TANH:
+        return math.tanh(x)
+    if code == _ATAN:
+        return math.atan(x)
+    return math.sin(x) if code == _SIN else math.cos(x)
 
 
 # Each of these takes the quick way for all, and then mends the few values that it does not suit.

@@ -6,7 +6,7 @@ from economy.arrays import Floats
 from economy.errors import NumericalError
 from economy.law import Law
 
-_STEEP = "Try a wage that is less steep: a smaller economy.a1, a2, beta or productivity"
+STEEP = "Try a wage that is less steep (for the paper's Y, a smaller a1, a2, beta or productivity)"
 
 
 def failure(
@@ -27,9 +27,9 @@ def culprit(law: Law, l: Floats, spacing: float) -> str:
     drift = np.abs(conditions.drift).max(axis=0)
     diffusion = np.full(l.shape, law.diffusion)
     processes = [
-        ("the hiring rate", conditions.hiring, 1.0, f"{_STEEP}, or a smaller economy.alpha"),
-        ("the firing rate", conditions.firing, 1.0, f"{_STEEP}, or a smaller economy.alpha or q"),
-        ("the drift", drift, spacing, _STEEP),
+        ("the hiring rate", conditions.hiring, 1.0, f"{STEEP}, or a smaller economy.alpha"),
+        ("the firing rate", conditions.firing, 1.0, f"{STEEP}, or a smaller economy.alpha or q"),
+        ("the drift", drift, spacing, STEEP),
         ("diffusion", diffusion, spacing**2, "Try a smaller economy.diffusion or larger boxes"),
     ]
     name, values, _, advice = max(processes, key=lambda p: float(_alarm(p[1]).max()) / p[2])

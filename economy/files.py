@@ -1,12 +1,16 @@
 """Reading the text that users save, and writing files without harming what is there."""
 
 import codecs
+import os
+import re
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from economy.errors import InputError
+
+MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -17,13 +21,20 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int) -> str:
     """The file's text with plain line ends, in whichever common encoding it was saved."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if len(raw) > most_bytes:
+        raise InputError(f"{path} is larger than the limit of {most_bytes / 1e6:g} MB.")
+    # UTF-16 without a mark shows by the zero in every other byte.
+    unmarked = {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(
+        (raw[:1] == b"\0", raw[1:2] == b"\0"), "utf-8-sig"
+    )
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
@@ -42,9 +53,16 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".agglo-{secrets.token_hex(6)}{path.suffix}")
     try:
         yield draft
-        draft.replace(path)
+        put_in_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """Rename, once the content is on the disk. Some disks say only then that they are full."""
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    draft.replace(path)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from economy.errors import InputError
 from economy.scenario import Run
 
 MOST_PARTICLES = 1e15  # counts stay exact in floating point
+LARGEST_SCENARIO, LARGEST_TABLE = 10**6, 500 * 10**6  # bytes
 
 # Work is counted in updates of one cell or particle, never in seconds, so that a run does the
 # same on every machine.

@@ -1,7 +1,7 @@
 """From a preset's name, a TOML file or a scenario, with overrides, to a valid scenario."""
 
+import math
 import os
-import tomllib
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,8 +11,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from economy.errors import AggloWarning, InputError, suggest
-from economy.files import read_text
-from economy.scenario import PRESETS, Scenario, Start
+from economy.formula import parse
+from economy.scenario import PAPER_NAMES, PARAMETERS, PRESETS, Economy, Scenario, Start
+from economy.scenario_file import ScenarioFile
 
 _KINDS_THAT_USE = {
     "density": ("random", "uniform", "wave"),
@@ -33,30 +34,44 @@ def load(
     `overrides` maps dotted keys to values, as in ``{"economy.q": 0}``.
     Raises `InputError` with one line for each bad key.
     """
-    origin = ""
+    file = None
     if isinstance(source, Scenario):
         given = source.model_dump()
     elif source in PRESETS:
         given = {"preset": source}
     else:
-        given = _read_toml(Path(source))
-        origin = "" if overrides else f"{source}: "
+        file = ScenarioFile(Path(source))
+        given = file.given
+        _anchor_start_file(given, Path(source).parent)
     overrides = overrides or {}
     for key, value in overrides.items():
         _override(given, key, value)
     _anchor_start_file(given, Path())
+
+    def located(key: str, fault: str) -> str:
+        is_own = any(f"{other}.".startswith(f"{key}.") for other in overrides)
+        return f"{file.place(key)}: {fault}" if file and not is_own else fault
+
     try:
         scenario = Scenario.model_validate(given)
     except ValidationError as error:
-        raise InputError(origin + _explain(error.errors())) from None
+        faults = _explain(error.errors()).items()
+        raise InputError("\n".join(located(key, fault) for key, fault in faults)) from None
 
     if isinstance(source, Scenario):
-        stated = [key.removeprefix("start.") for key in overrides]
+        stated = list(overrides)
     else:
-        stated = list(given.get("start", {}))
+        stated = [f"{name}.{key}" for name in ("economy", "start") for key in _keys(given, name)]
     _warn_of_unused(scenario.start, stated)
+    _check_use(scenario.economy, stated, overrides)
     if "preset" in overrides:
         _warn_of_hidden_preset(scenario, overrides)
+    # A scenario made from another is often a step of a study, so its range waits for its run.
+    if scenario.economy.production and not isinstance(source, Scenario):
+        try:
+            _check_range(scenario)
+        except InputError as error:
+            raise InputError(located("economy.production", str(error))) from None
     return scenario
 
 
@@ -66,33 +81,16 @@ def require_scenario(given: object) -> None:
 
 
 def _warn_of_hidden_preset(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
-    wanted, found = Scenario(preset=scenario.preset).model_dump(), scenario.model_dump()
+    preset = Scenario(preset=scenario.preset)
+    keys = [f"{name}.{key}" for name, keys in Scenario.keys_by_section().items() for key in keys]
     hidden = [
-        f"{section}.{key}"
-        for section, keys in Scenario.keys_by_section().items()
-        for key in keys
-        if wanted[section][key] != found[section][key] and f"{section}.{key}" not in overrides
+        key for key in keys if preset.value(key) != scenario.value(key) and key not in overrides
     ]
     if hidden:
         message = (
             f"A preset fills in only what is left out, so it does not set {', '.join(hidden)}."
         )
         warnings.warn(message, AggloWarning, stacklevel=3)
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    if not os.path.lexists(path):
-        hint = "" if path.suffix else f" It is no preset either. {suggest(str(path), PRESETS)}"
-        raise InputError(f"There is no scenario file {path}.{hint}")
-    text = read_text(path)
-    try:
-        given = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    if not text.strip():
-        raise InputError(f'{path} is empty. For the paper\'s run, write preset = "paper" in it.')
-    _anchor_start_file(given, path.parent)
-    return given
 
 
 def _override(given: dict[str, Any], key: str, value: Any) -> None:
@@ -102,7 +100,14 @@ def _override(given: dict[str, Any], key: str, value: Any) -> None:
     elif section not in Scenario.keys_by_section():
         raise InputError(_unknown(key))
     elif isinstance(given.setdefault(section, {}), dict):
-        given[section][name] = value
+        if not key.startswith(PARAMETERS):
+            given[section][name] = value
+        elif isinstance(others := given[section].get("parameters", {}), Mapping):
+            given[section]["parameters"] = {**others, key.removeprefix(PARAMETERS): value}
+
+
+def _keys(given: dict[str, Any], section: str) -> list[str]:
+    return list(dict(given.get(section, {})))
 
 
 def _anchor_start_file(given: dict[str, Any], folder: Path) -> None:
@@ -115,17 +120,61 @@ def _anchor_start_file(given: dict[str, Any], folder: Path) -> None:
 def _warn_of_unused(start: Start, stated: Sequence[str]) -> None:
     for key, kinds in _KINDS_THAT_USE.items():
         changed = getattr(start, key) != Start.model_fields[key].default
-        if key in stated and changed and start.kind not in kinds:
+        if f"start.{key}" in stated and changed and start.kind not in kinds:
             message = f'start.{key} has no effect, because start.kind is "{start.kind}".'
             warnings.warn(message, AggloWarning, stacklevel=3)
 
 
-def _explain(errors: Sequence[ErrorDetails]) -> str:
+def unused_keys(economy: Economy) -> list[str]:
+    """The keys for a production function that this one does not use."""
+    names = parse(economy.production).names if economy.production else None
+    idle = [PARAMETERS + name for name in economy.parameters if name not in (names or ())]
+    if names is not None:
+        from_keys = names - set(economy.parameters)
+        idle += [f"economy.{key}" for name, key in PAPER_NAMES.items() if name not in from_keys]
+    return idle
+
+
+def no_effect(key: str, economy: Economy) -> str:
+    if not economy.production:
+        return f"{key} has no effect, because economy.production is not set."
+    for name, own in PAPER_NAMES.items():
+        if key == f"economy.{own}" and name in economy.parameters:
+            return f"{key} has no effect, because {PARAMETERS}{name} takes its place."
+    return f"{key} has no effect, because economy.production does not use it."
+
+
+def _check_use(economy: Economy, stated: Sequence[str], overrides: Mapping[str, Any]) -> None:
+    for key in unused_keys(economy):
+        if key.startswith(PARAMETERS):
+            if key in overrides:  # most likely mistyped
+                raise InputError(no_effect(key, economy))
+            is_noteworthy = "economy.parameters" in stated
+        else:
+            is_changed = getattr(economy, name := key.split(".")[1]) != getattr(Economy(), name)
+            is_noteworthy = key in stated and is_changed
+        if is_noteworthy:
+            warnings.warn(no_effect(key, economy), AggloWarning, stacklevel=3)
+
+
+def _check_range(scenario: Scenario) -> None:
+    from economy.own_production import check_production  # here, since it loads NumPy
+
+    # A table's agents are counted when it is read.
+    in_one_box = scenario.start.density * math.prod(scenario.space.boxes)
+    check_production(scenario.economy, 1 if scenario.start.kind == "file" else in_one_box)
+
+
+def _explain(errors: Sequence[ErrorDetails]) -> dict[str, str]:
     # A key that takes a number or a word fails once for each; the user needs one line.
     by_key: dict[str, list[ErrorDetails]] = {}
     for error in errors:
-        by_key.setdefault(".".join(map(str, error["loc"][:2])), []).append(error)
-    return "\n".join(_explain_key(key, faults) for key, faults in by_key.items())
+        parts = 3 if error["loc"][1:2] == ("parameters",) else 2
+        key = ".".join(map(str, error["loc"][:parts]))
+        if error["type"] == "value_error":  # our own checks begin with the key at fault
+            key = str(error["ctx"]["error"]).split()[0]
+        by_key.setdefault(key, []).append(error)
+    return {key: _explain_key(key, faults) for key, faults in by_key.items()}
 
 
 def _explain_key(key: str, faults: Sequence[ErrorDetails]) -> str:
@@ -135,7 +184,7 @@ def _explain_key(key: str, faults: Sequence[ErrorDetails]) -> str:
             return _unknown(key)
         case "value_error":
             return f"{first['ctx']['error']}."
-        case "model_type":
+        case "model_type" | "dict_type":
             return f"{key} must be a table of keys, [{key}], not {first['input']!r}."
         case "too_short" | "too_long":
             return f"{key} takes one or two whole numbers, not {len(first['input'])}."
@@ -150,12 +199,12 @@ def _unknown(key: str) -> str:
     section, _, name = key.rpartition(".")
     known = {name: f"{section}.{name}" for section in sections for name in sections[section]}
     # A right name in the wrong section, or the paper's symbol for it, beats a near spelling.
-    if key == "economy.production":
-        hint = "A production function of your own is given in Python, through economy.law_of."
-    elif meant := known.get(_SYMBOLS.get(name, name.lower())):
+    if meant := known.get(_SYMBOLS.get(name, name.lower())):
         hint = f"Did you mean {meant}?"
     elif section in sections:
         hint = suggest(name, sections[section]).replace("mean ", f"mean {section}.")
+        if section == "economy" and not hint.endswith("?"):
+            hint += f" A parameter of your own formula is {PARAMETERS}{name}."
     elif section:
         hint = suggest(key, known.values())
     else:

@@ -5,13 +5,16 @@ f = ∇w                                                                (20)
 k+ = α exp(w − w*)                            k− = α exp(w* − w + q |f|)   (32, 33)
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import sympy
 
 from economy.curves import Curve, l
+from economy.formula import Term, parse
 from economy.law import Law
-from economy.scenario import Scenario
+from economy.own_production import apply, check_production, value_of
+from economy.scenario import PAPER_NAMES, Scenario
 
 A, beta, a1, a2 = sympy.symbols("A beta a1 a2")
 alpha, minimum_wage = sympy.symbols("economy.alpha economy.minimum_wage")  # dotted: no Y uses them
@@ -20,16 +23,20 @@ PRODUCTION = A / 2 * (1 + sympy.exp(a1 * l + a2 * l**2)) * l**beta
 
 
 def production(scenario: Scenario) -> Curve:
-    """Y(l), eq. 30."""
+    """Y(l): `economy.production`, or else eq. 30."""
     economy = scenario.economy
-    values = {"A": economy.productivity, "beta": economy.beta, "a1": economy.a1, "a2": economy.a2}
-    return Curve(PRODUCTION, values)
+    if not economy.production:
+        return Curve(PRODUCTION, {name: getattr(economy, key) for name, key in PAPER_NAMES.items()})
+    check_production(economy)
+    formula, values = parse(economy.production), economy.formula_values
+    used = {name: values[name] for name in sorted(formula.names - {"l"})}
+    return Curve(_symbolic(formula, values), used)
 
 
 def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
     """w(l) = Y'(l), continued below l = 1 as the reading says. Its `.derivative()` is w'.
 
-    `output` is a production function to take the place of eq. 30.
+    `output` is a production function to take the place of the scenario's.
     """
     output = output or production(scenario)
     return Curve(_wage(output.formula, scenario.reading.empty_box), output.parameters)
@@ -52,6 +59,25 @@ def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
             minimum_wage.name: economy.minimum_wage,
         },
     )
+
+
+def _symbolic(term: Term, values: Mapping[str, float]) -> sympy.Expr:
+    if term.name:
+        return sympy.Symbol(term.name)
+    if not term.names:
+        return _number(term, values)
+    operands = [_symbolic(operand, values) for operand in term.operands]
+    if term.kind == "^" and operands[0] != l and "l" not in term.operands[1].names:
+        # With a symbol there, the slope of (l − 3)^k is k (l − 3)^k / (l − 3), which can be 0/0.
+        operands[1] = _number(term.operands[1], values)
+    return apply(term, sympy, *operands)
+
+
+def _number(term: Term, values: Mapping[str, float]) -> sympy.Expr:
+    """In floating point, since sympy's exact numbers can grow without bound."""
+    value = float(value_of(term, values))
+    is_small = value.is_integer() and abs(value) <= 10
+    return sympy.Integer(int(value)) if is_small else sympy.Float(value)
 
 
 @lru_cache(maxsize=64)

@@ -7,10 +7,25 @@ from decimal import Decimal
 from importlib.resources import files
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+
+from economy.errors import InputError
+from economy.formula import FUNCTIONS, NAME, parse
 
 Preset = Literal["paper", "paper-as-printed", "centres", "agreement"]
 PRESETS: tuple[str, ...] = get_args(Preset)
+# The names that a formula may use without a value of its own, and the keys that they stand for.
+PAPER_NAMES = {"A": "productivity", "beta": "beta", "a1": "a1", "a2": "a2"}
+PARAMETERS = "economy.parameters."
 
 
 def _plain(value: Any) -> Any:
@@ -32,6 +47,22 @@ def _per_axis(value: Any) -> Any:
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
 Whole = Annotated[int, Field(strict=True, gt=-(2**63), lt=2**63), BeforeValidator(_whole)]
 Count = Annotated[int, Field(strict=True, ge=1, lt=2**63), BeforeValidator(_whole)]
+
+
+class Parameters(dict[str, float]):
+    """Values by name, which are as unchanging as the rest of a scenario."""
+
+    def _refuse(self, *_given: Any, **_named: Any) -> Any:
+        raise TypeError("A scenario cannot change. economy.load(scenario, {...}) makes another.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parameters, (dict(self),)
 
 
 class Section(BaseModel):
@@ -59,6 +90,53 @@ class Economy(Section):
     """how strongly a wage gradient makes the employed quit"""
     diffusion: Real = Field(default=0.01, ge=0)
     """D, of the unemployed"""
+    production: str = ""
+    """your own Y, a formula in l such as "A * l^0.7"; if empty, the Y above"""
+    parameters: Annotated[dict[str, Real], AfterValidator(Parameters)] = Parameters()
+    """values for the formula's names, such as { k = 3 }; it may also use A, beta, a1, a2"""
+
+    @property
+    def formula_values(self) -> dict[str, float]:
+        """The value of every name that a production function may use, but l."""
+        papers = {name: getattr(self, key) for name, key in PAPER_NAMES.items()}
+        return {"pi": math.pi, **papers, **self.parameters}
+
+    @field_validator("production", mode="before")
+    @classmethod
+    def _check_syntax(cls, given: Any) -> Any:
+        if isinstance(given, str) and (given := given.strip()):
+            try:
+                parse(given)
+            except InputError as error:
+                raise ValueError(f"economy.production {error}") from None
+        return given
+
+    @field_validator("parameters")
+    @classmethod
+    def _check_names(cls, given: Parameters) -> Parameters:
+        for name in given:
+            if not NAME.fullmatch(name) or name in ("l", *FUNCTIONS):
+                raise ValueError(
+                    f"economy.parameters cannot have the name {name!r}. A name is a letter, then "
+                    "letters, digits or _, and is neither l nor a function"
+                )
+        return given
+
+    @model_validator(mode="after")
+    def _check_values(self) -> "Economy":
+        names = parse(self.production).names if self.production else set()
+        for name in sorted(names - {"l", *self.formula_values}):
+            hint = {"e": " For Euler's number, write exp(1).", "l": " Employment is a small l."}
+            raise ValueError(
+                f"economy.production uses {name}, which has no value.{hint.get(name.lower(), '')} "
+                f"Give it one as {PARAMETERS}{name}"
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Any) -> Any:
+        """With the paper's Y every value is a number, and programs rely on that."""
+        return {key: value for key, value in dump(self).items() if value not in ("", {})}
 
 
 class Reading(Section):
@@ -210,6 +288,13 @@ class Scenario(Section):
         if start.kind == "wave" and not any(start.mode):
             raise ValueError("start.mode needs at least one period to make a wave")
         return self
+
+    def value(self, key: str) -> Any:
+        """The value of a dotted key."""
+        if key.startswith(PARAMETERS):
+            return self.economy.parameters[key.removeprefix(PARAMETERS)]
+        section, name = key.split(".")
+        return getattr(getattr(self, section), name)
 
     @classmethod
     def keys_by_section(cls) -> dict[str, list[str]]:

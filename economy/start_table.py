@@ -11,11 +11,11 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.errors import InputError
-from economy.files import read_text
+from economy.files import MAY_BE_THOUSANDS, read_text
+from economy.limits import LARGEST_TABLE, require_memory
 from economy.scenario import Space
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 Row = tuple[int, dict[str, str]]  # a line's number, and its text by column
 
@@ -53,7 +53,8 @@ def read_start_table(path: Path, space: Space) -> Floats:
 
 def _rows(path: Path, space: Space) -> Iterator[Row]:
     """The rows below the header. The header shows which separator the file uses."""
-    text = read_text(path)
+    text = read_text(path, LARGEST_TABLE)
+    require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
     needed = (*space.axes, "l", "n")
     for separator in ",;\t|":
         records = _records(path, text, separator)
@@ -102,7 +103,7 @@ def _check_decimal_marks(path: Path, rows: list[Row]) -> None:
         raise InputError(
             f"{path}, line {line}: {text} mixes decimal points and commas in one table."
         )
-    if commas and all(_MAY_BE_THOUSANDS.fullmatch(text) for _, text in commas):
+    if commas and all(MAY_BE_THOUSANDS.fullmatch(text) for _, text in commas):
         line, text = commas[0]
         raise InputError(
             f"{path}, line {line}: the comma in {text} could mark decimals or thousands. "

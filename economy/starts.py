@@ -9,6 +9,7 @@ import numpy as np
 from economy.arrays import Floats, Integers, centres, spread
 from economy.errors import InputError
 from economy.limits import MOST_PARTICLES, require_memory
+from economy.own_production import check_production
 from economy.scenario import Scenario
 from economy.start_table import read_start_table
 
@@ -23,6 +24,18 @@ def start_densities(scenario: Scenario, cells_per_box: int = 1, law: "Law | None
 
     `law` takes the place of the scenario's in finding a "stationary" share.
     """
+    densities = _densities(scenario, cells_per_box, law)
+    check_reach(scenario, densities, law)
+    return densities
+
+
+def check_reach(scenario: Scenario, densities: Floats, law: "Law | None" = None) -> None:
+    """Raise `InputError` unless a formula holds up to the l of all agents on one site."""
+    if law is None:
+        check_production(scenario.economy, densities.sum())
+
+
+def _densities(scenario: Scenario, cells_per_box: int, law: "Law | None") -> Floats:
     space, start = scenario.space, scenario.start
     cells = math.prod(space.boxes) * cells_per_box ** len(space.boxes)
     require_memory(64 * cells, "The start", "Lower space.boxes or meanfield.cells_per_box.")
@@ -39,7 +52,11 @@ def start_densities(scenario: Scenario, cells_per_box: int = 1, law: "Law | None
 
 def start_counts(scenario: Scenario, law: "Law | None" = None) -> Integers:
     """Employed and unemployed particles in each box, stacked: the densities, rounded."""
-    wanted = start_densities(scenario, law=law) * particles_per_density(scenario)
+    return rounded(scenario, start_densities(scenario, law=law))
+
+
+def rounded(scenario: Scenario, densities: Floats) -> Integers:
+    wanted = densities * particles_per_density(scenario)
     total = _headcount(wanted.sum(), "particles", "the density or particles.scale")
     employed = math.floor(wanted[0].sum() + 0.5)
     random = _stream(scenario, _ROUNDING)
@@ -48,11 +65,10 @@ def start_counts(scenario: Scenario, law: "Law | None" = None) -> Integers:
     )
 
 
-def rounding_note(scenario: Scenario, counts: Integers, law: "Law | None") -> str | None:
+def rounding_note(scenario: Scenario, counts: Integers, wanted: Floats) -> str | None:
     """A warning's text, if whole particles make a start noticeably unlike the one asked for."""
     if scenario.start.kind == "random":  # it is made of whole agents
         return None
-    wanted = start_densities(scenario, law=law)
     change = np.abs(counts / particles_per_density(scenario) - wanted).max()
     # A faint wave is lost to rounding long before the densities are.
     noticeable = min(0.02 * wanted.max(), 0.1 * np.ptp(wanted.sum(axis=0)) or math.inf)

@@ -24,4 +24,6 @@ def to_toml(scenario: Scenario) -> str:
 def toml_value(value: object) -> str:
     if isinstance(value, tuple):
         return str(list(value))
+    if isinstance(value, dict):
+        return f"{{ {', '.join(tomli_w.dumps(value).splitlines())} }}" if value else "{}"
     return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()

@@ -15,7 +15,7 @@ from economy.arrays import Integers
 from economy.limits import frame_count, require_memory
 from economy.loading import require_scenario
 from economy.results import make_result, with_notes
-from economy.starts import rounding_note
+from economy.starts import rounded, rounding_note, start_densities
 from particles.replica import Replica, start_run
 
 _COARSE_STEP = 5  # times the automatic one
@@ -39,10 +39,11 @@ def simulate(
     replicas, t_end = scenario.particles.replicas, scenario.run.t_end
     threads_each = max(1, available_threads(threads) // replicas)
     threads = _thread_count(scenario, threads)
-    counts = start_counts(scenario, law)
+    wanted = start_densities(scenario, law=law)
+    counts = rounded(scenario, wanted)
     check_size(scenario, int(counts.sum()), threads)
     own_law = law or law_of(scenario)
-    notes = [rounding_note(scenario, counts, law), _coarse_step_note(scenario, own_law, counts)]
+    notes = [rounding_note(scenario, counts, wanted), _coarse_step_note(scenario, own_law, counts)]
     for note in filter(None, notes):
         warnings.warn(note, AggloWarning, stacklevel=2)
 

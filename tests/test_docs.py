@@ -45,12 +45,9 @@ def test_the_example_files_load(tmp_path):
 def test_every_key_is_listed_with_its_default():
     page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
     listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| `(.*?)` \|", page, re.MULTILINE))
-    sections = economy.load("paper").model_dump(exclude={"preset"})
-    assert listed == {
-        f"{name}.{key}": toml_value(value)
-        for name, section in sections.items()
-        for key, value in section.items()
-    }
+    paper = economy.load("paper")
+    keys = [f"{name}.{key}" for name, keys in paper.keys_by_section().items() for key in keys]
+    assert listed == {key: toml_value(paper.value(key)) for key in keys}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

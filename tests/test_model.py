@@ -61,7 +61,7 @@ def test_compiled_formulas_agree_with_sympy():
 
 @pytest.mark.parametrize(
     ("formula", "message"),
-    [(sympy.Symbol("b") * l, "b, which has no value"), (sympy.sin(l), "not sin"), ("l", "text")],
+    [(sympy.Symbol("b") * l, "b, which has no value"), (sympy.erf(l), "not erf"), ("l", "text")],
 )
 def test_a_formula_that_cannot_be_run_is_refused(formula, message):
     with pytest.raises(InputError, match=message):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import mpmath
 import numpy as np
@@ -17,6 +18,8 @@ from compare.measures import distance
 from compare.stability import balanced_states, dispersion
 from economy import IncomeModel, Law, Scenario
 from economy.balance import Balance
+from economy.formula import parse
+from economy.own_production import is_tame, value_of
 
 _own = partial(Row, "agglo")
 _AT = np.linspace(1.5, 20, 38)
@@ -57,11 +60,21 @@ def check_own(scenario: Scenario) -> Iterator[Row]:
 
 
 def _wage_error(scenario: Scenario) -> float:
-    output, wage = economy.production(scenario), economy.wage(scenario)
-    Y = sympy.lambdify(sympy.Symbol("l"), output.formula.subs(output.parameters), "mpmath")
+    wage, at = economy.wage(scenario), _AT
+    if text := scenario.economy.production:
+        # From the text, so that its way through sympy is checked too.
+        formula, values = parse(text), scenario.economy.formula_values
+        at = at[is_tame(formula, values, at)]
+        at = at if at.size else np.ones(1)
+
+        def Y(l: Any) -> Any:
+            return value_of(formula, {**values, "l": l}, mpmath)
+    else:
+        output = economy.production(scenario)
+        Y = sympy.lambdify(sympy.Symbol("l"), output.formula.subs(output.parameters), "mpmath")
     errors = []
-    for order, compiled in ((1, wage(_AT)), (2, wage.derivative()(_AT))):
-        true = np.array([float(mpmath.diff(Y, l, order)) for l in _AT])
+    for order, compiled in ((1, wage(at)), (2, wage.derivative()(at))):
+        true = np.array([float(mpmath.diff(Y, l, order)) for l in at])
         errors.append(_worst(compiled, true, floor=1e-3))
     return max(errors)
 

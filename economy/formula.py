@@ -1,0 +1,159 @@
+"""Reading a formula that a user typed. The text is parsed here, and never run as code.
+
+    sum     = product (("+" | "-") product)*
+    product = signed (("*" | "/") signed)*
+    signed  = ("+" | "-") signed | atom (("^" | "**") signed)?
+    atom    = number | name | function "(" sum ")" | "(" sum ")"
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import NamedTuple, NoReturn
+
+from economy.errors import InputError, suggest
+
+FUNCTIONS = ("exp", "log", "ln", "sqrt", "tanh", "atan", "sin", "cos")
+NAME = re.compile(r"[A-Za-zΑ-Ωα-ω][A-Za-zΑ-Ωα-ω0-9_]*")
+MOST_CHARACTERS, MOST_OPERATIONS, DEEPEST_NESTING = 1000, 60, 12
+DEEPEST_POWERS, LARGEST_EXPONENT = 3, 100
+
+_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*"}
+_KINKED = ("abs", "min", "max", "floor", "sign")
+
+
+class Term(NamedTuple):
+    """`kind` is "number", "name", "negative", one of + - * / ^, or a function's name."""
+
+    kind: str
+    operands: tuple["Term", ...] = ()
+    number: float = 0.0
+    name: str = ""
+
+    def parts(self) -> Iterator["Term"]:
+        """Every term within this one, each after its operands."""
+        for operand in self.operands:
+            yield from operand.parts()
+        yield self
+
+    @property
+    def names(self) -> set[str]:
+        return {part.name for part in self.parts() if part.name}
+
+
+@lru_cache(maxsize=256)
+def parse(text: str) -> Term:
+    """Raises `InputError` with words that follow the name of the key."""
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"has {len(text)} characters, and the limit is {MOST_CHARACTERS}")
+    return _Parser(text).formula()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._tokens = [
+            (_SPELLINGS.get(found[0], found[0]), found.start() + 1)
+            for found in _TOKEN.finditer(text)
+        ]
+        self._tokens.append(("", len(text) + 1))
+        self._place = self._depth = self._operations = 0
+
+    def formula(self) -> Term:
+        term = self._sum()
+        self._expect("")
+        if _depth_of_powers(term) > DEEPEST_POWERS:
+            raise InputError(f"has powers within powers more than {DEEPEST_POWERS} deep")
+        return term
+
+    def _sum(self) -> Term:
+        return self._chain(("+", "-"), self._product)
+
+    def _product(self) -> Term:
+        return self._chain(("*", "/"), self._signed)
+
+    def _chain(self, operators: tuple[str, ...], operand: Callable[[], Term]) -> Term:
+        term = operand()
+        while self._next in operators:
+            term = self._operation(self._take(), term, operand())
+        return term
+
+    def _signed(self) -> Term:
+        if self._next in ("+", "-"):
+            sign, term = self._take(), self._nested(self._signed)
+            return term if sign == "+" else self._operation("negative", term)
+        base = self._atom()
+        if self._next != "^":
+            return base
+        return self._operation(self._take(), base, self._nested(self._signed))
+
+    def _atom(self) -> Term:
+        if self._next == "(":
+            return self._bracket()
+        if _NUMBER.fullmatch(self._next):
+            if not math.isfinite(float(self._next)):
+                self._refuse("That number is too large")
+            return Term("number", number=float(self._take()))
+        if not NAME.fullmatch(self._next):
+            self._refuse("A number, a name or ( must stand there")
+        is_called = self._tokens[self._place + 1][0] == "("
+        if self._next in FUNCTIONS:
+            if not is_called:
+                self._refuse(f"It is a function, as in {self._next}(l)")
+            function = self._take()
+            return self._operation("log" if function == "ln" else function, self._bracket())
+        if is_called and self._next.lower() in _KINKED:
+            self._refuse("Y must be smooth, since the wage is its slope. Round the kink with tanh")
+        if is_called:
+            hint = suggest(self._next, FUNCTIONS)
+            self._refuse(f"It is not one of the functions. {hint} For a product, write *")
+        return Term("name", name=self._take())
+
+    def _bracket(self) -> Term:
+        self._take()
+        term = self._nested(self._sum)
+        self._expect(")")
+        return term
+
+    def _nested(self, read: Callable[[], Term]) -> Term:
+        self._depth += 1
+        if self._depth > DEEPEST_NESTING:
+            raise InputError(f"is nested more than {DEEPEST_NESTING} deep")
+        term = read()
+        self._depth -= 1
+        return term
+
+    def _operation(self, kind: str, *operands: Term) -> Term:
+        self._operations += 1
+        if self._operations > MOST_OPERATIONS:
+            raise InputError(f"has more than {MOST_OPERATIONS} operations")
+        return Term(kind, operands)
+
+    def _expect(self, token: str) -> None:
+        if self._next == token:
+            self._take()
+        elif self._next == ",":
+            self._refuse("Write decimals with a point. Each function takes one argument")
+        elif self._next in ("", ")"):
+            self._refuse("The brackets do not match")
+        else:
+            self._refuse("One of + - * / ^ must stand there")
+
+    @property
+    def _next(self) -> str:
+        return self._tokens[self._place][0]
+
+    def _take(self) -> str:
+        self._place += 1
+        return self._tokens[self._place - 1][0]
+
+    def _refuse(self, advice: str) -> NoReturn:
+        token, column = self._tokens[self._place]
+        where = f"at {token!r}, character {column}" if token else "at its end"
+        raise InputError(f"cannot be read {where}. {advice}")
+
+
+def _depth_of_powers(term: Term) -> int:
+    return (term.kind == "^") + max(map(_depth_of_powers, term.operands), default=0)

@@ -1,0 +1,121 @@
+"""A production function from `economy.production`: its values, and where it is not finite."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from economy.arrays import Floats
+from economy.errors import InputError
+from economy.formula import LARGEST_EXPONENT, Term, parse
+from economy.scenario import Economy
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "negative": operator.neg,
+}
+_SAMPLES_PER_DECADE = 4000
+_ZOOMS, _ZOOM_SAMPLES = 18, 11  # each narrows a bracket fivefold
+_TOUCHING = 1e-6  # a dip to this part of its neighbours is a zero
+
+
+def apply(term: Term, library: Any, *operands: Any) -> Any:
+    """The term's own operation, in numpy, sympy or mpmath."""
+    return (_OPERATORS.get(term.kind) or getattr(library, term.kind))(*operands)
+
+
+def value_of(term: Term, values: Mapping[str, Any], library: Any = np) -> Any:
+    """The term's value, with `values` for l and the other names."""
+    if term.operands:
+        return apply(term, library, *(value_of(part, values, library) for part in term.operands))
+    leaf = values[term.name] if term.name else term.number
+    return np.asarray(leaf, dtype=float) if library is np else library.mpf(leaf)
+
+
+def is_tame(term: Term, values: Mapping[str, float], l: Floats) -> Any:
+    """Where no part of the term overflows or is undefined."""
+    with np.errstate(all="ignore"):
+        parts = [value_of(part, {**values, "l": l}) for part in term.parts()]
+    return np.isfinite(np.broadcast_arrays(l, *parts)).all(axis=0)
+
+
+def check_production(economy: Economy, highest: float = 1.0) -> None:
+    """Raise `InputError` unless the formula is finite and smooth from l = 1 to `highest`."""
+    if economy.production:
+        _check(economy, max(1.0, float(highest)))
+
+
+@lru_cache(maxsize=256)
+def _check(economy: Economy, highest: float) -> None:
+    formula, values = parse(economy.production), economy.formula_values
+
+    def at(term: Term, l: Floats) -> Floats:
+        return np.broadcast_to(value_of(term, {**values, "l": l}), l.shape)
+
+    with np.errstate(all="ignore"):
+        for power in (part for part in formula.parts() if part.kind == "^"):
+            exponent = _fixed_exponent(power, values)
+            if abs(exponent) > LARGEST_EXPONENT:
+                raise InputError(
+                    f"economy.production has the exponent {exponent:g}, "
+                    f"and the limit is {LARGEST_EXPONENT}."
+                )
+        highest = min(highest, 1e300)
+        l = np.geomspace(1, highest, 2 + int(_SAMPLES_PER_DECADE * min(np.log10(highest), 20)))
+        # Nothing may overflow at l = 1, where sympy works the formula out exactly.
+        faults = [] if is_tame(formula, values, l[:1]) else [1.0]
+        if (wrong := np.flatnonzero(~np.isfinite(at(formula, l)))).size:
+            low, high = l[max(wrong[0] - 1, 0)], l[wrong[0]]
+            while low < (middle := np.asarray((low + high) / 2)) < high:
+                low, high = (middle, high) if np.isfinite(at(formula, middle)) else (low, middle)
+            faults.append(float(high))
+        for part in formula.parts():
+            if (critical := _must_not_vanish(part, values)) is not None:
+                faults += _zeros(critical, at, l)
+    if faults:
+        needed = "at l = 1"
+        if highest > 1:
+            needed = f"from l = 1 to {highest:.6g}, which is all agents in one place"
+        raise InputError(
+            f"economy.production, or its slope, is not finite at l = {min(faults):.6g}. "
+            f"It must be finite and smooth {needed}."
+        )
+
+
+def _fixed_exponent(power: Term, values: Mapping[str, float]) -> float:
+    """NaN if it depends on l."""
+    exponent = power.operands[1]
+    return np.nan if "l" in exponent.names else float(value_of(exponent, values))
+
+
+def _must_not_vanish(term: Term, values: Mapping[str, float]) -> Term | None:
+    """The operand at whose zero the term has a pole or a kink."""
+    if "l" not in term.names:
+        return None
+    if term.kind == "^":
+        exponent = _fixed_exponent(term, values)
+        return None if exponent >= 0 and exponent.is_integer() else term.operands[0]
+    return term.operands[-1] if term.kind in ("/", "log", "sqrt") else None
+
+
+def _zeros(term: Term, at: Callable[[Term, Floats], Floats], l: Floats) -> list[float]:
+    """A pole falls between samples, so each dip of the term's size is followed to its bottom."""
+    size = np.abs(at(term, l))
+    zeros = [1.0] if size[0] == 0 else []
+    # Mirrored, so that a dip in the first or last interval is seen too.
+    around, places = np.pad(size, 1, "reflect"), np.pad(l, 1, "edge")
+    dips = np.flatnonzero((size <= around[:-2]) & (size < around[2:]))
+    low, high, rows = places[dips], places[dips + 2], np.arange(dips.size)
+    for _ in range(_ZOOMS):
+        points = np.linspace(low, high, _ZOOM_SAMPLES, axis=1)
+        best = np.abs(at(term, points)).argmin(axis=1)
+        low, high = (points[rows, np.clip(best + way, 0, _ZOOM_SAMPLES - 1)] for way in (-1, 1))
+    beside = np.maximum(around[dips], around[dips + 2])
+    is_zero = (np.abs(at(term, low)) < _TOUCHING * beside) & np.isfinite(beside)
+    return zeros + low[is_zero].tolist()
