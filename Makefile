@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo lesson test lint check-install bench bias replication
+.PHONY: demo lesson test lint check-install bench bias replication phases
 
 demo: .venv/.has-agglo
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -33,6 +33,15 @@ bias: .venv/.has-agglo
 replication: .venv/.has-agglo
 	$(BIN)/agglo replicate -o docs/replication --force
 
+PHASES := $(BIN)/agglo sweep paper --solver particles --set particles.replicas=4 \
+	--set run.t_end=2000 --vary start.density=2.5:35:14
+
+phases: .venv/.has-sweep
+	$(PHASES) --vary economy.diffusion=0.003:3:7:log --set economy.q=0 -o out/phases-D
+	$(PHASES) --vary economy.q=0,0.5,1,2,4,8 -o out/phases-q
+	cp out/phases-D/sweep.png docs/phases-D.png
+	cp out/phases-q/sweep.png docs/phases-q.png
+
 .venv/.has-agglo: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"agglo needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12 demo")'
@@ -40,6 +49,6 @@ replication: .venv/.has-agglo
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/.has-bench .venv/.has-lesson .venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
+.venv/.has-bench .venv/.has-lesson .venv/.has-sweep .venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
 	$(INSTALL) --editable '.[$*]'
 	touch $@

@@ -1,20 +1,20 @@
 """The commands. Each checks its input before it loads the solvers, which take seconds."""
 
 import gc
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 import economy
-from agglo import krugman_commands, options, study_commands, study_text, text, theory_commands
+from agglo import krugman_commands, options, run_commands, study_commands, theory_commands
+from agglo.compare_command import compare
 from agglo.lesson.command import lesson
-from agglo.terminal import CHECK_FAILED, Progress, reporting_failures
-from economy.files import replacing, replacing_all
+from agglo.sweep_command import sweep
+from agglo.terminal import reporting_failures, treat_as_ctrl_c
+from economy.files import replacing
 
 _PICTURES = (".png", ".pdf", ".svg", ".gif")
-_COMPARISON_FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
 
 
 class _Commands(click.Group):
@@ -37,110 +37,6 @@ def main() -> None:
     Exit status: 0 done, 1 a check failed, 2 bad input,
     3 the numerics failed, 130 interrupted.
     """
-
-
-@main.command(epilog=options.SCENARIO_HELP)
-@options.scenario
-@options.output("RUN.nc", "The NetCDF file to write.")
-@options.quiet
-def meanfield(source: str, settings: list[str], output: Path, force: bool, quiet: bool) -> None:
-    """Solve the PDE for the employed, l, and the unemployed, n.
-
-    Example: agglo meanfield centres --set economy.q=0 -o field.nc
-    """
-    scenario = options.prepare_run(source, settings, [output], force)
-    from meanfield import solve
-
-    with Progress(quiet) as progress:
-        result = solve(scenario, progress=progress.of("meanfield"))
-    _save_run(result, output)
-
-
-@main.command(epilog=options.SCENARIO_HELP)
-@options.scenario
-@options.output("RUN.nc", "The NetCDF file to write.")
-@options.threads
-@options.quiet
-def particles(
-    source: str, settings: list[str], output: Path, force: bool, threads: int | None, quiet: bool
-) -> None:
-    """Simulate the agents as particles.
-
-    Example: agglo particles paper --set particles.replicas=8 -o agents.nc
-    """
-    scenario = options.prepare_run(source, settings, [output], force)
-    from particles import simulate
-
-    with Progress(quiet) as progress:
-        result = simulate(scenario, threads=threads, progress=progress.of("particles"))
-    _save_run(result, output)
-
-
-@main.command(epilog=options.SCENARIO_HELP)
-@options.scenario
-@options.output("DIR", f"The folder for {', '.join(_COMPARISON_FILES)}.")
-@click.option(
-    "--tolerance",
-    metavar="X",
-    callback=options.parse_positive,
-    help="The relative distance in l, n and the employed share that still agrees; by default 2%.",
-)
-@click.option(
-    "--pattern-tolerance",
-    metavar="X",
-    callback=options.parse_positive,
-    help="The same for the distribution and structure factor of l; by default 5 times as much.",
-)
-@click.option(
-    "--threshold",
-    metavar="L",
-    callback=options.parse_positive,
-    help="The least l of a box in a region; by default 0.6 times the mean density.",
-)
-@click.option("--strict", is_flag=True, help="Exit 1 unless the verdict is agree.")
-@click.option("--no-explain", is_flag=True, help="Make no further runs to find why they differ.")
-@options.threads
-@options.quiet
-def compare(
-    source: str,
-    settings: list[str],
-    output: Path,
-    force: bool,
-    strict: bool,
-    no_explain: bool,
-    threads: int | None,
-    quiet: bool,
-    **limits: Any,
-) -> None:
-    """Run both solvers from one start, judge whether they agree, and write an HTML report.
-
-    A verdict needs replicas: add --set particles.replicas=8 if the scenario has only one.
-
-    Example: agglo compare agreement -o out
-    """
-    paths = [output / name for name in _COMPARISON_FILES]
-    scenario = options.prepare_run(source, settings, paths, force)
-    from agglo.report import render_report
-    from compare import run
-
-    with Progress(quiet) as progress:
-        given = {name: value for name, value in limits.items() if value is not None}
-        comparison = run(
-            scenario, **given, explain=not no_explain, threads=threads, progress=progress.show
-        )
-    summary = comparison.summary()
-    with replacing_all(paths) as (page, numbers, field, agents):
-        economy.save_result(comparison.meanfield, field)
-        economy.save_result(comparison.particles, agents)
-        numbers.write_text(text.as_json(summary), "utf-8")
-        page.write_text(render_report(comparison, Path(source).name, settings), "utf-8", "replace")
-
-    click.echo(f"Mean field at t = {summary['t_end']:g}: {_describe(summary['meanfield'])}")
-    click.echo(f"Particles  at t = {summary['t_end']:g}: {_describe(summary['particles'])}")
-    click.echo(study_text.verdict_text(summary))
-    click.echo(f"Wrote {click.format_filename(paths[0])}")
-    if strict and summary["verdict"] != "agree":
-        sys.exit(CHECK_FAILED)
 
 
 @main.command()
@@ -181,16 +77,20 @@ def plot(
             "--d-eff draws a still picture of l as it is sensed: leave out --cells, and use no GIF."
         )
     options.check_outputs([output], force, inputs=[run])
-    result = economy.open_result(run)
-    from agglo.negative_maps import draw_negative
-    from agglo.snapshots import draw_result
+    from economy.results import reading, warn_if_unfinished
 
     kind = output.suffix.lower()[1:]
-    with replacing(output) as draft:
-        if definition:
-            draw_negative(result, draft, kind, definition, times, replica)
-        else:
-            draw_result(result, draft, kind, times, replica, cells)
+    with reading(run) as result:
+        economy.scenario_of(result)
+        warn_if_unfinished(result, run)
+        from agglo.negative_maps import draw_negative
+        from agglo.snapshots import draw_result
+
+        with replacing(output) as draft:
+            if definition:
+                draw_negative(result, draft, kind, definition, times, replica)
+            else:
+                draw_result(result, draft, kind, times, replica, cells)
     click.echo(f"Wrote {click.format_filename(output)}")
 
 
@@ -218,6 +118,11 @@ def init(file: Path, preset: str, settings: list[str], force: bool) -> None:
 
 
 for _command in (
+    run_commands.meanfield,
+    run_commands.particles,
+    run_commands.resume,
+    compare,
+    sweep,
     theory_commands.theory,
     theory_commands.stationary,
     theory_commands.verify,
@@ -236,22 +141,8 @@ def start() -> None:
     # The libraries make millions of lasting objects. Sweeping them again and again as they load,
     # and once more at the end, would take a second.
     gc.set_threshold(100_000)
+    treat_as_ctrl_c()
     try:
         main(prog_name="agglo")
     finally:
         gc.freeze()
-
-
-def _save_run(result: Any, output: Path) -> None:
-    from compare.measures import last_frame
-
-    economy.save_result(result, output)
-    click.echo(f"At t = {float(result.time[-1]):g}: {_describe(last_frame(result))}")
-    click.echo(f"Wrote {click.format_filename(output)}")
-
-
-def _describe(end: dict[str, float]) -> str:
-    return (
-        f"{end['employed_share']:.1%} employed, "
-        f"l from {end['lowest_l']:.3g} to {end['highest_l']:.3g}"
-    )

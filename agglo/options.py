@@ -68,7 +68,7 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not (key and equals):
             raise InputError(f"--set takes KEY=VALUE, as in economy.q=0, not {setting!r}.")
-        overrides[key] = _parse_value(text)
+        overrides[key] = parse_value(text)
     return overrides
 
 
@@ -105,7 +105,7 @@ def parse_positive(_context: click.Context, option: click.Parameter, text: str |
     raise InputError(f"{option.opts[0]} takes a number above 0, not {text!r}.")
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """A TOML value. The shell strips quotes and balks at brackets, so both may be left out."""
     for spelling in (text, f"[{text}]" if "," in text else text):
         with suppress(ValueError, RecursionError):
@@ -115,6 +115,15 @@ def _parse_value(text: str) -> Any:
     with suppress(ValueError):
         return float(text)  # TOML has no .5 or 5.
     return text
+
+
+def is_result(source: str) -> bool:
+    """Whether this names a saved result, by its ending or its first bytes."""
+    with suppress(OSError, ValueError):
+        if source not in economy.PRESETS and Path(source).is_file():
+            with Path(source).open("rb") as file:
+                return file.read(4) == b"\x89HDF" or source.lower().endswith(".nc")
+    return source.lower().endswith(".nc")
 
 
 def prepare_run(

@@ -1,5 +1,6 @@
 """What goes to standard error: progress, warnings, and failures with their exit status."""
 
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,11 +11,14 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 from economy import AggloWarning, InputError, NumericalError
+from economy.interrupts import STOP_SIGNALS
 
 CHECK_FAILED, BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 1, 2, 3, 130
 SOLVER_NAMES = {
     "meanfield": "Mean field",
     "particles": "Particles",
+    "resume": "Resuming",
+    "sweep": "Sweep",
     "branch": "Branch",
     "causes": "Causes",
     "trials": "Trials",
@@ -32,15 +36,14 @@ def reporting_failures() -> Iterator[None]:
             warnings.showwarning = _show_warning
             yield
     except InputError as error:
-        _exit(f"Error: {error}", BAD_INPUT)
+        _exit(f"Error: {error}", BAD_INPUT, error)
     except NumericalError as error:
-        _exit(f"Error: {error}", NUMERICS_FAILED)
-    except MemoryError:
-        _exit(
-            "Error: Out of memory. Save fewer frames, or use fewer cells or particles.", BAD_INPUT
-        )
+        _exit(f"Error: {error}", NUMERICS_FAILED, error)
+    except MemoryError as error:
+        advice = "Save fewer frames, or use fewer cells or particles."
+        _exit(f"Error: Out of memory. {advice}", BAD_INPUT, error)
     except OSError as error:
-        _exit(f"Error: A file could not be read or written: {error}", BAD_INPUT)
+        _exit(f"Error: A file could not be read or written: {error}", BAD_INPUT, error)
     except (KeyboardInterrupt, SystemError) as error:
         # numba wraps a Ctrl-C that arrives as a kernel returns in one or more SystemErrors.
         cause: BaseException | None = error
@@ -48,11 +51,18 @@ def reporting_failures() -> Iterator[None]:
             cause = cause.__cause__
         if not isinstance(cause, KeyboardInterrupt):
             raise
-        _exit("Interrupted.", INTERRUPTED)
+        _exit("Interrupted.", INTERRUPTED, error)
 
 
-def _exit(message: str, status: int) -> NoReturn:
-    tqdm.write(message, file=sys.stderr)
+def treat_as_ctrl_c() -> None:
+    """A batch system's SIGTERM and a closed terminal then end a command as tidily."""
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+
+
+def _exit(message: str, status: int, error: BaseException) -> NoReturn:
+    tqdm.write("\n".join([message, *getattr(error, "__notes__", ())]), file=sys.stderr)
     sys.exit(status)
 
 

@@ -23,6 +23,13 @@ def percent_range(low: float | None, high: float | None) -> str:
     return "unbounded" if high is None else f"{percent(low)} to {percent(high)}"
 
 
+def end_text(end: dict[str, float]) -> str:
+    return (
+        f"{end['employed_share']:.1%} employed, "
+        f"l from {end['lowest_l']:.3g} to {end['highest_l']:.3g}"
+    )
+
+
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -10,6 +10,7 @@ import click
 import economy
 from agglo import options, text
 from agglo.outputs import DPI, write_study
+from agglo.tables import write_csv
 from agglo.terminal import CHECK_FAILED, Progress
 from economy import InputError
 from economy.files import replacing_all
@@ -132,7 +133,7 @@ def stationary(
     paths = [output / name for name in names] if output else []
     key, limits = options.parse_range(follow, "start.density") if follow else ("", (0.0, 0.0))
     field = None
-    if Path(source).suffix.lower() == ".nc":
+    if options.is_result(source):
         if settings:
             raise InputError("--set changes a scenario, and cannot change a saved result.")
         options.check_outputs(paths, force, inputs=[Path(source)])
@@ -170,7 +171,7 @@ def stationary(
                 picture, format="png", dpi=DPI
             )
             if branch is not None:
-                branch.to_dataframe().to_csv(more[0])
+                write_csv(branch.to_dataframe().reset_index(), more[0])
                 uniform = compare.uniform_branches(scenario, *limits, key)
                 branch_figure(branch, uniform).savefig(more[1], format="png", dpi=DPI)
     click.echo(text.as_json(found).rstrip() if as_json else text.stationary_text(found))

@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from compare.noise import linear_noise, measured_noise
     from compare.regions import employment_regions
     from compare.replication import replicate
+    from compare.resuming import resume
     from compare.scaling import convergence
     from compare.side_by_side import Comparison, run
     from compare.spectra import structure_factor
     from compare.stability import dispersion, phase_diagram, uniform_states
     from compare.stationary import stationary_state
+    from compare.sweeps import sweep
     from compare.theory import theory_summary
     from compare.verdict import Agreement, agreement
 
@@ -47,10 +49,12 @@ __all__ = [
     "phase_diagram",
     "reduction_errors",
     "replicate",
+    "resume",
     "run",
     "settling",
     "stationary_state",
     "structure_factor",
+    "sweep",
     "theory_summary",
     "uniform_branches",
     "uniform_states",
@@ -70,11 +74,13 @@ _MODULES = {
     "noise": ("linear_noise", "measured_noise"),
     "regions": ("employment_regions",),
     "replication": ("replicate",),
+    "resuming": ("resume",),
     "scaling": ("convergence",),
     "side_by_side": ("Comparison", "run"),
     "spectra": ("structure_factor",),
     "stability": ("dispersion", "phase_diagram", "uniform_states"),
     "stationary": ("stationary_state",),
+    "sweeps": ("sweep",),
     "theory": ("theory_summary",),
     "verdict": ("Agreement", "agreement"),
 }

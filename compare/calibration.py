@@ -12,12 +12,12 @@ import economy
 import particles
 from compare.deviations import Deviations
 from compare.equivalence import Verdict
-from compare.floors import quietly
 from compare.intervals import CONFIDENCE, RISK
 from compare.pairing import matched_field
 from compare.progress import in_parts
 from compare.verdict import agreement, tolerances
 from economy import InputError, Law, Scenario
+from economy.errors import quietly
 
 ENSEMBLES = 200
 LEAST_HITS = 0.95  # the part of the ensembles that must get a verdict that is expected

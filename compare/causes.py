@@ -11,13 +11,14 @@ import economy
 import meanfield
 import particles
 from compare.deviations import NAMES, Deviations
-from compare.floors import Floor, grid_floor, quietly, step_floor, stepper_floor
+from compare.floors import Floor, grid_floor, step_floor, stepper_floor
 from compare.intervals import Estimate
 from compare.pairing import matched_field
 from compare.progress import Progress, in_parts
 from compare.verdict import Agreement
 from economy import InputError, NumericalError, scenario_of, start_counts
 from economy.arrays import Floats
+from economy.errors import quietly
 from economy.starts import particles_per_density
 
 Outcome = Literal["a cause", "not a cause", "cannot tell"]

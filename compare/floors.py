@@ -1,8 +1,5 @@
 """The errors that more particles would not remove, each measured by a second run."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import xarray as xr
@@ -13,7 +10,8 @@ from compare.deviations import Deviations
 from compare.intervals import Estimate
 from compare.pairing import matched_field
 from compare.progress import Progress
-from economy import AggloWarning, scenario_of
+from economy import scenario_of
+from economy.errors import quietly
 
 _COARSER_STEP = 4  # far enough from the run's own for the difference to stand out of the noise
 
@@ -65,14 +63,6 @@ def step_floor(
     other = others.attrs["mean_dt"]
     change = Deviations.of(measure, others, field).less(Deviations.of(measure, agents, field))
     return Floor(change.overall().estimate(own / abs(other - own)), own, other)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For runs with settings that the user did not choose, and so needs no warning of."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AggloWarning)
-        yield
 
 
 def _change(

@@ -9,7 +9,6 @@ import xarray as xr
 
 import economy
 import particles
-from compare.floors import quietly
 from compare.intervals import Estimate, student
 from compare.progress import in_parts
 from compare.spectra import by_shell, structure_factor, wavevectors
@@ -17,8 +16,10 @@ from compare.stability import balanced_states, fastest_growth, vary
 from compare.waves import box_covariances
 from economy import InputError, Scenario, start_counts
 from economy.balance import Local
+from economy.errors import quietly
 from economy.loading import require_scenario
-from particles.run import check_size, first_step
+from particles.resources import check_size
+from particles.run import first_step
 
 SCALES = (1, 2, 3, 10, 30, 100)
 RELAXATIONS = 25  # the length of a run, in the time that the slowest wave takes to decay

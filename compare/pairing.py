@@ -34,8 +34,11 @@ def paired(
     if solvers != ("meanfield", "particles") or "replica" not in agents.dims:
         raise InputError("Give a mean-field result, then a particle result with its replica axis.")
     field, agents = _checked(field), _checked(agents)
-    if not allow_other_scenario:
-        _check_same_model(field, agents)
+    if not allow_other_scenario and (differing := differences(field, agents)):
+        raise InputError(
+            f"The two results differ in {differing}. "
+            "To compare them all the same, pass allow_other_scenario=True."
+        )
     # xarray would quietly compare only the labels that the two have in common.
     return _on_same_boxes(*_at_same_times(field, agents, allow_other_times), allow_other_grid)
 
@@ -52,7 +55,8 @@ def _checked(result: xr.Dataset) -> xr.Dataset:
     return kept
 
 
-def _check_same_model(field: xr.Dataset, agents: xr.Dataset) -> None:
+def differences(field: xr.Dataset, agents: xr.Dataset) -> str:
+    """What sets the two results' models or starts apart, if anything."""
     first, second = scenario_of(field), scenario_of(agents)
     values: dict[str, tuple[Any, Any]] = {
         f"{section}.{key}": (value, getattr(getattr(second, section), key))
@@ -64,11 +68,7 @@ def _check_same_model(field: xr.Dataset, agents: xr.Dataset) -> None:
     differing = [f"{key} ({a} and {b})" for key, (a, b) in values.items() if a != b]
     if field.attrs.get("law") != agents.attrs.get("law"):
         differing.append("their law")
-    if differing:
-        raise InputError(
-            f"The two results differ in {', '.join(differing)}. "
-            "To compare them all the same, pass allow_other_scenario=True."
-        )
+    return ", ".join(differing)
 
 
 def _at_same_times(

@@ -12,14 +12,16 @@ import xarray as xr
 import economy
 import particles
 from compare.deviations import Deviations
-from compare.floors import Floor, grid_floor, quietly, step_floor, stepper_floor
+from compare.floors import Floor, grid_floor, step_floor, stepper_floor
 from compare.intervals import Estimate, student
 from compare.pairing import matched_field
 from compare.progress import in_parts
 from economy import AggloWarning, InputError, Scenario, start_counts
 from economy.arrays import Floats
+from economy.errors import quietly
 from economy.loading import require_scenario
-from particles.run import check_size, first_step
+from particles.resources import check_size
+from particles.run import first_step
 
 SCALES = (1, 4, 16, 64, 256, 1024, 4096)
 EXPECTED_EXPONENT = -0.5

@@ -1,27 +1,30 @@
 """Running both solvers from the same box counts."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+import economy
+import meanfield
 import particles
 from compare.causes import Cause, find_causes
 from compare.late import late_state, settling
 from compare.measures import distance, last_frame
 from compare.negative import centre_seeding
-from compare.pairing import matched_field
+from compare.pairing import differences, matched_field, paired
 from compare.regions import check_threshold
 from compare.verdict import TOLERANCE, Agreement, agreement, tolerances
-from economy import AggloWarning, Scenario, start_counts
+from economy import InputError, Scenario, scenario_of, start_counts
+from economy.errors import warn
 from economy.loading import require_scenario
 from economy.results import notes_of
-from meanfield.run import check_size as check_field_size
-from particles.run import check_size as check_particle_size
+from meanfield.field_run import check_size as check_field_size
+from particles.resources import check_size as check_particle_size
 
 _POINT_SENSING = (
     "The mean field senses wages at points and the particles by boxes, so the two are different "
@@ -84,24 +87,83 @@ def run(
     check_threshold(threshold)
     check_field_size(scenario)
     check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
-    notes = []
-    if scenario.meanfield.senses_points:
-        notes.append(_POINT_SENSING)
-        warnings.warn(_POINT_SENSING, AggloWarning, stacklevel=2)
-
-    def of(stage: str) -> Callable[[float], None] | None:
-        return partial(progress, stage) if progress else None
-
-    field = matched_field(scenario, of("meanfield"))
-    agents = particles.simulate(scenario, threads=threads, progress=of("particles"))
+    notes = _notes_on_model(scenario)
+    field = matched_field(scenario, _stage(progress, "meanfield"))
+    agents = particles.simulate(scenario, threads=threads, progress=_stage(progress, "particles"))
     notes += notes_of(field) + notes_of(agents)
     verdict = agreement(
         field, agents, tolerance=tolerance, pattern_tolerance=pattern_tolerance, threshold=threshold
     )
-    causes = find_causes(field, agents, verdict, threads, of("causes")) if explain else ()
+    causes: tuple[Cause, ...] = ()
+    if explain:
+        causes = find_causes(field, agents, verdict, threads, _stage(progress, "causes"))
     return Comparison(
         scenario, field, agents, distance(field, agents), tuple(notes), verdict, causes
     )
+
+
+def of_results(
+    *results: xr.Dataset,
+    allow_other_scenario: bool = False,
+    threads: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    **limits: Any,
+) -> Comparison:
+    """From a result of each solver, at the times that both have. Given one, it runs the other."""
+    by_solver = {result.attrs["solver"]: result for result in results}
+    field, agents = by_solver.get("meanfield"), by_solver.get("particles")
+    scenario = _ending_with(scenario_of(results[0]), results[0])
+    if len(results) == 1 and "law" in results[0].attrs:
+        raise InputError("The result was made with a law given in Python. Give the other one too.")
+    if agents is None:
+        agents = particles.simulate(
+            scenario, threads=threads, progress=_stage(progress, "particles")
+        )
+    if field is None:
+        start = np.stack([agents.l[0, 0], agents.n[0, 0]])
+        field = meanfield.solve(scenario, start=start, progress=_stage(progress, "meanfield"))
+    if scenario_of(field).space != scenario_of(agents).space:
+        raise InputError("The two results differ in space.boxes or space.box_size.")
+
+    if (differing := differences(field, agents)) and not allow_other_scenario:
+        raise InputError(
+            f"The two results differ in {differing}. "
+            "To compare them all the same, add --allow-other-scenario."
+        )
+    times = paired(field, agents, allow_other_scenario=True, allow_other_times=True)[0].time
+    own = scenario_of(agents).model_copy(update={"meanfield": scenario_of(field).meanfield})
+    notes = _notes_on_model(own) + notes_of(field) + notes_of(agents)
+    if times.size < max(field.sizes["time"], agents.sizes["time"]):
+        notes.append(
+            f"Only the {times.size} times that both results have are compared, "
+            f"up to t = {float(times[-1]):g}."
+        )
+        warn(notes[-1])
+    if differing:
+        notes.append(f"The mean field and the particles differ in {differing}.")
+    field, agents = (r if r.time.size == times.size else r.sel(time=times) for r in (field, agents))
+    verdict = agreement(field, agents, allow_other_scenario=True, **limits)
+    apart = distance(field, agents, allow_other_scenario=True)
+    return Comparison(_ending_with(own, agents), field, agents, apart, tuple(notes), verdict)
+
+
+def _ending_with(scenario: Scenario, result: xr.Dataset) -> Scenario:
+    if not result.time[-1] > 0:
+        raise InputError("The result has no frame after its start.")
+    return economy.load(scenario, {"run.t_end": float(result.time[-1])})
+
+
+def _notes_on_model(scenario: Scenario) -> list[str]:
+    if not scenario.meanfield.senses_points:
+        return []
+    warn(_POINT_SENSING)
+    return [_POINT_SENSING]
+
+
+def _stage(
+    progress: Callable[[str, float], None] | None, name: str
+) -> Callable[[float], None] | None:
+    return partial(progress, name) if progress else None
 
 
 def _describe(result: xr.Dataset) -> dict[str, Any]:

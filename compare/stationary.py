@@ -16,8 +16,8 @@ from economy.arrays import Floats, average
 from economy.balance import Balance
 from economy.limits import require_memory
 from economy.results import with_notes
+from meanfield.field_run import field_result
 from meanfield.linearise import Discretised
-from meanfield.run import field_result
 
 TOLERANCE = 1e-10
 NEUTRAL = 1e-7  # an eigenvalue this small beside α is within the Jacobian's own error

@@ -1,7 +1,12 @@
 """What agglo raises and warns with."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class InputError(ValueError):
@@ -14,6 +19,21 @@ class NumericalError(RuntimeError):
 
 class AggloWarning(UserWarning):
     """The run goes on, but its result may not mean what the user expects."""
+
+
+def warn(message: str) -> None:
+    if not _IS_QUIET.get():
+        warnings.warn(message, AggloWarning, stacklevel=3)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For runs that the user needs no warning of. Unlike a filter, it leaves other threads be."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,9 +1,9 @@
 """Reading a formula that a user typed. The text is parsed here, and never run as code.
 
-    sum     = product (("+" | "-") product)*
-    product = signed (("*" | "/") signed)*
-    signed  = ("+" | "-") signed | atom (("^" | "**") signed)?
-    atom    = number | name | function "(" sum ")" | "(" sum ")"
+sum     = product (("+" | "-") product)*
+product = signed (("*" | "/") signed)*
+signed  = ("+" | "-") signed | atom (("^" | "**") signed)?
+atom    = number | name | function "(" sum ")" | "(" sum ")"
 """
 
 import math

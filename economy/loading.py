@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from economy.errors import AggloWarning, InputError, suggest
+from economy.errors import InputError, suggest, warn
 from economy.formula import parse
 from economy.scenario import PAPER_NAMES, PARAMETERS, PRESETS, Economy, Scenario, Start
 from economy.scenario_file import ScenarioFile
@@ -34,6 +33,14 @@ def load(
     `overrides` maps dotted keys to values, as in ``{"economy.q": 0}``.
     Raises `InputError` with one line for each bad key.
     """
+    # A scenario made from another is often a step of a study, so its range waits for its run.
+    return assemble(source, overrides or {}, checks_range=not isinstance(source, Scenario))
+
+
+def assemble(
+    source: str | os.PathLike[str] | Scenario, overrides: Mapping[str, Any], checks_range: bool
+) -> Scenario:
+    """As `load`. `checks_range` is whether a formula must be finite for this scenario's agents."""
     file = None
     if isinstance(source, Scenario):
         given = source.model_dump()
@@ -43,7 +50,6 @@ def load(
         file = ScenarioFile(Path(source))
         given = file.given
         _anchor_start_file(given, Path(source).parent)
-    overrides = overrides or {}
     for key, value in overrides.items():
         _override(given, key, value)
     _anchor_start_file(given, Path())
@@ -66,8 +72,7 @@ def load(
     _check_use(scenario.economy, stated, overrides)
     if "preset" in overrides:
         _warn_of_hidden_preset(scenario, overrides)
-    # A scenario made from another is often a step of a study, so its range waits for its run.
-    if scenario.economy.production and not isinstance(source, Scenario):
+    if scenario.economy.production and checks_range:
         try:
             _check_range(scenario)
         except InputError as error:
@@ -90,7 +95,7 @@ def _warn_of_hidden_preset(scenario: Scenario, overrides: Mapping[str, Any]) -> 
         message = (
             f"A preset fills in only what is left out, so it does not set {', '.join(hidden)}."
         )
-        warnings.warn(message, AggloWarning, stacklevel=3)
+        warn(message)
 
 
 def _override(given: dict[str, Any], key: str, value: Any) -> None:
@@ -118,11 +123,14 @@ def _anchor_start_file(given: dict[str, Any], folder: Path) -> None:
 
 
 def _warn_of_unused(start: Start, stated: Sequence[str]) -> None:
-    for key, kinds in _KINDS_THAT_USE.items():
-        changed = getattr(start, key) != Start.model_fields[key].default
-        if f"start.{key}" in stated and changed and start.kind not in kinds:
-            message = f'start.{key} has no effect, because start.kind is "{start.kind}".'
-            warnings.warn(message, AggloWarning, stacklevel=3)
+    for key in unused_start_keys(start):
+        name = key.removeprefix("start.")
+        if key in stated and getattr(start, name) != Start.model_fields[name].default:
+            warn(f'{key} has no effect, because start.kind is "{start.kind}".')
+
+
+def unused_start_keys(start: Start) -> list[str]:
+    return [f"start.{key}" for key, kinds in _KINDS_THAT_USE.items() if start.kind not in kinds]
 
 
 def unused_keys(economy: Economy) -> list[str]:
@@ -154,7 +162,7 @@ def _check_use(economy: Economy, stated: Sequence[str], overrides: Mapping[str, 
             is_changed = getattr(economy, name := key.split(".")[1]) != getattr(Economy(), name)
             is_noteworthy = key in stated and is_changed
         if is_noteworthy:
-            warnings.warn(no_effect(key, economy), AggloWarning, stacklevel=3)
+            warn(no_effect(key, economy))
 
 
 def _check_range(scenario: Scenario) -> None:

@@ -1,7 +1,8 @@
 """Results as xarray datasets, and their NetCDF-4 files."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from economy.arrays import Floats, centres
-from economy.errors import InputError
+from economy.errors import InputError, warn
 from economy.files import replacing
 from economy.law import Law
+from economy.limits import require_memory
 from economy.scenario import Scenario
 
 FORMAT_VERSION = 1
+PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 MEANINGS = {"l": "employed", "n": "unemployed"}
 
 
@@ -83,21 +86,56 @@ def notes_of(result: xr.Dataset) -> list[str]:
 
 def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write NetCDF-4. A file that is already there is replaced only by a whole new one."""
-    packed = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in result.data_vars}
+    packed = {name: PACKED for name, values in result.items() if values.dtype.kind in "fiu"}
     # Through memory, because HDF5 can crash the process when a disk fills up beneath it.
-    content = result.to_netcdf(engine="h5netcdf", encoding=packed)
+    content = result.to_netcdf(engine="h5netcdf", encoding=packed, unlimited_dims=[])
     with replacing(Path(path)) as draft:
         draft.write_bytes(content)
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a saved result into memory."""
+    """Read a saved result into memory. One that is unfinished gets a warning."""
+    with reading(path) as result:
+        remedy = "xarray.open_dataset reads it in parts."
+        require_memory(result.nbytes, f"Reading {path}", remedy)
+        warn_if_unfinished(result, path)
+        with _naming_damage(path):
+            return result.load()
+
+
+def warn_if_unfinished(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    if result.attrs.get("unfinished"):
+        warn(
+            f"{path} is unfinished: it reaches t = {float(result.time[-1]):g} of "
+            f"{scenario_of(result).run.t_end:g}. agglo resume carries it on."
+        )
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[xr.Dataset]:
+    """A saved result whose values are read as they are used."""
     if not Path(path).is_file():
         raise InputError(f"There is no result file {path}.")
+    # By its handle, so that a run which replaces the file meanwhile changes nothing here.
+    with Path(path).open("rb") as file:
+        with _naming_damage(path):
+            result = xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", cache=False)
+        with result:
+            _check_format(result, path)
+            yield result
+
+
+@contextmanager
+def _naming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        result = xr.load_dataset(path, engine="h5netcdf")
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path} is not a whole NetCDF-4 file: {error}") from None
+        yield
+    except (OSError, ValueError, KeyError, RuntimeError, OverflowError, AttributeError) as error:
+        raise InputError(
+            f"{path} is not a whole NetCDF-4 file: it is cut short, damaged, or of another kind."
+        ) from error
+
+
+def _check_format(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     found = result.attrs.get("format_version")
     is_versioned = isinstance(found, int | np.integer)
     if is_versioned and found > FORMAT_VERSION:  # type: ignore[operator]
@@ -105,9 +143,25 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path} has format version {found}, and this agglo reads up to {FORMAT_VERSION}. "
             "Upgrade agglo."
         )
+    if is_versioned and "varied" in result.attrs:
+        raise InputError(f"{path} is a sweep, and not one run. xarray.open_dataset opens it.")
     complete = {"l", "n", "employed_share"} <= set(result) and {"scenario", "solver"} <= set(
         result.attrs
     )
     if not (is_versioned and complete):
         raise InputError(f"{path} is a NetCDF file, but not a result of agglo.")
-    return result
+
+
+def require_whole(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Refuse a result that was cut down or rearranged after its run."""
+    scenario, solver = scenario_of(result), result.attrs["solver"]
+    space = dict(zip(scenario.space.axes, scenario.space.boxes, strict=True))
+    by_box = {"time": result.sizes.get("time") or 1, **space}
+    if solver == "particles":
+        by_box = {"replica": scenario.particles.replicas, **by_box}
+    wanted = {"l": list(by_box), "n": list(by_box)}
+    if solver != "particles":
+        wanted |= {f"{name}_cell": ["time", *(f"{axis}_cell" for axis in space)] for name in "ln"}
+    has_dims = all(name in result and list(result[name].dims) == wanted[name] for name in wanted)
+    if not (has_dims and dict(result.l.sizes) == by_box):
+        raise InputError(f"{path} holds only a part of its run's result, or one that was changed.")

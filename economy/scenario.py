@@ -212,10 +212,23 @@ class Run(Section):
     @property
     def times(self) -> list[float]:
         """The times of the saved frames."""
+        return [self.time_of(frame) for frame in range(self.frames)]
+
+    @property
+    def frames(self) -> int:
+        return max(1, math.ceil(self.t_end / self.save_every * (1 - 1e-12))) + 1
+
+    @property
+    def ends_on_grid(self) -> bool:
+        """Whether a longer run would have a frame at `t_end` too."""
+        return self._on_grid(self.frames - 1) == self.t_end
+
+    def time_of(self, frame: int) -> float:
+        return self._on_grid(frame) if frame < self.frames - 1 else self.t_end
+
+    def _on_grid(self, frame: int) -> float:
         # In decimals, so that the third frame of 0.1 is at 0.3 and can be selected as such.
-        interval = Decimal(repr(self.save_every))
-        before_end = max(1, math.ceil(self.t_end / self.save_every * (1 - 1e-12)))
-        return [float(frame * interval) for frame in range(before_end)] + [self.t_end]
+        return float(frame * Decimal(repr(self.save_every)))
 
 
 class Meanfield(Section):

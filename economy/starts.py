@@ -8,7 +8,7 @@ import numpy as np
 
 from economy.arrays import Floats, Integers, centres, spread
 from economy.errors import InputError
-from economy.limits import MOST_PARTICLES, require_memory
+from economy.limits import MOST_AGENTS, MOST_CELLS, require_memory, require_within
 from economy.own_production import check_production
 from economy.scenario import Scenario
 from economy.start_table import read_start_table
@@ -38,7 +38,9 @@ def check_reach(scenario: Scenario, densities: Floats, law: "Law | None" = None)
 def _densities(scenario: Scenario, cells_per_box: int, law: "Law | None") -> Floats:
     space, start = scenario.space, scenario.start
     cells = math.prod(space.boxes) * cells_per_box ** len(space.boxes)
-    require_memory(64 * cells, "The start", "Lower space.boxes or meanfield.cells_per_box.")
+    remedy = "Lower space.boxes or meanfield.cells_per_box."
+    require_within(cells, MOST_CELLS, "cells or boxes", 64 * cells, remedy)
+    require_memory(64 * cells, "The start", remedy)
     if start.kind == "wave":
         return np.multiply.outer(_uniform(scenario, law), _wave(scenario, cells_per_box))
     if start.kind == "file":
@@ -147,8 +149,7 @@ def _scatter_agents(scenario: Scenario, law: "Law | None") -> Integers:
 def _headcount(wanted: float, what: str, remedy: str) -> int:
     if wanted < 0.5:
         raise InputError(f"The start has {wanted:.3g} {what}, which rounds to 0. Raise {remedy}.")
-    if wanted > MOST_PARTICLES:
-        raise InputError(f"The start has {wanted:.3g} {what}, which is too many. Lower {remedy}.")
+    require_within(wanted, MOST_AGENTS, what, 80 * wanted, f"Lower {remedy}.")
     return math.floor(wanted + 0.5)
 
 

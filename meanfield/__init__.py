@@ -5,7 +5,7 @@ from meanfield.full import MigrationPDE
 from meanfield.ladder import LadderPDE
 from meanfield.ladder_run import solve_ladder
 from meanfield.reduction import ReducedPDE
-from meanfield.run import solve
+from meanfield.run import record, solve
 from meanfield.solver import PositiveSolver
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "PositiveSolver",
     "ReducedPDE",
     "initial_state",
+    "record",
     "solve",
     "solve_ladder",
 ]

@@ -40,7 +40,7 @@ class ImplicitStepper:
         self._system, self._shape, self._tolerance = system, shape, tolerance
         self._smoother = Smoother(system, shape)
         size = math.prod(shape)
-        self._rate, self._slope = np.empty(size), np.zeros(size)
+        self._rate, self.slope = np.empty(size), np.zeros(size)
         self._corrections, self._guesses = np.empty((2, _MEMORY, size))
         self._iterations = 0
         self.fastest = math.inf  # rate of loss from any cell, at the start of the last attempt
@@ -59,12 +59,12 @@ class ImplicitStepper:
         if not self._smoother.adapt(state):
             return Trial(u, math.inf, 0.0, 1)
 
-        g, stage, slope = GAMMA * h, u, self._slope
+        g, stage, slope = GAMMA * h, u, self.slope
         slopes: list[Floats] = []
         for row in BELOW_DIAGONAL:
             known = sum((h * a * k for a, k in zip(row, slopes, strict=True)), u)
             if (solved := self._solve(known, known + g * slope, g)) is None:
-                self._slope = np.zeros(u.size)
+                self.slope = np.zeros(u.size)
                 return Trial(u, math.inf, 0.0, self._iterations)
             stage, slope = solved, (solved - known) / g
             slopes.append(slope)
@@ -73,7 +73,7 @@ class ImplicitStepper:
         error = _largest(self._smoother(stage - rougher, g), self._weights) / self._tolerance
         if not stage.min() >= 0:
             error = math.inf
-        self._slope = slope if error <= 1 else np.zeros(u.size)
+        self.slope = slope if error <= 1 else np.zeros(u.size)
         stage *= u.sum() / stage.sum()  # the transforms keep the total only to round-off times h
         return Trial(
             stage,

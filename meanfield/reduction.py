@@ -1,15 +1,15 @@
 """The effective-diffusion reductions, as py-pde equations. docs/reductions.md derives them."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from economy import AggloWarning, InputError, Law, NumericalError, Scenario, law_of
+from economy import InputError, Law, NumericalError, Scenario, law_of
 from economy.arrays import Floats, plane
 from economy.balance import Balance
 from economy.diagnosis import place
+from economy.errors import warn
 from meanfield.closures import Closure, FixedOdds, LocalOdds
 from meanfield.equation import Advance, GridEquation
 from meanfield.legendre import longest_step, try_step
@@ -35,7 +35,7 @@ class ReducedPDE(GridEquation):
         self.note = None
         if law.quitting:
             self.note = f"The reductions assume q = 0, so q = {law.quitting:g} is left out."
-            warnings.warn(self.note, AggloWarning, stacklevel=2)
+            warn(self.note)
         super().__init__(scenario, replace(law, quitting=0.0))
         self.work_per_cell = 15  # its steps are counted in stages
         self._balance = Balance(self.law)

@@ -1,14 +1,14 @@
 """Noticing when a result depends on the grid and not on the equations."""
 
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
 
-from economy import AggloWarning, Law
+from economy import Law
 from economy.balance import Balance
 from economy.diagnosis import place
+from economy.errors import warn
 from economy.scenario import Meanfield
 
 _FAULTS = {
@@ -50,4 +50,4 @@ class GridWatch:
                 "the shortest waves grow fastest, so any pattern depends on the grid. "
                 "The full equations with box sensing do not have this fault."
             )
-            warnings.warn(self.note, AggloWarning, stacklevel=2)
+            warn(self.note)

@@ -1,18 +1,20 @@
 """The py-pde solver class around the compiled stepper."""
 
 import math
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pde.solvers.base import SolverBase
 
-from economy import AggloWarning, InputError, NumericalError
+from economy import InputError, NumericalError
 from economy.arrays import plane
+from economy.checkpoints import State, attributes, restore_attributes, take
 from economy.diagnosis import culprit, failure
+from economy.errors import warn
 from economy.limits import Pace
 from meanfield.resolution import GridWatch
+from meanfield.switching import Switching
 
 if TYPE_CHECKING:
     from meanfield.equation import GridEquation
@@ -45,56 +47,79 @@ class PositiveSolver(SolverBase):
         self._t_end = t_end
         self._on_advance = on_advance
 
-    def make_stepper(self, state: Any, dt: float | None = None) -> Callable[..., float]:
+    def make_stepper(self, state: Any, dt: float | None = None) -> "Stepper":
         """`dt` is only the first step to try."""
         if not (np.isfinite(state.data).all() and state.data.min() >= 0):
             raise InputError("l and n must be finite and at least 0 at the start.")
-        shape = (2, *plane(state.grid.shape))
-        advance = self.pde.make_advance(state, self.tolerance)
-        pace = Pace(self.pde.work_per_cell * state.data[0].size, self.pde.scenario.run.max_steps)
-        watch = GridWatch(self.pde.law, self.pde.scenario.meanfield)
-        has_warned = False
-        next_dt = float(dt) if dt else math.inf
         # With a dt here, py-pde would call trackers up to half a step before their time.
         self.info.update(dt=None, dt_adaptive=True, steps=0, grid_dependent=None)
+        return Stepper(self, state, float(dt) if dt else math.inf)
 
-        def stepper(state: Any, t: float, t_stop: float) -> float:
-            nonlocal next_dt, has_warned
-            t, t_stop = float(t), float(t_stop)
-            values = np.array(state.data, dtype=float, order="C").reshape(shape)
+
+class Stepper:
+    """What a `PositiveSolver` carries from one step to the next."""
+
+    def __init__(self, solver: PositiveSolver, state: Any, dt: float) -> None:
+        self._solver, self._pde, self._dt, self._has_warned = solver, solver.pde, dt, False
+        scenario = self._pde.scenario
+        self._advance = self._pde.make_advance(state, solver.tolerance)
+        self._pace = Pace(self._pde.work_per_cell * state.data[0].size, scenario.run.max_steps)
+        self._watch = GridWatch(self._pde.law, scenario.meanfield)
+
+    def __call__(self, state: Any, t_start: float, t_end: float) -> float:
+        reached = float(t_start)
+        for reached in self.advance(state, float(t_start), float(t_end)):
+            if self._solver._on_advance:
+                self._solver._on_advance(reached)
+        return reached
+
+    def advance(self, state: Any, t: float, t_stop: float) -> Iterator[float]:
+        """Step the state in place, yielding the time every fraction of a second."""
+        pace, watch = self._pace, self._watch
+        values = np.array(state.data, dtype=float, order="C").reshape(2, *plane(state.grid.shape))
+        watch(state, t)
+        while t < t_stop:
+            before = t
+            most_steps = min(pace.steps_per_call, watch.steps_between_looks)
+            t, self._dt, steps, finite = self._advance(values, t, t_stop, self._dt, most_steps)
+            state.data[...] = values.reshape(state.data.shape)
+            if not finite:
+                raise self._failure(state, t, "a rate is negative or not finite")
+            t_end = max(t_stop, self._solver._t_end or t_stop)
+            if complaint := pace.complaint(steps, t - before, t_end - t):
+                raise self._failure(state, t, complaint)
+            if pace.is_long_run and not self._has_warned:
+                self._has_warned = True
+                self._warn_of_length(state, pace.forecast)
             watch(state, t)
-            while t < t_stop:
-                before = t
-                most_steps = min(pace.steps_per_call, watch.steps_between_looks)
-                t, next_dt, steps, finite = advance(values, t, t_stop, next_dt, most_steps)
-                state.data[...] = values.reshape(state.data.shape)
-                if not finite:
-                    raise self._failure(state, t, "a rate is negative or not finite")
-                t_end = max(t_stop, self._t_end or t_stop)
-                if complaint := pace.complaint(steps, t - before, t_end - t):
-                    raise self._failure(state, t, complaint)
-                if pace.is_long_run and not has_warned:
-                    has_warned = True
-                    self._warn_of_length(state, pace.forecast)
-                watch(state, t)
-                self.info.update(steps=pace.steps, grid_dependent=watch.note)
-                if self._on_advance:
-                    self._on_advance(t)
-            return t
+            self._update_info()
+            yield t
 
-        return stepper
+    def state(self) -> State:
+        own = {"dt": self._dt, "note": self._watch.note or "", **attributes(self._pace, Pace.STATE)}
+        return own | (self._advance.state() if isinstance(self._advance, Switching) else {})
+
+    def restore(self, state: State) -> None:
+        self._dt, self._watch.note = take(state, "dt", 0.0), take(state, "note", "") or None
+        restore_attributes(self._pace, Pace.STATE, state)
+        if isinstance(self._advance, Switching):
+            self._advance.restore(state)
+        self._update_info()
+
+    def _update_info(self) -> None:
+        self._solver.info.update(steps=self._pace.steps, grid_dependent=self._watch.note)
 
     def _failure(self, state: Any, t: float, reason: str) -> NumericalError:
-        l, spacing = self.pde.sensed(state)
-        return failure("The mean field", t, reason, self.pde.law, l, spacing, self._remedy())
+        l, spacing = self._pde.sensed(state)
+        return failure("The mean field", t, reason, self._pde.law, l, spacing, self._remedy())
 
     def _warn_of_length(self, state: Any, steps: float) -> None:
-        cause = culprit(self.pde.law, *self.pde.sensed(state))
+        cause = culprit(self._pde.law, *self._pde.sensed(state))
         message = f"At its present pace the mean field needs {steps:.1g} steps. {cause}"
-        warnings.warn(f"{message} {self._remedy()}", AggloWarning, stacklevel=2)
+        warn(f"{message} {self._remedy()}")
 
     def _remedy(self) -> str:
         remedy = "Fewer meanfield.cells_per_box allow longer steps."
-        if self.pde.scenario.meanfield.senses_points and self.pde.law.quitting:
+        if self._pde.scenario.meanfield.senses_points and self._pde.law.quitting:
             remedy += " Under point sensing, a jump in l makes quitting very fast unless q = 0."
         return remedy

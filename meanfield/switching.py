@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from economy.arrays import Floats
+from economy.checkpoints import State, attributes, restore_attributes
 from meanfield import stepping
 from meanfield.implicit import ImplicitStepper
 from meanfield.rates import System
@@ -16,6 +17,7 @@ _USUAL_ITERATIONS = 10  # of an implicit step
 _QUIET = 1e-4  # a step that changes less than this gives the error control little to see
 _QUIET_STEP = 0.05  # of the time so far, which leaves a hidden instability the steps to grow in
 _SAFETY = 0.85
+_STATE = ("_carry", "_patience", "_wait", "_h", "_credit", "_elapsed", "_slope")
 
 
 class Switching:
@@ -24,6 +26,7 @@ class Switching:
     def __init__(self, system: System, shape: tuple[int, ...], tolerance: float) -> None:
         self._system, self._shape, self._tolerance = system, shape, tolerance
         self._carry = np.zeros(shape)
+        self._slope = np.zeros(math.prod(shape))  # of the last implicit step, as a first guess
         self._implicit: ImplicitStepper | None = None
         cells = shape[1] * shape[2]
         evaluation = 1000 + cells * (20 if system.point else 6)
@@ -55,6 +58,12 @@ class Switching:
             self._elapsed += t - before
         return t, dt, steps, finite
 
+    def state(self) -> State:
+        return attributes(self, _STATE)
+
+    def restore(self, state: State) -> None:
+        restore_attributes(self, _STATE, state)
+
     def _implicit_step(
         self, values: Floats, t: float, t_stop: float, dt: float
     ) -> tuple[float, int]:
@@ -63,7 +72,9 @@ class Switching:
             self._system, self._shape, self._tolerance
         )
         h = (t_stop - t) / math.ceil((t_stop - t) / self._h * 0.99)
+        self._implicit.slope = self._slope
         trial = self._implicit.attempt(values, h)
+        self._slope = self._implicit.slope
         is_good = trial.error <= 1
         if is_good:
             values[...] = trial.state.reshape(values.shape)

@@ -1,5 +1,5 @@
 """Off-lattice Langevin motion with hiring and firing."""
 
-from particles.run import simulate
+from particles.run import record, simulate
 
-__all__ = ["simulate"]
+__all__ = ["record", "simulate"]

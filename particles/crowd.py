@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from economy import InputError, Law, Scenario
+from economy import Law, Scenario
 from economy.arrays import Floats, Integers, plane
 from economy.compiled import helper, inlined, kernel
 from economy.curves import Program, run
@@ -25,7 +25,6 @@ whole: Any = np.int64
 
 RISE, FALL = 3, 4  # further columns of a table: what one more or one fewer does to the potential
 _TILE = 30_000  # the fewest particles in a tile, whose data then fit a core's cache
-_MOST_PARTICLES, _MOST_BOXES = 1.7e9, 2.5e8  # for counts in 32 bits, and a box in 28
 _LARGEST_RATE = 1e300  # in the place of infinity, so that it gives 0 where nobody can take part
 
 
@@ -83,25 +82,23 @@ def make_rules(scenario: Scenario, law: Law) -> Rules:
 
 
 def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
-    if counts.sum() > _MOST_PARTICLES or counts[0].size > _MOST_BOXES:
-        raise InputError(
-            f"The fast method takes up to {_MOST_PARTICLES:.2g} particles, "
-            f"in {_MOST_BOXES:.2g} boxes."
-        )
     employed, mobile = counts.reshape(2, -1).astype(np.int32)
     size = employed.size
     # From the problem alone, so that the result does not depend on the number of threads.
     tiles = 2 ** int(math.log2(max(1, min(size, counts.sum() // _TILE))))
-    potential = np.pad(table[employed, POTENTIAL] + rules.landscape, margin(rules), "wrap")
     return Boxes(
         employed,
         mobile,
-        potential,
+        potential_of(employed, rules, table),
         np.zeros((2, size), np.float32),
         np.ones(size),
         np.arange(tiles + 1) * size // tiles,
         np.zeros((tiles, 8)),
     )
+
+
+def potential_of(employed: Counts, rules: Rules, table: Floats) -> Floats:
+    return np.pad(table[employed, POTENTIAL] + rules.landscape, margin(rules), "wrap")
 
 
 def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:

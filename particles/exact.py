@@ -6,6 +6,7 @@ import numpy as np
 
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers
+from economy.checkpoints import State, require, take
 from economy.compiled import helper, inlined, kernel
 from economy.law import next_site
 from particles.market import (
@@ -56,6 +57,24 @@ class ExactRun:
     ) -> tuple[float, int, bool]:
         state = self._crowd, self._market, self._rules, self._random
         return _advance(*state, t, t_stop, fixed_dt, most_steps)
+
+    def state(self) -> State:
+        words = self._random.bit_generator.state["state"]["state"]
+        return {**self._crowd._asdict(), "migrants": self.mobile.sum(), "random": words}
+
+    def restore(self, state: State) -> None:
+        found = {name: take(state, name, like) for name, like in self.state().items()}
+        offset, site, migrants = found["offset"], found["site"], found["migrants"]
+        shape = self._market.potential.shape
+        require(site.min() >= 0 and (site < shape).all() and 0 <= migrants <= len(site))
+        require(offset.min() >= 0 and offset.max() <= 1)
+        boxes = np.split(np.ravel_multi_index(tuple(site.T), shape), [migrants])[::-1]
+        counts = np.stack([np.bincount(part, minlength=self.mobile.size) for part in boxes])
+        self._crowd = Crowd(np.ascontiguousarray(offset), np.ascontiguousarray(site))
+        self._market = make_market(counts.reshape(2, *shape), self._rules)
+        self.employed, self.mobile = self._market.employed, self._market.mobile
+        generator = self._random.bit_generator
+        generator.state = {**generator.state, "state": {"state": found["random"]}}
 
 
 @kernel

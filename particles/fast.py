@@ -13,6 +13,7 @@ from numba.extending import overload
 
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers
+from economy.checkpoints import State
 from economy.compiled import kernel, lean
 from particles.crowd import (
     Boxes,
@@ -22,12 +23,14 @@ from particles.crowd import (
     make_boxes,
     make_crowd,
     make_rules,
+    potential_of,
     room_for,
     tabulate,
 )
+from particles.crowd_state import crowd_state, restore_crowd
 from particles.labour import all_together, box_by_box
 from particles.motion import move_limit, noise_length
-from particles.step_size import close_ring, sense, survey
+from particles.step_size import close_ring, sense, survey, turnover
 from particles.travel import LONGEST_JUMP, is_waiting, move, share_lists
 
 # The most that one event next door may change a firing rate, times the turn's length, before
@@ -51,6 +54,10 @@ class FastRun:
     def suitable_step(self) -> float:
         return survey(self._boxes, self._rules)[0]
 
+    def turnover(self) -> float:
+        """Events for each particle in unit time."""
+        return turnover(self._boxes)
+
     def place(self, random: np.random.Generator) -> None:
         self._crowd = make_crowd(self._boxes, random)
 
@@ -66,6 +73,15 @@ class FastRun:
             with ThreadPoolExecutor(threads - 1) as pool:
                 t, steps, finite, self._table = _advance.py_func((pool, threads), *given)  # type: ignore[attr-defined]
         return t, steps, finite
+
+    def state(self) -> State:
+        return crowd_state(self._crowd, self._boxes)
+
+    def restore(self, state: State) -> None:
+        restore_crowd(self._crowd, self._boxes, state)
+        self._table = tabulate(self._rules, int(self._crowd.room.max()))
+        self._boxes.potential[:] = potential_of(self.employed, self._rules, self._table)
+        _sense_all(self._boxes, self._rules, self._table)
 
 
 @kernel

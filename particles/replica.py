@@ -1,11 +1,15 @@
 """One run of the particles, from the start to the last frame."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import xarray as xr
 
 from economy import Law, NumericalError, Scenario
 from economy.arrays import Floats, Integers
+from economy.checkpoints import State, attributes, restore_attributes, take
 from economy.diagnosis import failure
 from economy.limits import Pace
+from economy.results import make_result, with_notes
 from economy.starts import particles_per_density, replica_stream
 from particles.exact import ExactRun
 from particles.fast import FastRun
@@ -15,6 +19,21 @@ def start_run(scenario: Scenario, law: Law, counts: Integers) -> ExactRun | Fast
     return (ExactRun if scenario.particles.method == "exact" else FastRun)(scenario, law, counts)
 
 
+def particle_result(
+    scenario: Scenario,
+    frames: Floats,
+    particles: int,
+    mean_dt: float,
+    notes: Sequence[str],
+    law: Law | None = None,
+    times: list[float] | None = None,
+) -> xr.Dataset:
+    """The dataset for l and n, stacked, by replica, time and box."""
+    result = make_result(scenario, "particles", frames[0], frames[1], law, times)
+    result.attrs.update(particles=particles, mean_dt=mean_dt)
+    return with_notes(result, notes)
+
+
 class Replica:
     def __init__(self, scenario: Scenario, law: Law, counts: Integers, number: int) -> None:
         self._scenario, self._law, self._number = scenario, law, number
@@ -22,27 +41,54 @@ class Replica:
         self._run.place(replica_stream(scenario, number))
         work = self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size)
         self.pace = Pace(int(work), scenario.run.max_steps)
-        self.t = 0.0
+        self.t, self.steps = 0.0, 0
 
     def advance_to(self, t_stop: float, threads: int) -> Iterator[float]:
         """Run to `t_stop`, yielding the time gained every fraction of a second."""
         dt = self._scenario.particles.dt
         while self.t < t_stop:
-            before = self.t
+            before, load = self.t, self._load()
+            most_steps = max(1, int(self.pace.steps_per_call / load))
             self.t, steps, finite = self._run.advance(
-                before, t_stop, 0.0 if dt == "auto" else dt, self.pace.steps_per_call, threads
+                before, t_stop, 0.0 if dt == "auto" else dt, most_steps, threads
             )
             if not finite:
                 raise self._failure("a rate or the drift has run away, or is not a number")
-            left = self._scenario.run.t_end - self.t
-            if complaint := self.pace.complaint(steps, self.t - before, left):
+            self.steps += steps
+            effort, left = int(steps * min(load, self._load())), self._scenario.run.t_end - self.t
+            if complaint := self.pace.complaint(effort, self.t - before, left):
                 raise self._failure(complaint)
             yield self.t - before
+
+    def fill(self, frames: Floats, threads: int) -> Iterator[float]:
+        """Run to the end, putting l and n into `frames` by time. Yields as `advance_to`."""
+        for frame, t in enumerate(self._scenario.run.times):
+            yield from self.advance_to(t, threads)
+            frames[:, frame] = self.densities()
 
     def densities(self) -> tuple[Floats, Floats]:
         """l and n by box."""
         boxes, weight = self._scenario.space.boxes, particles_per_density(self._scenario)
         return self._run.employed.reshape(boxes) / weight, self._run.mobile.reshape(boxes) / weight
+
+    def state(self) -> State:
+        return (
+            {"t": self.t, "moves": self.steps}
+            | attributes(self.pace, Pace.STATE)
+            | self._run.state()
+        )
+
+    def restore(self, state: State) -> None:
+        self.t, self.steps = take(state, "t", 0.0), take(state, "moves", 0)
+        restore_attributes(self.pace, Pace.STATE, state)
+        self._run.restore(state)
+
+    def _load(self) -> float:
+        """A step of the user's that holds many events for each particle counts as so many."""
+        dt = self._scenario.particles.dt
+        if dt == "auto" or isinstance(self._run, ExactRun):
+            return 1.0
+        return min(max(1.0, min(dt, self._scenario.run.save_every) * self._run.turnover()), 1e9)
 
     def _failure(self, reason: str) -> NumericalError:
         remedy = ""

@@ -1,22 +1,23 @@
 """From a scenario to a particle result."""
 
-import math
 import os
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import numpy as np
 import xarray as xr
 
-from economy import AggloWarning, InputError, Law, Scenario, law_of, start_counts
-from economy.arrays import Integers
-from economy.limits import frame_count, require_memory
+from economy import Law, Scenario, law_of, load, start_counts, start_densities
+from economy.arrays import Floats, Integers
+from economy.errors import warn
+from economy.limits import require_disk
 from economy.loading import require_scenario
-from economy.results import make_result, with_notes
-from economy.starts import rounded, rounding_note, start_densities
-from particles.replica import Replica, start_run
+from economy.recording import Recording
+from economy.starts import rounded, rounding_note
+from particles.ensemble import Ensemble
+from particles.replica import Replica, particle_result, start_run
+from particles.resources import available_threads, check_size
 
 _COARSE_STEP = 5  # times the automatic one
 
@@ -38,33 +39,28 @@ def simulate(
     require_scenario(scenario)
     replicas, t_end = scenario.particles.replicas, scenario.run.t_end
     threads_each = max(1, available_threads(threads) // replicas)
-    threads = _thread_count(scenario, threads)
+    threads = min(available_threads(threads), replicas)
     wanted = start_densities(scenario, law=law)
     counts = rounded(scenario, wanted)
     check_size(scenario, int(counts.sum()), threads)
     own_law = law or law_of(scenario)
-    notes = [rounding_note(scenario, counts, wanted), _coarse_step_note(scenario, own_law, counts)]
-    for note in filter(None, notes):
-        warnings.warn(note, AggloWarning, stacklevel=2)
+    notes = start_notes(scenario, own_law, counts, wanted)
 
-    times = scenario.run.times
-    frames = np.empty((2, replicas, len(times), *scenario.space.boxes))
+    frames = np.empty((2, replicas, scenario.run.frames, *scenario.space.boxes))
     cancelled, reporting = threading.Event(), threading.Lock()
     done = 0.0
 
     def run_replica(number: int) -> int:
         nonlocal done
         replica = Replica(scenario, own_law, counts, number)
-        for frame, t in enumerate(times):
-            for gained in replica.advance_to(t, threads_each):
-                if cancelled.is_set():
-                    return 0
-                if progress:
-                    with reporting:
-                        done += gained / (replicas * t_end)
-                        progress(min(done, 1.0))
-            frames[:, number, frame] = replica.densities()
-        return replica.pace.steps
+        for gained in replica.fill(frames[:, number], threads_each):
+            if cancelled.is_set():
+                return 0
+            if progress:
+                with reporting:
+                    done += gained / (replicas * t_end)
+                    progress(min(done, 1.0))
+        return replica.steps
 
     if progress:
         progress(0.0)
@@ -76,41 +72,56 @@ def simulate(
         cancelled.set()
         pool.shutdown(cancel_futures=True)
 
-    result = make_result(scenario, "particles", frames[0], frames[1], law)
-    result.attrs.update(particles=int(counts.sum()), mean_dt=replicas * t_end / steps)
-    return with_notes(result, notes)
+    mean_dt = replicas * t_end / steps
+    return particle_result(scenario, frames, int(counts.sum()), mean_dt, notes, law)
 
 
-def check_size(scenario: Scenario, particles: int, threads: int | None = None) -> None:
-    """Raise `InputError` if the run would not fit in memory."""
-    boxes = math.prod(scenario.space.boxes)
-    saved = scenario.particles.replicas * (32 * boxes + 100) * frame_count(scenario.run)
-    working = _thread_count(scenario, threads) * (48 * particles + 130 * boxes) + 32 * particles
-    require_memory(
-        saved + working + 2000 * scenario.particles.replicas,
-        f"{particles:.3g} particles and their frames",
-        "Lower particles.scale or particles.replicas, or raise run.save_every.",
-    )
+def record(
+    scenario: Scenario,
+    path: str | os.PathLike[str],
+    *,
+    threads: int | None = None,
+    checkpoint_every: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    """As `simulate`, but into a file as it goes. `compare.resume` carries on one that was stopped.
+
+    `checkpoint_every` is in seconds. A file that is already there stays until this one is whole.
+    """
+    require_scenario(scenario)
+    wanted = start_densities(scenario)
+    counts = rounded(scenario, wanted)
+    require_disk(check_size(scenario, int(counts.sum()), threads, in_memory=False), path)
+    notes = start_notes(scenario, law_of(scenario), counts, wanted)
+    Recording(Ensemble(scenario, counts, notes, threads), path, checkpoint_every, progress).finish()
+
+
+def simulate_one(scenario: Scenario, wanted: Floats, number: int) -> xr.Dataset:
+    """The replica of this number alone, on one thread, from the `wanted` densities."""
+    counts, law = rounded(scenario, wanted), law_of(scenario)
+    alone = load(scenario, {"particles.replicas": 1})
+    check_size(alone, int(counts.sum()))
+    notes = start_notes(scenario, law, counts, wanted)
+    replica = Replica(scenario, law, counts, number)
+    frames = np.empty((2, 1, scenario.run.frames, *scenario.space.boxes))
+    for _ in replica.fill(frames[:, 0], 1):
+        pass
+    mean_dt = replica.t / replica.steps
+    return particle_result(alone, frames, int(counts.sum()), mean_dt, notes)
+
+
+def start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats) -> list[str]:
+    """Warn of what is amiss with these counts for the `wanted` densities, and return the words."""
+    found = [rounding_note(scenario, counts, wanted), _coarse_step_note(scenario, law, counts)]
+    notes = list(filter(None, found))
+    for note in notes:
+        warn(note)
+    return notes
 
 
 def first_step(scenario: Scenario) -> float:
     """The step that the scenario's start calls for."""
     return start_run(scenario, law_of(scenario), start_counts(scenario)).suitable_step()
-
-
-def available_threads(threads: int | None) -> int:
-    """The number asked for, or else one for each core."""
-    if threads is None:
-        threads = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        )
-    elif threads < 1:
-        raise InputError(f"threads must be at least 1, not {threads}.")
-    return threads or 1
-
-
-def _thread_count(scenario: Scenario, threads: int | None) -> int:
-    return min(available_threads(threads), scenario.particles.replicas)
 
 
 def _coarse_step_note(scenario: Scenario, law: Law, counts: Integers) -> str | None:

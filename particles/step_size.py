@@ -101,6 +101,11 @@ def survey(boxes: Boxes, rules: Rules) -> tuple[float, float, float]:
     return min(by_move, by_rates, by_new_drift), fastest, quickest * boost
 
 
+def turnover(boxes: Boxes) -> float:
+    totals = boxes.reports.sum(axis=0).tolist()
+    return (totals[_HIRINGS] + totals[_FIRINGS]) / (totals[_EMPLOYED] + totals[MOBILE])
+
+
 @inlined
 def small_exp(x: float) -> float:
     """exp(x) for |x| ≤ 4, to a relative 1e-8, in plain arithmetic that vectorises."""

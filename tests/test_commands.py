@@ -1,7 +1,4 @@
 import json
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -109,24 +106,6 @@ def test_a_warning_is_one_plain_line(agglo):
     assert (
         done.stderr == 'Warning: start.amplitude has no effect, because start.kind is "random".\n'
     )
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-@pytest.mark.parametrize("solver", ["meanfield", "particles"])
-def test_ctrl_c_exits_130_and_writes_nothing(solver, tmp_path):
-    # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
-    code = "import signal; signal.signal(2, signal.default_int_handler); import agglo.__main__"
-    # A state that never comes to rest, so that the run is still going when the signal arrives.
-    command = [sys.executable, "-c", code, solver, "paper-as-printed", "-o", "run.nc"]
-    command += ["--set", "run.t_end=1e6", "--set", "run.save_every=1e6"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
-        process.stderr.read(1)  # the progress bar has begun
-        with pytest.raises(subprocess.TimeoutExpired):
-            process.wait(1)
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[1].endswith(b"Interrupted.\n")
-    assert process.returncode == 130
-    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import xarray as xr
 
 import meanfield
 import particles
-from compare.floors import quietly
 from compare.krugman.limit import scenario_for
 from economy import IncomeModel
+from economy.errors import quietly
 
 _CROSSINGS = 50  # the length of the walk, in the time that diffusion takes to cross the ring
 _FRAMES = 1500

@@ -19,7 +19,7 @@ from compare.replication.claims import CLAIMS, PAPER_END, Claim, Criterion, Outc
 from compare.replication.observations import SAVE_EVERY, bottleneck_end, first_stage, second_stage
 from compare.verdict import TOLERANCE
 from economy import Scenario
-from particles.run import available_threads
+from particles.resources import available_threads
 
 FLAT_EMPTY_AREA = 0.01  # below this share of boxes with l < 1, the late state is gone
 

@@ -1,0 +1,120 @@
+"""The commands that run one solver into a file: meanfield, particles and resume."""
+
+from pathlib import Path
+
+import click
+
+from agglo import options, text
+from agglo.terminal import Progress
+
+_checkpoints = click.option(
+    "--checkpoint-every",
+    "every",
+    metavar="SECONDS",
+    callback=options.parse_positive,
+    help="By default a tenth of the time so far, from 1 s to 5 minutes.",
+)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.output("RUN.nc", "The NetCDF file to write.")
+@_checkpoints
+@options.quiet
+def meanfield(
+    source: str, settings: list[str], output: Path, force: bool, every: float | None, quiet: bool
+) -> None:
+    """Solve the PDE for the employed, l, and the unemployed, n.
+
+    Frames are written as the run goes. If it is stopped, agglo resume carries it on.
+
+    Example: agglo meanfield centres --set economy.q=0 -o field.nc
+    """
+    scenario = options.prepare_run(source, settings, [output], force)
+    from meanfield import record
+
+    with Progress(quiet) as progress:
+        record(scenario, output, checkpoint_every=every, progress=progress.of("meanfield"))
+    _report(output)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.output("RUN.nc", "The NetCDF file to write.")
+@_checkpoints
+@options.threads
+@options.quiet
+def particles(
+    source: str,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    every: float | None,
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Simulate the agents as particles.
+
+    Frames are written as the run goes. If it is stopped, agglo resume carries it on.
+
+    Example: agglo particles paper --set particles.replicas=8 -o agents.nc
+    """
+    scenario = options.prepare_run(source, settings, [output], force)
+    from particles import record
+
+    with Progress(quiet) as progress:
+        show = progress.of("particles")
+        record(scenario, output, threads=threads, checkpoint_every=every, progress=show)
+    _report(output)
+
+
+@click.command()
+@click.argument("run", metavar="RUN.nc", type=click.Path(path_type=Path))
+@click.option(
+    "--t-end", metavar="T", callback=options.parse_positive, help="Run to this time instead."
+)
+@click.option(
+    "--max-steps",
+    metavar="N",
+    callback=options.parse_positive,
+    help="A new run.max_steps, for a run that was stopped by it.",
+)
+@_checkpoints
+@options.threads
+@options.quiet
+def resume(
+    run: Path,
+    t_end: float | None,
+    max_steps: int | None,
+    every: float | None,
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Carry on a run that was stopped, or extend a finished one.
+
+    The result has the same bits as a run that was never broken.
+
+    Example: agglo resume run.nc --t-end 10000
+    """
+    import compare
+
+    with Progress(quiet) as progress:
+        has_run = compare.resume(
+            run,
+            t_end=t_end,
+            max_steps=max_steps,
+            threads=threads,
+            checkpoint_every=every,
+            progress=progress.of("resume"),
+        )
+    _report(run, has_run)
+
+
+def _report(path: Path, has_run: bool = True) -> None:
+    from compare.measures import last_frame
+    from economy.results import reading
+
+    with reading(path) as result:
+        click.echo(f"At t = {float(result.time[-1]):g}: {text.end_text(last_frame(result))}")
+    name = click.format_filename(path)
+    click.echo(f"Wrote {name}" if has_run else f"{name} is finished. A later --t-end extends it.")

@@ -1,0 +1,92 @@
+"""Carrying on a saved run of either solver."""
+
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import economy
+from economy import InputError, Scenario
+from economy.drafts import read_checkpoints
+from economy.errors import warn
+from economy.files import fingerprint, understudy
+from economy.recording import Recordable, Recording
+from economy.results import notes_of, reading, require_whole
+
+
+def resume(
+    path: str | os.PathLike[str],
+    *,
+    t_end: float | None = None,
+    max_steps: int | None = None,
+    threads: int | None = None,
+    checkpoint_every: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> bool:
+    """Finish the run in a result file, or extend it to `t_end`, with an unbroken run's bits.
+
+    `max_steps` takes the place of `run.max_steps`. A file with no checkpoint is run again from its
+    first frame, and checked on the way. Returns False if there was nothing to do.
+    """
+    source = _latest_file(Path(path))
+    with reading(source) as earlier:
+        own = economy.scenario_of(earlier)
+        changes = {"run.t_end": t_end, "run.max_steps": max_steps}
+        scenario = economy.load(own, {key: v for key, v in changes.items() if v is not None})
+        _check_resumable(source, earlier, own, scenario.run.t_end)
+        reached = float(earlier.time[-1])
+        if reached == own.run.t_end == scenario.run.t_end:
+            return False
+        if (made_by := earlier.attrs.get("agglo_version")) != version("agglo"):
+            warn(f"{source} was made by agglo {made_by}, whose bits may differ from this one's.")
+        run = _run_from(earlier, scenario, threads)
+        recording = Recording(run, path, checkpoint_every, progress)
+        if not recording.go_on_from(source.resolve(), earlier, read_checkpoints(source)):
+            warn(f"{source} has no checkpoint for this, so the run is repeated from t = 0.")
+        if reached == own.run.t_end and not own.run.ends_on_grid:
+            warn(f"The frame at t = {reached:g} gives way, since the longer run has none there.")
+        recording.finish()
+    return True
+
+
+def _latest_file(path: Path) -> Path:
+    """The result itself, unless a run that is to replace it is waiting beside it."""
+    if not (waiting := understudy(path.resolve())).is_file():
+        return path
+    if not path.exists():
+        return waiting
+    with reading(waiting) as found:
+        if found.attrs.get("replaces") == fingerprint(path):
+            return waiting
+    warn(f"{waiting} was begun beside another {path.name}, and is left alone.")
+    return path
+
+
+def _check_resumable(path: Path, earlier: xr.Dataset, own: Scenario, t_end: float) -> None:
+    if "law" in earlier.attrs:
+        raise InputError(f"{path} was made with a law given in Python, which it does not hold.")
+    require_whole(earlier, path)
+    times = earlier.time.to_numpy()
+    if times.size > own.run.frames or any(
+        t != own.run.time_of(frame) for frame, t in enumerate(times)
+    ):
+        raise InputError(f"{path} is not the beginning of a run, so it cannot be carried on.")
+    if t_end < times[-1]:
+        raise InputError(f"{path} already reaches t = {times[-1]:g}, which is past {t_end:g}.")
+
+
+def _run_from(earlier: xr.Dataset, scenario: Scenario, threads: int | None) -> Recordable:
+    """At the file's first frame, so that its start table need not still be there."""
+    first = earlier.isel(time=0)
+    if earlier.attrs["solver"] == "particles":
+        from particles.ensemble import Ensemble
+
+        start = np.stack([first.l[0], first.n[0]])
+        return Ensemble.from_frame(scenario, start, notes_of(earlier), threads)
+    from meanfield.field_run import FieldRun
+
+    start = np.stack([first.l_cell, first.n_cell])
+    return FieldRun.from_frame(scenario, start, earlier.attrs.get("start", "given"))

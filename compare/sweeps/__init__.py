@@ -1,0 +1,5 @@
+"""A grid of parameters and replicas, run on Dask. docs/sweeps.md has the method."""
+
+from compare.sweeps.driver import sweep
+
+__all__ = ["sweep"]

@@ -1,0 +1,96 @@
+"""Where, among a sweep's values, the uniform mean field turns unstable."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import contourpy
+import numpy as np
+import xarray as xr
+from scipy.interpolate import PchipInterpolator
+
+import economy
+from compare.stability import continuous_keys, phase_diagram
+from economy import InputError, NumericalError
+from economy.arrays import Floats
+from economy.errors import quietly
+
+_SAMPLES = {1: 81, 2: 21}  # along each key, by the number of keys
+_HALVINGS = {1: 20, 2: 6}
+
+
+class Boundary(NamedTuple):
+    """For one key, each piece is the two ends of an unstable stretch. For two, it is a line.
+
+    `places` count a key's values in rising order, with fractions between them.
+    """
+
+    keys: list[str]
+    values: list[Floats]  # for each piece, by point and key
+    places: list[Floats]
+    is_ever_unstable: bool
+
+
+def stability_boundary(found: xr.Dataset) -> Boundary | None:
+    """The theory is for q = 0. So there is none for another q, and a varied q is taken as 0."""
+    scenario, varied = economy.scenario_of(found), found.attrs["varied"].split()
+    given = {key: np.sort(found[key].to_numpy()) for key in varied}
+    lowest_q = given.pop("economy.q", [scenario.economy.q])[0]
+    if lowest_q != 0 or not given or len(varied) > 2 or set(given) - set(continuous_keys(scenario)):
+        return None
+    if any(along.size < 2 for along in given.values()):
+        return None
+    scales = [_scale(along) for along in given.values()]
+
+    def values_at(place: Floats) -> Floats:
+        return np.array([scale(index) for scale, index in zip(scales, place, strict=True)])
+
+    def is_unstable(place: Floats) -> float:
+        try:
+            with quietly():
+                point = {key: [value] for key, value in zip(given, values_at(place), strict=True)}
+                return float(phase_diagram(scenario, point).growth_rate.item() > 0)
+        except (InputError, NumericalError):  # as the runs there will have said
+            return np.nan
+
+    steps = np.array([along.size - 1 for along in given.values()]) / (_SAMPLES[len(given)] - 1)
+    signs = np.empty([_SAMPLES[len(given)]] * len(given))
+    for sample in np.ndindex(signs.shape):
+        signs[sample] = is_unstable(np.multiply(sample, steps))
+
+    def sharpened(between: Floats) -> Floats:
+        """From halfway between two samples to the change itself."""
+        low, high = np.floor(between), np.ceil(between)
+        first = signs[tuple(low.astype(int))] == 1
+        for _ in range(_HALVINGS[len(given)] if (low < high).any() else 0):
+            middle = (low + high) / 2
+            low, high = (
+                (middle, high) if (is_unstable(middle * steps) == 1) == first else (low, middle)
+            )
+        return (low + high) / 2 * steps
+
+    if np.isnan(signs).all():
+        return None
+    places = [np.array([sharpened(point) for point in piece]) for piece in _pieces(signs)]
+    values = [np.array([values_at(point) for point in piece]) for piece in places]
+    return Boundary(list(given), values, places, bool((signs == 1).any()))
+
+
+def _pieces(signs: Floats) -> list[Floats]:
+    if signs.ndim == 2:
+        lines = contourpy.contour_generator(z=signs.T, line_type="Separate", corner_mask=False)
+        return [np.asarray(line) for line in lines.lines(0.5)]
+    changes = np.flatnonzero(np.diff(np.pad(signs == 1, 1))) - 0.5
+    return list(changes.clip(0, signs.size - 1).reshape(-1, 2, 1))
+
+
+def _scale(values: Floats) -> Callable[[float], float]:
+    """The value at a place, through logarithms if the values are spaced more evenly in those."""
+
+    def unevenness(spaced: Floats) -> float:
+        return float(np.diff(spaced).std() / np.diff(spaced).mean())
+
+    is_log = values[0] > 0 and unevenness(np.log(values)) < unevenness(values)
+    curve = PchipInterpolator(np.arange(values.size), np.log(values) if is_log else values)
+    return lambda place: float(
+        np.clip(np.exp(curve(place)) if is_log else curve(place), values[0], values[-1])
+    )

@@ -1,0 +1,132 @@
+"""Getting a Dask client, and handing it runs."""
+
+import itertools
+import logging
+import sys
+import tempfile
+import uuid
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from compare.sweeps.plan import Run
+from compare.sweeps.worker import Record, work
+from economy import InputError
+from economy.errors import warn
+from particles.resources import available_threads
+
+_MOST_SUBMITTED = 5000  # at a time, which spares the scheduler
+_CONNECTING, _WAITING_FOR_WORKERS = 10, 10  # seconds
+_LOOPBACK = "127.0.0.1"
+
+
+def require_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'Sweeps need Dask. In the clone of agglo, run: pip install ".[sweep]"'
+        ) from None
+    return distributed
+
+
+@contextmanager
+def connected(given: Any, workers: int | None, runs: int) -> Iterator[Any]:
+    """The caller's client, one for an address, or else one with a cluster of its own."""
+    distributed = require_dask()
+    with ExitStack() as stack:
+        if given is None:
+            cluster = _local_cluster(distributed, min(available_threads(workers), runs), stack)
+            yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
+            return
+        if isinstance(given, str):
+            try:
+                client = distributed.Client(given, timeout=_CONNECTING, set_as_default=False)
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"No Dask scheduler answers at {given}: {error}") from None
+            given = stack.enter_context(client)
+        _check_workers(given)
+        yield given
+
+
+def results(client: Any, runs: Sequence[Run]) -> Generator[tuple[Run, Record], None, None]:
+    """Each run's record as it arrives. Dask gives the run of a lost worker to another."""
+    distributed, name = require_dask(), f"agglo-{uuid.uuid4().hex}"
+    waiting, submitted = iter(enumerate(runs)), {}
+    arrivals = distributed.as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for number, run in itertools.islice(waiting, count):
+            given = run.point, run.solver, run.replica
+            future = client.submit(work, *given, key=f"{name}-{number}", priority=-number)
+            submitted[future] = run
+            arrivals.add(future)
+
+    try:
+        submit(_MOST_SUBMITTED)
+        for future in arrivals:
+            if future.status == "cancelled":
+                raise InputError("The scheduler was lost, or it cancelled the sweep.")
+            try:
+                record = future.result()
+            except Exception as error:  # whatever befell one run, the others go on
+                record = {"error": _explained(error, distributed), "is_final": False}
+            yield submitted.pop(future), record
+            future.release()
+            submit(1)
+    finally:
+        for future in submitted:
+            future.release()
+
+
+def _explained(error: Exception, distributed: Any) -> str:
+    if isinstance(error, distributed.KilledWorker):
+        return "Every worker that tried this run died, perhaps for lack of memory."
+    return f"{type(error).__name__}: {error}"
+
+
+def _check_workers(client: Any) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WAITING_FOR_WORKERS)
+    except TimeoutError:
+        warn("The scheduler has no workers yet. The sweep waits for them.")
+    for worker, found in client.run(version, "agglo", on_error="return").items():
+        if isinstance(found, ImportError) or (isinstance(found, str) and found != version("agglo")):
+            has = f"agglo {found}" if isinstance(found, str) else "no agglo"
+            raise InputError(f"The worker {worker} has {has}. Install agglo {version('agglo')}.")
+
+
+def _local_cluster(distributed: Any, workers: int, stack: ExitStack) -> Any:
+    import dask
+
+    stack.enter_context(_main_hidden())
+    # Dask would serve pages on port 8787 of every interface, and pause workers by its own limits.
+    stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
+    cluster = distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        local_directory=stack.enter_context(
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        ),
+    )
+    return stack.enter_context(cluster)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Or each new worker would run the caller's script again, and with it the sweep."""
+    main = vars(sys.modules["__main__"])
+    hidden: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(hidden)

@@ -1,0 +1,59 @@
+"""A sweep's records as a labelled dataset."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from compare.sweeps.journal import MEASURES
+from compare.sweeps.plan import Plan
+from compare.sweeps.worker import Record
+from economy.arrays import centres
+from economy.results import FORMAT_VERSION, density_attrs
+
+TEXTS = ("status", "settled", "error", "notes")
+
+
+def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
+    """The mean field is replica 0. Its other replicas are NaN, with an empty `status`."""
+    dims, space = ("solver", *plan.values, "replica"), plan.scenario.space
+    shape = (len(plan.solvers), *plan.shape, plan.replicas)
+    numbers = {name: np.full(shape, np.nan) for name in MEASURES}
+    maps = {name: np.full(shape + space.boxes, np.nan) for name in "ln" if plan.keeps_maps}
+    texts = {name: np.full(shape, "", object) for name in TEXTS}
+    for run in plan.runs:
+        place, record = (plan.solvers.index(run.solver), *run.place, run.replica), records[run.key]
+        record = record | {"status": "failed" if "error" in record else "done"}
+        for name, values in (numbers | maps | texts).items():
+            if name in record:
+                values[place] = (
+                    np.reshape(record[name], space.boxes) if name in maps else record[name]
+                )
+    coords = {key: _labels(along) for key, along in plan.values.items()}
+    found = xr.Dataset(
+        {name: (dims, values, {"long_name": MEASURES[name]}) for name, values in numbers.items()}
+        | {name: (dims, values) for name, values in texts.items()},
+        coords={"solver": list(plan.solvers), **coords, "replica": np.arange(plan.replicas)},
+        attrs={
+            "varied": " ".join(plan.values),
+            "scenario": plan.scenario.model_dump_json(),
+            "agglo_version": version("agglo"),
+            "format_version": FORMAT_VERSION,
+        },
+    )
+    for name, values in maps.items():
+        found[name] = (*dims, *space.axes), values, density_attrs(name, plan.scenario)
+        found.coords.update(dict(zip(space.axes, centres(space), strict=True)))
+    return found
+
+
+def _labels(values: list[Any]) -> np.ndarray:
+    """Numbers stay numbers. A grid's size reads as 6x4."""
+    if all(isinstance(value, tuple) and len(value) == 1 for value in values):
+        values = [value[0] for value in values]
+    if all(isinstance(value, int | float) for value in values):
+        return np.array(values)
+    words = ("x".join(map(str, v)) if isinstance(v, tuple) else str(v) for v in values)
+    return np.array(list(words), object)

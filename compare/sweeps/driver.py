@@ -1,0 +1,108 @@
+"""Running what a sweep lacks, and gathering it into one dataset."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from compare.sweeps.cluster import connected, results
+from compare.sweeps.dataset import gather
+from compare.sweeps.journal import NAME, add_to_journal, read_journal, rewrite_journal
+from compare.sweeps.plan import Plan, Run
+from compare.sweeps.worker import Record
+from economy import InputError, Scenario
+from economy.errors import warn
+from economy.files import only_writer
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    solver: str = "both",
+    client: Any = None,
+    workers: int | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """Run every combination of the values in `vary`, as in ``{"economy.q": [0, 1]}``.
+
+    `solver` is "meanfield", "particles" or "both". `client` is a Dask client or a scheduler's
+    address; without one, `workers` processes are started here, by default one a core. Each run is
+    kept in `folder` as it ends, and a later sweep with that folder does only those that it lacks.
+
+    Returns measures of the last quarter of each run by solver, varied key and replica. A run that
+    fails has NaN there, and its `error`.
+    """
+    plan = Plan(scenario, vary, solver)
+    return carry_out(plan, client, workers, None if folder is None else Path(folder), progress)[0]
+
+
+def carry_out(
+    plan: Plan,
+    client: Any,
+    workers: int | None,
+    folder: Path | None,
+    progress: Callable[[float], None] | None,
+) -> tuple[xr.Dataset, int]:
+    """The dataset, and the number of runs that had to be done for it."""
+    if workers is not None and (client is not None or workers < 1):
+        raise InputError("The number of workers must be at least 1, and is for a local cluster.")
+    records: dict[str, Record] = {}
+    with ExitStack() as stack:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(only_writer(folder / NAME))
+            records = read_journal(folder)
+        # Two points are one run if they differ only in the path of the same table.
+        wanted = {run.key: run for run in plan.runs}
+        missing = [run for key, run in wanted.items() if _is_missing(run, records.get(key))]
+        done = len(wanted) - len(missing)
+        try:
+            if missing:
+                if progress:
+                    progress(done / len(wanted))
+                client = stack.enter_context(connected(client, workers, len(missing)))
+                for run, record in stack.enter_context(closing(results(client, missing))):
+                    if folder:
+                        add_to_journal(folder, run.key, record)
+                    records[run.key], done = record, done + 1
+                    if progress:
+                        progress(done / len(wanted))
+        except BaseException as error:
+            if folder and done:
+                error.add_note(
+                    f"{done} of {len(wanted)} runs are kept in {folder}. "
+                    "The same sweep again does the rest."
+                )
+            raise
+    if failed := [run for run in plan.runs if "error" in records[run.key]]:
+        where = ", ".join(
+            f"{key} = {along[index]}"
+            for (key, along), index in zip(plan.values.items(), failed[0].place, strict=True)
+        )
+        warn(
+            f"{len(failed)} of {len(plan.runs)} runs failed. "
+            f"The first, at {where}: {records[failed[0].key]['error']}"
+        )
+    return gather(plan, records), len(missing)
+
+
+def grows_from(plan: Plan, folder: Path) -> bool:
+    """Whether the folder has runs, and all of them are part of this sweep."""
+    known = read_journal(folder).keys()
+    return bool(known) and known <= {run.key for run in plan.runs}
+
+
+def forget_others(plan: Plan, folder: Path) -> None:
+    records = read_journal(folder)
+    rewrite_journal(folder, {run.key: records[run.key] for run in plan.runs if run.key in records})
+
+
+def _is_missing(run: Run, record: Record | None) -> bool:
+    if record is None or "error" in record:
+        return not (record and record.get("is_final"))
+    return run.point.keeps_maps and "l" not in record

@@ -1,0 +1,149 @@
+"""The runs that a sweep is made of."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import economy
+from economy import InputError, Scenario
+from economy.arrays import Floats
+from economy.errors import quietly, warn
+from economy.limits import MOST_RUNS, require_memory, require_within
+from economy.loading import no_effect, require_scenario, unused_keys, unused_start_keys
+from economy.start_table import read_start_table
+
+SOLVERS = {"both": ("meanfield", "particles"), "meanfield": ("meanfield",)}
+SOLVERS["particles"] = ("particles",)
+
+_MOST_KEYS = 16
+_MOST_MAP_VALUES = 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """All that a worker needs, since it shares no disk with the user."""
+
+    scenario: str  # as JSON
+    table: Floats | None  # the start table's densities
+    from_counts: bool  # whether the mean field begins from the particles' box counts
+    keeps_maps: bool
+    version: str
+    digest: str  # of what the results depend on
+
+
+@dataclass(frozen=True)
+class Run:
+    point: Point
+    place: tuple[int, ...]  # along each varied key
+    solver: str
+    replica: int
+
+    @property
+    def key(self) -> str:
+        """The same for any run that must give the same numbers, in this sweep or another."""
+        start = "counts" if self.solver == "meanfield" and self.point.from_counts else ""
+        return f"{self.point.digest}-{self.solver}{start}-{self.replica}"
+
+
+class Plan:
+    """Raises `InputError` for a key or value that no scenario could have."""
+
+    def __init__(self, scenario: Scenario, vary: Mapping[str, Iterable[Any]], solver: str) -> None:
+        require_scenario(scenario)
+        if solver not in SOLVERS:
+            raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}.")
+        self.scenario, self.solvers = scenario, SOLVERS[solver]
+        self.replicas = scenario.particles.replicas if "particles" in self.solvers else 1
+        given = _checked(vary)
+        self.shape = tuple(map(len, given.values()))
+        points = math.prod(self.shape)
+        runs = points * (self.replicas + (solver == "both"))
+        remedy = "Vary fewer values, or lower particles.replicas."
+        require_within(runs, MOST_RUNS, "runs", 3000 * runs, remedy)
+        require_memory(3000 * runs, f"A sweep of {runs} runs", remedy)
+        self.keeps_maps = (
+            not any(key.startswith("space.") for key in given)
+            and runs * math.prod(scenario.space.boxes) <= _MOST_MAP_VALUES
+        )
+        self.values: dict[str, list[Any]] = {key: list(along) for key, along in given.items()}
+        self._points: dict[tuple[int, ...], Point] = {}
+        self._tables: dict[tuple[Any, ...], Floats] = {}
+        idle = set(given)
+        for place in np.ndindex(self.shape):
+            chosen = {key: given[key][index] for key, index in zip(given, place, strict=True)}
+            with quietly():
+                case = economy.load(scenario, chosen)
+            for key, index in zip(given, place, strict=True):
+                self.values[key][index] = case.value(key)
+            if idle:
+                idle &= {*unused_keys(case.economy), *unused_start_keys(case.start)}
+            self._points[place] = self._point(case)
+        for key, along in self.values.items():
+            if len(set(along)) < len(along):
+                raise InputError(f"{key} is given the value {max(along, key=along.count)} twice.")
+        self._warn_of_idle(idle)
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """The first replica of every point comes first, so that an unfinished sweep is even."""
+        order = itertools.product(range(self.replicas), self._points.items(), self.solvers)
+        return [
+            Run(point, place, solver, replica)
+            for replica, (place, point), solver in order
+            if solver == "particles" or replica == 0
+        ]
+
+    def _point(self, case: Scenario) -> Point:
+        table, own_version = None, version("agglo")
+        decisive: Any = {"preset": True, "particles": {"replicas"}, "start": {"file"}}
+        digest = hashlib.sha256(f"{own_version}{case.model_dump_json(exclude=decisive)}".encode())
+        if case.start.kind == "file":
+            if (source := (case.start.file, case.space)) not in self._tables:
+                self._tables[source] = read_start_table(Path(case.start.file), case.space)
+            table = self._tables[source]
+            digest.update(table.tobytes())
+        return Point(
+            case.model_dump_json(),
+            table,
+            len(self.solvers) == 2,
+            self.keeps_maps,
+            own_version,
+            digest.hexdigest()[:24],
+        )
+
+    def _warn_of_idle(self, idle: set[str]) -> None:
+        for key in self.values:
+            section = key.split(".")[0]
+            if key in idle and section == "economy":
+                warn(no_effect(key, self.scenario.economy))
+            elif key in idle:
+                warn(f"{key} has no effect on this kind of start.")
+            elif section in ("meanfield", "particles") and section not in self.solvers:
+                warn(f"{key} has no effect, because that solver is not run.")
+
+
+def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
+    if not (isinstance(vary, Mapping) and 0 < len(vary) <= _MOST_KEYS):
+        raise InputError(f'Give 1 to {_MOST_KEYS} keys to vary, as in {{"economy.q": [0, 1]}}.')
+    given = {}
+    for key, along in vary.items():
+        if key == "particles.replicas":
+            raise InputError(
+                "particles.replicas is an axis of every sweep: set it, do not vary it."
+            )
+        if key in (*Scenario.model_fields, "economy.parameters"):
+            raise InputError(f"{key} cannot be varied as a whole. Vary a key such as economy.q.")
+        if isinstance(along, str) or not isinstance(along, Iterable):
+            raise InputError(f"{key} needs a list of values, not {along!r}.")
+        given[key] = list(itertools.islice(along, int(MOST_RUNS) + 1))
+        if not given[key]:
+            raise InputError(f"{key} is given no values.")
+    return given

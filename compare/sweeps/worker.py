@@ -1,0 +1,75 @@
+"""One run of a sweep, as a worker does it. It reads and writes no file."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from compare.late import last_quarter, settling
+from compare.regions import employment_regions, space_axes
+from compare.sweeps.plan import Point
+from economy import InputError, NumericalError, Scenario, start_densities
+from economy.errors import quietly
+from economy.results import notes_of
+from economy.starts import check_reach, particles_per_density, rounded
+
+Record = dict[str, Any]  # plain values, as a line of the journal has them
+
+
+def work(point: Point, solver: str, replica: int) -> Record:
+    """A failure is returned, and marked `is_final` if another try would end the same way."""
+    try:
+        if version("agglo") != point.version:
+            raise InputError(f"A worker has agglo {version('agglo')}, and not {point.version}.")
+        with quietly():
+            scenario = Scenario.model_validate_json(point.scenario)
+            return _record(_solve(scenario, point, solver, replica), scenario, point.keeps_maps)
+    except (InputError, NumericalError) as error:
+        return {"error": str(error), "is_final": isinstance(error, NumericalError)}
+
+
+def _solve(scenario: Scenario, point: Point, solver: str, replica: int) -> xr.Dataset:
+    import meanfield
+    from particles.run import simulate_one
+
+    start = point.table
+    if solver == "particles" or point.from_counts:
+        start = start_densities(scenario) if start is None else start
+        check_reach(scenario, start)
+        if solver == "particles":
+            return simulate_one(scenario, start, replica)
+        start = rounded(scenario, start) / particles_per_density(scenario)
+    return meanfield.solve(scenario, start=start)
+
+
+def _record(result: xr.Dataset, scenario: Scenario, keeps_maps: bool) -> Record:
+    late, axes = last_quarter(result), space_axes(result)
+    regions = employment_regions(late)
+    weight = particles_per_density(scenario) if "replica" in result.dims else None
+    measures = {
+        "employed_share": late.employed_share,
+        "agglomeration": agglomeration(late.l + late.n, weight),
+        "contrast": late.l.std(axes),
+        "highest_l": late.l.max(axes),
+        "regions": regions["count"],
+        "largest_region": regions.largest_size,
+    }
+    record: Record = {name: float(values.mean()) for name, values in measures.items()}
+    record |= {"settled": settling(result).outcome, "notes": " ".join(notes_of(result))}
+    if keeps_maps:
+        record |= {name: np.ravel(result[name].isel(time=-1)).tolist() for name in "ln"}
+    return record
+
+
+def agglomeration(density: xr.DataArray, particles_per_density: float | None) -> xr.DataArray:
+    """How much likelier than by chance two agents are to share a box: Morisita's index, less 1.
+
+    No particle is paired with itself, so counting noise adds nothing. A mean field has no weight.
+    """
+    axes = space_axes(density.to_dataset(name="density"))
+    own = 1 / particles_per_density if particles_per_density else 0.0
+    mean, boxes = density.mean(axes), int(np.prod([density.sizes[axis] for axis in axes]))
+    others = mean - own / boxes
+    excess = density.var(axes) - own * mean * (1 - 1 / boxes)
+    return excess / (mean * others).where(others > 1e-9 * mean)

@@ -1,0 +1,54 @@
+"""Putting off Ctrl-C and its kin until there is a state to save."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class Interrupts:
+    """While `is_patient`, a first signal waits for `deliver`. Within `held`, any signal does."""
+
+    def __init__(self) -> None:
+        self.pending: int | None = None
+        self.is_patient = self._is_held = False
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> "Interrupts":
+        if threading.current_thread() is threading.main_thread():
+            for number in STOP_SIGNALS:
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._handlers[number] = signal.signal(number, self._receive)
+        return self
+
+    def __exit__(self, kind: object, *_details: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        if self.pending and kind is None:
+            signal.raise_signal(self.pending)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        self._is_held = True
+        try:
+            yield
+        finally:
+            self._is_held = False
+
+    def deliver(self) -> None:
+        """Pass a waiting signal on to whatever would have had it."""
+        number, self.pending = self.pending, None
+        if number:
+            signal.signal(number, self._handlers[number])
+            signal.raise_signal(number)
+            signal.signal(number, self._receive)
+
+    def _receive(self, number: int, _frame: object) -> None:
+        is_first, self.pending = self.pending is None, number
+        if not (self._is_held or (self.is_patient and is_first)):
+            self.deliver()
