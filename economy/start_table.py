@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from economy.arrays import Floats
-from economy.errors import InputError
+from economy.errors import InputError, warn
 from economy.files import MAY_BE_THOUSANDS, read_text
 from economy.limits import LARGEST_TABLE, require_memory
 from economy.scenario import Space
@@ -22,13 +22,15 @@ Row = tuple[int, dict[str, str]]  # a line's number, and its text by column
 
 def read_start_table(path: Path, space: Space) -> Floats:
     """l and n for every box, stacked. Each box must stand in the table exactly once."""
-    rows = list(_rows(path, space))
-    _check_decimal_marks(path, rows)
+    text = read_text(path, LARGEST_TABLE)
+    require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
+    rows = list(_rows(path, text, space))
+    _check_decimal_marks(path, rows, has_semicolons=text.count(";") > len(rows))
     densities = np.zeros((*space.boxes, 2))
     lines: dict[tuple[int, ...], int] = {}
     for line, cells in rows:
         place = f"{path}, line {line}"
-        values = {name: _number(text, name, place) for name, text in cells.items()}
+        values = {name: _number(cell, name, place) for name, cell in cells.items()}
         for axis, boxes in zip(("x", "y"), (*space.boxes, 1), strict=False):
             if not (index := values.get(axis, 0.0)).is_integer() or index >= boxes:
                 raise InputError(
@@ -51,10 +53,8 @@ def read_start_table(path: Path, space: Space) -> Floats:
     return np.moveaxis(densities, -1, 0).copy()
 
 
-def _rows(path: Path, space: Space) -> Iterator[Row]:
+def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
     """The rows below the header. The header shows which separator the file uses."""
-    text = read_text(path, LARGEST_TABLE)
-    require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
     needed = (*space.axes, "l", "n")
     for separator in ",;\t|":
         records = _records(path, text, separator)
@@ -93,7 +93,7 @@ def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[
         raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
 
 
-def _check_decimal_marks(path: Path, rows: list[Row]) -> None:
+def _check_decimal_marks(path: Path, rows: list[Row], has_semicolons: bool) -> None:
     """Refuse 1,250 unless the rest of the table shows that the comma is a decimal mark."""
     marked = [(line, text) for line, cells in rows for text in cells.values()]
     commas = [(line, text) for line, text in marked if "," in text]
@@ -108,6 +108,13 @@ def _check_decimal_marks(path: Path, rows: list[Row]) -> None:
         raise InputError(
             f"{path}, line {line}: the comma in {text} could mark decimals or thousands. "
             "Write decimal points, and no thousands separators."
+        )
+    # Spreadsheets write semicolons where the decimal mark is a comma, and points mark thousands.
+    if has_semicolons and points and all(MAY_BE_THOUSANDS.fullmatch(text) for _, text in points):
+        line, text = points[0]
+        warn(
+            f"{path}, line {line}: {text} is read with a decimal point. "
+            "If the point marks thousands, save the table without such marks."
         )
 
 

@@ -108,6 +108,37 @@ def test_a_scenario_reads_the_same_in_any_common_encoding(encoding, tmp_path):
     assert economy.load(tmp_path / "s.toml").economy.q == 0.25
 
 
+def test_a_scenario_as_people_type_it(tmp_path):
+    text = 'Preset = "centres"\n[ Economy ]\nQ\xa0= 0,25 # a,b\nproduction = "K*l + k"\n'
+    (tmp_path / "s.toml").write_text(f"{text}[ECONOMY.Parameters]\nK = 1,5\nk = 2", "utf-8")
+    with pytest.raises(InputError, match="economy stands twice"):
+        economy.load(tmp_path / "s.toml")
+    (tmp_path / "s.toml").write_text(f"{text}[Economy.Parameters]\nK = 1,5\nk = 2", "utf-8")
+    found = economy.load(tmp_path / "s.toml")
+    assert (found.start.density, found.economy.q) == (18, 0.25)
+    assert found.economy.parameters == {"K": 1.5, "k": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[run]\nseed = 1\n\nt_end = -1", "line 4: run.t_end must be greater"),
+        ("\neconomy.difusion = 1", "line 2: Unknown key economy.difusion"),
+        ("[economy]\nq = nan", "line 2: economy.q must be a finite"),
+        ("[economy]\nq = 1\nproduction = 'k*l'", "line 3: economy.production uses k"),
+        ("[economy]\nproduction = '1/(l-2)'", "line 2: economy.production, or its slope"),
+        ("[economy.parameters]\nk = 'a'", "line 2: economy.parameters.k must be"),
+        ("[run]\nt_end = 1,500", "line 2: the comma in 1,500"),
+        ("[space]\nboxes = 6,4", "line 2: write 6,4 in brackets"),
+        ("[economy]\nq = 1\nQ = 2", "line 3: economy.q stands twice"),
+    ],
+)
+def test_a_wrong_scenario_is_refused_with_its_line(text, message, tmp_path):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(InputError, match=re.escape(f"s.toml, {message}")):
+        economy.load(tmp_path / "s.toml", {"run.seed": 2})
+
+
 def test_a_start_table_is_found_beside_its_scenario(tmp_path):
     (tmp_path / "s.toml").write_text('[start]\nkind = "file"\nfile = "start.csv"\n')
     assert Path(economy.load(tmp_path / "s.toml").start.file) == tmp_path / "start.csv"

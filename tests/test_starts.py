@@ -115,6 +115,27 @@ def test_a_table_reads_the_same_however_it_was_saved(text, read):
     assert read(text) == [[1.5, 0], [2, 4.25]]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_table_reads_the_same_in_any_common_encoding(encoding, tmp_path):
+    (tmp_path / "t.csv").write_bytes("Départ\r\nx;l;n\r\n0;1,5;2\r\n".encode(encoding))
+    keys = {"start.kind": "file", "start.file": tmp_path / "t.csv", "space.boxes": 1}
+    assert densities(keys).tolist() == [[1.5], [2]]
+
+
+def test_a_point_that_may_mark_thousands_is_pointed_out(read):
+    with pytest.warns(economy.AggloWarning, match="line 3: 1.250 is read with a decimal point"):
+        assert read("x;l;n\n0;900;2\n1;1.250;1")[0] == [900, 1.25]
+
+
+@pytest.mark.parametrize("solver", [meanfield.solve, particles.simulate])
+def test_boxes_with_nobody_employed_fill_from_a_bump_on_the_seam(solver, table_start):
+    keys = {"run.t_end": 3, "economy.diffusion": 1, "particles.scale": 2000}
+    bump = np.array([6, 0, 0, 0, 0, 6])
+    l = solver(economy.load("paper", keys | table_start(bump, bump))).l[..., -1, :].values.ravel()
+    assert l.min() > 0
+    assert l == pytest.approx(l[::-1], abs=0.15)
+
+
 def test_x_is_the_first_axis(read):
     assert read("y,x,l,n\n1,0,7,0\n0,0,1,0", boxes=[1, 2])[0] == [[1, 7]]
 

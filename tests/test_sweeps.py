@@ -182,7 +182,9 @@ def test_values_of_every_kind_label_the_output(sweep):
     assert not Path("out/sweep.png").exists()
 
 
-def test_the_boundary_is_the_theorys_and_only_for_q_0(client):
+def test_the_boundary_is_the_theorys_and_only_for_q_0(client, monkeypatch):
+    monkeypatch.setattr("compare.sweeps.boundary._SAMPLES", {1: 9, 2: 5})
+
     def swept(vary, q=0):
         keys = {"economy.q": q, "run.t_end": 0.01, "space.boxes": 40, "particles.replicas": 1}
         return compare.sweep(economy.load(SMALL, keys), vary, solver="particles", client=client)
@@ -198,7 +200,7 @@ def test_the_boundary_is_the_theorys_and_only_for_q_0(client):
 
     lines = stability_boundary(swept({"economy.diffusion": [0.01, 0.1, 1], **along})).values
     assert len(lines) == 2
-    for diffusion, density in np.concatenate(lines)[::7]:
+    for diffusion, density in np.concatenate(lines):
         band = compare.negative_bands(
             economy.load(SMALL, {"economy.diffusion": diffusion}), "consistent"
         )[-1]
