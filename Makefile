@@ -3,9 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo lesson test lint check-install bench bias replication phases
+.PHONY: demo lesson test lint check-install bench bias replication phases api
 
-demo: .venv/.has-agglo
+demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
 
 lesson: .venv/.has-lesson
@@ -32,6 +32,9 @@ bias: .venv/.has-agglo
 
 replication: .venv/.has-agglo
 	$(BIN)/agglo replicate -o docs/replication --force
+
+api: .venv/.has-agglo
+	$(BIN)/python docs/make_api.py
 
 PHASES := $(BIN)/agglo sweep paper --solver particles --set particles.replicas=4 \
 	--set run.t_end=2000 --vary start.density=2.5:35:14

@@ -32,6 +32,7 @@ def main() -> None:
     To begin:
       agglo compare paper -o out       then open out/report.html
       agglo init mine.toml             a scenario of your own to edit
+      agglo sweep --help               a grid of runs
 
     \b
     Exit status: 0 done, 1 a check failed, 2 bad input,

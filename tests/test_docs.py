@@ -1,6 +1,7 @@
 """The manual's examples run, and its table of keys is the code's."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -11,11 +12,13 @@ from economy.template import toml_value
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
-def blocks(language):
+def blocks(language, pages=None):
+    pages = pages or [page for page in PAGES if page != TUTORIAL]
     pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
-    return [block for page in PAGES for block in pattern.findall(page.read_text("utf-8"))]
+    return [block for page in pages for block in pattern.findall(page.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split("\n")[-2][:40])
@@ -34,8 +37,28 @@ def test_command_examples_succeed(agglo):
     assert {agglo(*words).exit_code for words in commands} == {0}
 
 
-def test_the_example_files_load(tmp_path):
-    (tmp_path / "s.toml").write_text(blocks("toml")[0])
+def test_the_tutorial_shows_what_it_says(agglo):
+    Path("town.toml").write_text(*blocks("toml", [TUTORIAL]))
+    lines = "".join(blocks("sh", [TUTORIAL])).splitlines()
+    runs = [agglo(*shlex.split(line)[1:]) for line in lines]
+    assert {run.exit_code for run in runs} == {0}
+    assert "differ" in runs[0].stdout
+    assert "box sensing:   unstable" in runs[1].stdout
+    assert "box sensing:   stable" in runs[2].stdout
+    journal, names = Path("gains/runs.jsonl").read_bytes(), {}
+    exec(*blocks("python", [TUTORIAL]), names)
+    assert Path("gains/runs.jsonl").read_bytes() == journal
+    assert names["index"][0] < 0.02 < 0.2 < names["index"][-1]
+
+
+def test_the_api_reference_is_current():
+    written = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+    assert (ROOT / "docs" / "api.md").read_text("utf-8") == written, "Run make api."
+
+
+@pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text[:20])
+def test_the_example_files_load(text, tmp_path):
+    (tmp_path / "s.toml").write_text(text)
     (tmp_path / "start.csv").write_text(blocks("csv")[0])
     keys = {"start.kind": "file", "start.file": tmp_path / "start.csv", "space.boxes": [2, 2]}
     start = economy.start_densities(economy.load(tmp_path / "s.toml", keys))
