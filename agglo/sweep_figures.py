@@ -78,8 +78,8 @@ def _maps(found: xr.Dataset, keys: list[str], boundary: Boundary | None) -> Figu
     for column, name in zip(grid.T, _SHOWN, strict=True):
         means = found[name].mean("replica").transpose("solver", *keys[::-1])
         low, high = _limits(means)
-        is_wide = name == "agglomeration" and high > 1
-        scale = SymLogNorm(0.1, vmin=low, vmax=high) if is_wide else Normalize(low, high)
+        is_wide = name == "agglomeration" and high > 3
+        scale = SymLogNorm(1, linscale=0.7, vmin=low, vmax=high) if is_wide else Normalize(low, high)
         for axes, solver in zip(column, solvers, strict=True):
             cells = means.sel(solver=solver)
             image = axes.imshow(cells, colours, scale, aspect="auto", origin="lower")
@@ -93,7 +93,10 @@ def _maps(found: xr.Dataset, keys: list[str], boundary: Boundary | None) -> Figu
             if boundary:
                 _draw_boundary(axes, keys, boundary)
         style = PercentFormatter(1) if name == "employed_share" else "%g"
-        figure.colorbar(image, ax=list(column), label=found[name].long_name, format=style)
+        bar = figure.colorbar(image, ax=list(column), label=found[name].long_name, format=style)
+        if is_wide:
+            ticks = [0, 0.5, *(step * 10**power for power in range(9) for step in (1, 2, 5))]
+            bar.set_ticks([tick for tick in ticks if tick <= high])
     return figure
 
 
