@@ -19,10 +19,19 @@ _checkpoints = click.option(
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
 @options.output("RUN.nc", "The NetCDF file to write.")
+@click.option(
+    "--from-counts", is_flag=True, help="Begin from the particles' box counts, as compare does."
+)
 @_checkpoints
 @options.quiet
 def meanfield(
-    source: str, settings: list[str], output: Path, force: bool, every: float | None, quiet: bool
+    source: str,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    from_counts: bool,
+    every: float | None,
+    quiet: bool,
 ) -> None:
     """Solve the PDE for the employed, l, and the unemployed, n.
 
@@ -31,10 +40,13 @@ def meanfield(
     Example: agglo meanfield centres --set economy.q=0 -o field.nc
     """
     scenario = options.prepare_run(source, settings, [output], force)
+    from economy.starts import counted_start
     from meanfield import record
 
+    start = counted_start(scenario) if from_counts else None
     with Progress(quiet) as progress:
-        record(scenario, output, checkpoint_every=every, progress=progress.of("meanfield"))
+        show = progress.of("meanfield")
+        record(scenario, output, start=start, checkpoint_every=every, progress=show)
     _report(output)
 
 

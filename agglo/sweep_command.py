@@ -74,7 +74,8 @@ def sweep(
     paths = [output / name for name in _FILES]
     # With the first values, so that the scenario need not be whole without them.
     first = {key: along[0] for key, along in vary.items() if key != "preset"}
-    scenario = assemble(source, options.parse_settings(settings) | first, checks_range=False)
+    given = options.parse_settings(settings) | first
+    scenario = assemble(source, given, is_point="economy.production" in vary)
     from compare.sweeps import driver
     from compare.sweeps.journal import NAME
     from compare.sweeps.plan import Plan

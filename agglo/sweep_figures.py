@@ -79,7 +79,9 @@ def _maps(found: xr.Dataset, keys: list[str], boundary: Boundary | None) -> Figu
         means = found[name].mean("replica").transpose("solver", *keys[::-1])
         low, high = _limits(means)
         is_wide = name == "agglomeration" and high > 3
-        scale = SymLogNorm(1, linscale=0.7, vmin=low, vmax=high) if is_wide else Normalize(low, high)
+        scale = (
+            SymLogNorm(1, linscale=0.7, vmin=low, vmax=high) if is_wide else Normalize(low, high)
+        )
         for axes, solver in zip(column, solvers, strict=True):
             cells = means.sel(solver=solver)
             image = axes.imshow(cells, colours, scale, aspect="auto", origin="lower")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from economy import InputError, Scenario, law_of
 from economy.arrays import Floats
 from economy.balance import Balance, Local, samples, switches
+from economy.own_curve import has_slopes
 
 Definition = Literal["paper", "consistent"]
 DEFINITIONS: tuple[Definition, ...] = get_args(Definition)
@@ -38,11 +39,23 @@ def is_negative(local: Local, definition: Definition) -> NDArray[np.bool_]:
     return (values < 0) | ((local.odds == np.inf) & (local.margin < 0) & (definition != "paper"))
 
 
+def known_up_to(scenario: Scenario) -> float:
+    """The highest l that the bands are searched to."""
+    return float(_known(scenario, Balance(law_of(scenario)))[-1])
+
+
+def _known(scenario: Scenario, balance: Balance) -> Floats:
+    points = samples(HIGHEST_L)
+    if scenario.economy.production:
+        is_sound = has_slopes(scenario.economy, np.maximum(points, 1))
+        points = points[np.logical_and.accumulate(is_sound | (points < 1))]
+    return points[np.isfinite(balance.at(points).pull)]  # a steep wage overflows at large l
+
+
 def negative_bands(scenario: Scenario, definition: Definition = "paper") -> list[Band]:
     """Every band up to l = 1e6 that is wider than 0.06% of its l, with edges to round-off."""
     balance = Balance(law_of(scenario))
-    points = samples(HIGHEST_L)
-    points = points[np.isfinite(balance.at(points).pull)]  # a steep wage overflows at large l
+    points = _known(scenario, balance)
     edges = switches(lambda l: is_negative(balance.at(l), definition), points).tolist()
     if len(edges) % 2:  # at l = 0 neither coefficient is negative
         edges.append(math.inf)

@@ -19,7 +19,7 @@ from compare.verdict import Agreement
 from economy import InputError, NumericalError, scenario_of, start_counts
 from economy.arrays import Floats
 from economy.errors import quietly
-from economy.starts import particles_per_density
+from economy.starts import counted_start
 
 Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
@@ -116,7 +116,7 @@ def _unstable(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     own = scenario_of(case.field)
     tolerance = min(own.meanfield.tolerance, _LOOSE_TOLERANCE)
     scenario, axes = economy.load(own, {"meanfield.tolerance": tolerance}), own.space.axes
-    start = start_counts(scenario) / particles_per_density(scenario)
+    start = counted_start(scenario)
     # A rough start is far from the uniform state already, and may hide that this is unstable.
     flat = np.broadcast_to(start.mean(axis=tuple(range(1, start.ndim)), keepdims=True), start.shape)
     nudge = _NUDGE * np.random.default_rng(own.run.seed).uniform(-1, 1, start.shape)

@@ -9,15 +9,15 @@ import xarray as xr
 
 import meanfield
 from compare.regions import space_axes
-from economy import InputError, Law, Scenario, scenario_of, start_counts
-from economy.starts import particles_per_density
+from economy import InputError, Law, Scenario, scenario_of
+from economy.starts import counted_start
 
 
 def matched_field(
     scenario: Scenario, progress: Callable[[float], None] | None = None, law: Law | None = None
 ) -> xr.Dataset:
     """The mean field from the box counts that the scenario's particles begin with."""
-    start = start_counts(scenario) / particles_per_density(scenario)
+    start = counted_start(scenario)
     return meanfield.solve(scenario, start=start, law=law, progress=progress)
 
 

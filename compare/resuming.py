@@ -10,7 +10,7 @@ import xarray as xr
 
 import economy
 from economy import InputError, Scenario
-from economy.drafts import read_checkpoints
+from economy.drafts import read_checkpoints, replaced_by
 from economy.errors import warn
 from economy.files import fingerprint, understudy
 from economy.recording import Recordable, Recording
@@ -32,6 +32,13 @@ def resume(
     first frame, and checked on the way. Returns False if there was nothing to do.
     """
     source = _latest_file(Path(path))
+    if source != Path(path) and Path(path).exists():
+        if t_end is not None:
+            raise InputError(
+                f"{source} is an unfinished run that is to replace {path}. Finish it first, by "
+                f"agglo resume {path} alone, or delete it to extend the present {path}."
+            )
+        warn(f"The run in {source} is carried on, and will replace {path} when it is finished.")
     with reading(source) as earlier:
         own = economy.scenario_of(earlier)
         changes = {"run.t_end": t_end, "run.max_steps": max_steps}
@@ -54,13 +61,11 @@ def resume(
 
 def _latest_file(path: Path) -> Path:
     """The result itself, unless a run that is to replace it is waiting beside it."""
-    if not (waiting := understudy(path.resolve())).is_file():
+    waiting = understudy(path.resolve())
+    if not (replaced := replaced_by(waiting)):
         return path
-    if not path.exists():
+    if not path.exists() or replaced == fingerprint(path):
         return waiting
-    with reading(waiting) as found:
-        if found.attrs.get("replaces") == fingerprint(path):
-            return waiting
     warn(f"{waiting} was begun beside another {path.name}, and is left alone.")
     return path
 

@@ -20,9 +20,11 @@ from compare.pairing import differences, matched_field, paired
 from compare.regions import check_threshold
 from compare.verdict import TOLERANCE, Agreement, agreement, tolerances
 from economy import InputError, Scenario, scenario_of, start_counts
+from economy.arrays import Floats
 from economy.errors import warn
 from economy.loading import require_scenario
 from economy.results import notes_of
+from economy.starts import counted_start, particles_per_density
 from meanfield.field_run import check_size as check_field_size
 from particles.resources import check_size as check_particle_size
 
@@ -30,6 +32,7 @@ _POINT_SENSING = (
     "The mean field senses wages at points and the particles by boxes, so the two are different "
     "models. The full equations with box sensing are the limit of the particles."
 )
+_ALL_THE_SAME = "To compare them all the same, add --allow-other-scenario."
 
 
 @dataclass(frozen=True)
@@ -115,21 +118,22 @@ def of_results(
     scenario = _ending_with(scenario_of(results[0]), results[0])
     if len(results) == 1 and "law" in results[0].attrs:
         raise InputError("The result was made with a law given in Python. Give the other one too.")
+    if any(result.time[0] != 0 for result in results):
+        raise InputError("A saved result must have its frame at t = 0 to be compared.")
     if agents is None:
+        _check_starts(results[0], counted_start(scenario), scenario, allow_other_scenario)
         agents = particles.simulate(
             scenario, threads=threads, progress=_stage(progress, "particles")
         )
     if field is None:
-        start = np.stack([agents.l[0, 0], agents.n[0, 0]])
+        start = _start_of(agents)
         field = meanfield.solve(scenario, start=start, progress=_stage(progress, "meanfield"))
     if scenario_of(field).space != scenario_of(agents).space:
         raise InputError("The two results differ in space.boxes or space.box_size.")
-
     if (differing := differences(field, agents)) and not allow_other_scenario:
-        raise InputError(
-            f"The two results differ in {differing}. "
-            "To compare them all the same, add --allow-other-scenario."
-        )
+        raise InputError(f"The two results differ in {differing}. {_ALL_THE_SAME}")
+    gap = _check_starts(field, _start_of(agents), scenario_of(agents), allow_other_scenario)
+
     times = paired(field, agents, allow_other_scenario=True, allow_other_times=True)[0].time
     own = scenario_of(agents).model_copy(update={"meanfield": scenario_of(field).meanfield})
     notes = _notes_on_model(own) + notes_of(field) + notes_of(agents)
@@ -141,10 +145,34 @@ def of_results(
         warn(notes[-1])
     if differing:
         notes.append(f"The mean field and the particles differ in {differing}.")
+    if gap > 1e-9:
+        notes.append(
+            f"The two starts differ by up to {gap:.2g} in a box, which an instability can magnify. "
+            "agglo meanfield --from-counts begins as the particles do."
+        )
+        warn(notes[-1])
     field, agents = (r if r.time.size == times.size else r.sel(time=times) for r in (field, agents))
     verdict = agreement(field, agents, allow_other_scenario=True, **limits)
     apart = distance(field, agents, allow_other_scenario=True)
     return Comparison(_ending_with(own, agents), field, agents, apart, tuple(notes), verdict)
+
+
+def _start_of(result: xr.Dataset) -> Floats:
+    first = result.isel(time=0, replica=0, missing_dims="ignore")
+    return np.stack([first.l, first.n])
+
+
+def _check_starts(field: xr.Dataset, counted: Floats, own: Scenario, is_allowed: bool) -> float:
+    """The largest gap to the particles' start, which is refused if it is more than rounding."""
+    gap = float(np.abs(_start_of(field) - counted).max())
+    if scenario_of(field).meanfield.senses_points:  # it takes a start in its own way
+        return 0.0
+    if gap > 1.001 / particles_per_density(own) and not is_allowed:
+        raise InputError(
+            f"The two starts differ by up to {gap:.2g} in a box. Was the start table changed? "
+            f"{_ALL_THE_SAME}"
+        )
+    return gap
 
 
 def _ending_with(scenario: Scenario, result: xr.Dataset) -> Scenario:

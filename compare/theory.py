@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import economy
-from compare.bands import DEFINITIONS, negative_bands
+from compare.bands import DEFINITIONS, HIGHEST_L, known_up_to, negative_bands
 from compare.stability import dispersion, mean_density, sensing_of, uniform_states
 from economy import Scenario
 from economy.balance import Balance
@@ -41,6 +41,10 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
     if any(state.point.stability == "unstable" and any(state.point.mode) for state in states):
         notes.append(
             "Under point sensing shorter waves grow faster, so the grid sets the fastest mode."
+        )
+    if (known := known_up_to(scenario)) < HIGHEST_L:
+        notes.append(
+            f"The bands are known only up to l = {known:.4g}, beyond which w′ is not finite."
         )
     if scenario.economy.alpha == 0:
         notes.append("With α = 0 every share is at rest. These are the states for a small α.")

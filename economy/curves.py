@@ -26,6 +26,13 @@ _TANH, _ATAN, _SIN, _COS = range(10, 14)
 _BLOCK = 256  # values at a time, so that every intermediate result stays in the cache
 
 
+class logistic(sympy.Function):
+    """1 / (1 + exp(−x)), whose derivatives are products of values between 0 and 1."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self * logistic(-self.args[0])
+
+
 class Program(NamedTuple):
     steps: Integers  # a row for each operation: its code, and the rows of up to three operands
     constants: Floats  # by row
@@ -121,6 +128,9 @@ class _Assembler:
             for value, condition in reversed(node.args[:-1]):
                 row = self._emit(_SELECT, self.row(condition), self.row(value), row)
             return row
+        if isinstance(node, logistic):
+            growing = self._emit(_EXP, self.row(-node.args[0]))
+            return self._emit(_RECIPROCAL, self._emit(_ADD, self.row(sympy.S.One), growing))
         if node.is_Add or node.is_Mul:
             code = _ADD if node.is_Add else _MULTIPLY
             return reduce(lambda a, b: self._emit(code, a, b), map(self.row, node.args))

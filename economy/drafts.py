@@ -3,6 +3,7 @@
 import io
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,13 @@ def read_checkpoints(path: Path) -> list[bytes]:
     with h5py.File(path, "r") as file:
         group = file.get(_CHECKPOINTS, {})
         return [group[name][...].tobytes() for name in sorted(group)]
+
+
+def replaced_by(path: Path) -> str:
+    """The fingerprint of the result that the run at `path` is to replace, if it is such a run."""
+    with suppress(OSError), h5py.File(path, "r") as file:
+        return str(file.attrs.get("replaces", ""))
+    return ""
 
 
 def _chunks(values: xr.DataArray, frames: int) -> tuple[int, ...]:

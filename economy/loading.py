@@ -38,9 +38,15 @@ def load(
 
 
 def assemble(
-    source: str | os.PathLike[str] | Scenario, overrides: Mapping[str, Any], checks_range: bool
+    source: str | os.PathLike[str] | Scenario,
+    overrides: Mapping[str, Any],
+    checks_range: bool = False,
+    is_point: bool = False,
 ) -> Scenario:
-    """As `load`. `checks_range` is whether a formula must be finite for this scenario's agents."""
+    """As `load`. `checks_range` is whether a formula must be finite for this scenario's agents.
+
+    `is_point` is for one point of a sweep, where another point may use what this one does not.
+    """
     file = None
     if isinstance(source, Scenario):
         given = source.model_dump()
@@ -69,7 +75,8 @@ def assemble(
     else:
         stated = [f"{name}.{key}" for name in ("economy", "start") for key in _keys(given, name)]
     _warn_of_unused(scenario.start, stated)
-    _check_use(scenario.economy, stated, overrides)
+    if not is_point:
+        _check_use(scenario.economy, stated, overrides)
     if "preset" in overrides:
         _warn_of_hidden_preset(scenario, overrides)
     if scenario.economy.production and checks_range:

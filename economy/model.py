@@ -5,15 +5,13 @@ f = ∇w                                                                (20)
 k+ = α exp(w − w*)                            k− = α exp(w* − w + q |f|)   (32, 33)
 """
 
-from collections.abc import Mapping
 from functools import lru_cache
 
 import sympy
 
 from economy.curves import Curve, l
-from economy.formula import Term, parse
 from economy.law import Law
-from economy.own_production import apply, check_production, value_of
+from economy.own_curve import own_curve
 from economy.scenario import PAPER_NAMES, Scenario
 
 A, beta, a1, a2 = sympy.symbols("A beta a1 a2")
@@ -27,10 +25,7 @@ def production(scenario: Scenario) -> Curve:
     economy = scenario.economy
     if not economy.production:
         return Curve(PRODUCTION, {name: getattr(economy, key) for name, key in PAPER_NAMES.items()})
-    check_production(economy)
-    formula, values = parse(economy.production), economy.formula_values
-    used = {name: values[name] for name in sorted(formula.names - {"l"})}
-    return Curve(_symbolic(formula, values), used)
+    return own_curve(economy)
 
 
 def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
@@ -61,28 +56,10 @@ def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
     )
 
 
-def _symbolic(term: Term, values: Mapping[str, float]) -> sympy.Expr:
-    if term.name:
-        return sympy.Symbol(term.name)
-    if not term.names:
-        return _number(term, values)
-    operands = [_symbolic(operand, values) for operand in term.operands]
-    if term.kind == "^" and operands[0] != l and "l" not in term.operands[1].names:
-        # With a symbol there, the slope of (l − 3)^k is k (l − 3)^k / (l − 3), which can be 0/0.
-        operands[1] = _number(term.operands[1], values)
-    return apply(term, sympy, *operands)
-
-
-def _number(term: Term, values: Mapping[str, float]) -> sympy.Expr:
-    """In floating point, since sympy's exact numbers can grow without bound."""
-    value = float(value_of(term, values))
-    is_small = value.is_integer() and abs(value) <= 10
-    return sympy.Integer(int(value)) if is_small else sympy.Float(value)
-
-
 @lru_cache(maxsize=64)
 def _wage(output: sympy.Expr, empty_box: str) -> sympy.Expr:
     marginal_product = sympy.diff(output, l)
-    at_one = marginal_product.subs(l, 1)
+    # With an exact 1, sympy could labour for ever over a user's powers.
+    at_one = marginal_product.subs(l, 1 if output == PRODUCTION else 1.0)
     below_one = l * at_one if empty_box == "zero" else at_one
     return sympy.Piecewise((below_one, l < 1), (marginal_product, True))

@@ -46,13 +46,39 @@ def is_tame(term: Term, values: Mapping[str, float], l: Floats) -> Any:
 
 
 def check_production(economy: Economy, highest: float = 1.0) -> None:
-    """Raise `InputError` unless the formula is finite and smooth from l = 1 to `highest`."""
+    """Raise `InputError` unless Y, w and w' are finite from l = 1 to `highest`."""
     if economy.production:
-        _check(economy, max(1.0, float(highest)))
+        check_text(economy, highest := min(max(1.0, float(highest)), 1e300))
+        _check_slopes(economy, highest)
 
 
 @lru_cache(maxsize=256)
-def _check(economy: Economy, highest: float) -> None:
+def _check_slopes(economy: Economy, highest: float) -> None:
+    from economy.own_curve import has_slopes  # here, since sympy and numba are slow to load
+
+    l = _samples(highest)
+    if (wrong := ~has_slopes(economy, l)).any():
+        raise InputError(
+            f"{_not_finite(l[wrong.argmax()], highest)} A part of the wage or of its slope "
+            "overflows there. Write a step with tanh, or as 1 / (1 + exp(x))."
+        )
+
+
+def _samples(highest: float) -> Floats:
+    return np.geomspace(1, highest, 2 + int(_SAMPLES_PER_DECADE * min(np.log10(highest), 20)))
+
+
+def _not_finite(l: float, highest: float) -> str:
+    needed = f"from l = 1 to {highest:.6g}, which is all agents in one place"
+    return (
+        f"economy.production, or its slope, is not finite at l = {l:.6g}. "
+        f"It must be finite and smooth {needed if highest > 1 else 'at l = 1'}."
+    )
+
+
+@lru_cache(maxsize=256)
+def check_text(economy: Economy, highest: float) -> None:
+    """The formula as it is written, before sympy can cancel a pole or is given a huge number."""
     formula, values = parse(economy.production), economy.formula_values
 
     def at(term: Term, l: Floats) -> Floats:
@@ -66,9 +92,8 @@ def _check(economy: Economy, highest: float) -> None:
                     f"economy.production has the exponent {exponent:g}, "
                     f"and the limit is {LARGEST_EXPONENT}."
                 )
-        highest = min(highest, 1e300)
-        l = np.geomspace(1, highest, 2 + int(_SAMPLES_PER_DECADE * min(np.log10(highest), 20)))
-        # Nothing may overflow at l = 1, where sympy works the formula out exactly.
+        l = _samples(highest)
+        # Nothing may overflow at l = 1, where sympy works the formula out.
         faults = [] if is_tame(formula, values, l[:1]) else [1.0]
         if (wrong := np.flatnonzero(~np.isfinite(at(formula, l)))).size:
             low, high = l[max(wrong[0] - 1, 0)], l[wrong[0]]
@@ -79,13 +104,7 @@ def _check(economy: Economy, highest: float) -> None:
             if (critical := _must_not_vanish(part, values)) is not None:
                 faults += _zeros(critical, at, l)
     if faults:
-        needed = "at l = 1"
-        if highest > 1:
-            needed = f"from l = 1 to {highest:.6g}, which is all agents in one place"
-        raise InputError(
-            f"economy.production, or its slope, is not finite at l = {min(faults):.6g}. "
-            f"It must be finite and smooth {needed}."
-        )
+        raise InputError(_not_finite(min(faults), highest))
 
 
 def _fixed_exponent(power: Term, values: Mapping[str, float]) -> float:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from economy.arrays import Floats
 from economy.checkpoints import State, UnusableState, pack, require, take, unpack
-from economy.drafts import Draft
+from economy.drafts import Draft, replaced_by
 from economy.errors import InputError, NumericalError
 from economy.files import fingerprint, only_writer, put_in_place, understudy
 from economy.interrupts import Interrupts
@@ -95,6 +95,8 @@ class Recording:
         return True
 
     def finish(self) -> None:
+        if self._target != self._path and self._target.exists() and not replaced_by(self._target):
+            raise InputError(f"{self._target} is where this run would wait. Move it away first.")
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._began = self._saved_at = time.monotonic()
         with only_writer(self._path), self._interrupts:
@@ -180,7 +182,7 @@ class Recording:
             if not is_finished:
                 attrs["unfinished"] = 1
                 if self._target != self._path:
-                    attrs["replaces"] = self._replaces
+                    attrs["replaces"] = self._replaces or "nothing"
             self._draft.close(attrs, [part for part in (self._latest, self._last_on_grid) if part])
             put_in_place(self._draft.path, self._path if is_finished else self._target)
             if is_finished and self._target != self._path:

@@ -122,7 +122,12 @@ def reading(path: str | os.PathLike[str]) -> Iterator[xr.Dataset]:
             result = xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", cache=False)
         with result:
             _check_format(result, path)
-            yield result
+            try:
+                yield result
+            except OSError as error:
+                if error.errno is not None:  # HDF5's own errors have no number
+                    raise
+                raise _damaged(path) from error
 
 
 @contextmanager
@@ -130,9 +135,13 @@ def _naming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, KeyError, RuntimeError, OverflowError, AttributeError) as error:
-        raise InputError(
-            f"{path} is not a whole NetCDF-4 file: it is cut short, damaged, or of another kind."
-        ) from error
+        raise _damaged(path) from error
+
+
+def _damaged(path: str | os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{path} is not a whole NetCDF-4 file: it is cut short, damaged, or of another kind."
+    )
 
 
 def _check_format(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -66,6 +66,12 @@ class ScenarioFile:
                     "Write a decimal point, and no thousands separator."
                 )
             lines[index] = found[1] + number.replace(",", ".")
+        for index, line in enumerate(self._lines if lines != self._lines else ()):
+            if MAY_BE_THOUSANDS.fullmatch(number := line.split("#")[0].partition("=")[2].strip()):
+                raise InputError(
+                    f"{self._path}, line {index + 1}: among decimal commas, the point in {number} "
+                    "could mark thousands. Write decimal points, and no thousands separator."
+                )
         try:
             return tomllib.loads("\n".join(lines))
         except (ValueError, RecursionError) as error:

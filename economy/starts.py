@@ -57,6 +57,11 @@ def start_counts(scenario: Scenario, law: "Law | None" = None) -> Integers:
     return rounded(scenario, start_densities(scenario, law=law))
 
 
+def counted_start(scenario: Scenario) -> Floats:
+    """The densities that the particles begin with."""
+    return start_counts(scenario) / particles_per_density(scenario)
+
+
 def rounded(scenario: Scenario, densities: Floats) -> Integers:
     wanted = densities * particles_per_density(scenario)
     total = _headcount(wanted.sum(), "particles", "the density or particles.scale")

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,8 @@ from economy.starts import particles_per_density
 from particles.replica import Replica, particle_result
 from particles.resources import available_threads, check_size
 
-_TURN = 0.2  # seconds. It decides when the caller is heard, and has no bearing on the bits
+# In seconds. They decide when the caller is heard and who works, and have no bearing on the bits.
+_TURN, _WORTH_SHARING = 0.2, 2e-4
 
 
 class Ensemble:
@@ -28,6 +29,7 @@ class Ensemble:
         self._replicas = [Replica(scenario, law, counts, number) for number in range(replicas)]
         self._threads = min(available_threads(threads), replicas)
         self._threads_each = max(1, available_threads(threads) // replicas)
+        self._pool, self._turn_took = ThreadPoolExecutor(self._threads), 1.0
 
     @classmethod
     def from_frame(
@@ -46,16 +48,22 @@ class Ensemble:
                     if time.monotonic() > until:
                         return
 
-        with ThreadPoolExecutor(self._threads) as pool:
-            while behind := [replica for replica in self._replicas if replica.t < t_stop]:
-                # The furthest behind first, so that all threads have work to the end.
-                turn = iter(sorted(behind, key=lambda replica: replica.t)), time.monotonic() + _TURN
-                others = [pool.submit(take_turn, *turn) for _ in range(self._threads - 1)]
-                take_turn(*turn)
-                for other in others:
-                    other.result()
-                left = sum(t_stop - replica.t for replica in behind)
-                yield t_stop - left / len(self._replicas)
+        while behind := [replica for replica in self._replicas if replica.t < t_stop]:
+            # The furthest behind first, so that all threads have work to the end.
+            behind.sort(key=lambda replica: replica.t)
+            waiting, began = iter(behind), time.monotonic()
+            # Handing over costs more than it saves while frames follow each other closely.
+            helpers = self._threads - 1 if self._turn_took > _WORTH_SHARING * len(behind) else 0
+            others = [self._pool.submit(take_turn, waiting, began + _TURN) for _ in range(helpers)]
+            try:
+                take_turn(waiting, began + _TURN)
+            finally:
+                wait(others)
+            for other in others:
+                other.result()
+            self._turn_took = time.monotonic() - began
+            left = sum(t_stop - replica.t for replica in behind)
+            yield t_stop - left / len(self._replicas)
 
     def frame(self) -> Floats:
         return np.stack([replica.densities() for replica in self._replicas], axis=1)

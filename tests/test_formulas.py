@@ -47,6 +47,36 @@ def test_the_wage_is_the_slope_worked_out_by_hand(formula, parameters, wage, slo
         assert found.derivative()(AT) == pytest.approx(slope, rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    "step", ["1/(1 + exp(2*(l - 5)))", "k/(k + k*exp(2*l - 10))", "(4 + 4*exp(2*l - 10))^-1 * 4"]
+)
+def test_a_logistic_step_has_its_slopes_at_any_l(step):
+    typed, with_tanh = (
+        own(f"k * l^2 + l^0.7 * {part} - 1e-5 * l^3", k=0.01)
+        for part in (step, "(1 - tanh(l - 5)) / 2")
+    )
+    at = np.geomspace(1, 1e5, 50)
+    assert economy.wage(typed).derivative()(at) == pytest.approx(
+        economy.wage(with_tanh).derivative()(at), abs=1e-12
+    )
+    # Far beyond the step, D = l (0.02 − 6e-5 l).
+    assert compare.negative_bands(typed)[-1].l[1] == pytest.approx(max(np.roots([6, -2e3, 1e3])))
+
+
+def test_a_power_that_underflows_is_not_worked_out_exactly():
+    assert economy.wage(own("l^0.7 + (l + 1)^(-(l + 9)^10)"))(0.5) == pytest.approx(0.35)
+
+
+def test_theory_says_how_far_a_formula_could_be_followed():
+    assert "only up to l = 999" in compare.theory_summary(own("sqrt(1000 - l)"))["notes"][-1]
+
+
+def test_a_slope_that_overflows_where_y_does_not_is_refused():
+    # From 3 l = ln 1e300, the cube of the denominator is out of range.
+    with pytest.raises(InputError, match=r"not finite at l = 230\..*with tanh"):
+        own("exp(l) / (l + exp(l))", {"start.density": 3})
+
+
 def test_eq_30_typed_in_is_the_papers_economy():
     keys = {"run.t_end": 5, "economy.a1": 0.1, "start.density": 18}
     typed, paper = own(EQ_30, keys), economy.load("paper", keys)

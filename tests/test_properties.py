@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import compare
@@ -159,7 +159,7 @@ def test_a_formula_is_refused_or_has_the_slope_of_pythons_reading(text):
         scenario = economy.load("paper", keys | {"economy.production": text})
     except economy.InputError as error:
         assert "economy.production" in str(error)  # noqa: PT017
-        return
+        reject()  # Hypothesis fails the test if too few formulas are accepted
     at = np.array([1, 1.7, 3.1])
     names = {**vars(np), "k": 0.7, "l": at + 1e-30j}  # a complex step gives the slope exactly
     slope = np.imag(eval(text.replace("^", "**"), names)) * 1e30

@@ -165,9 +165,48 @@ def test_an_earlier_result_stays_until_its_successor_is_whole(path):
     assert "run.unfinished.nc has the frames up to t = 3" in caught.value.__notes__[0]
     with pytest.warns(AggloWarning, match="reaches t = 3 of 6"):
         economy.open_result(path.with_name("run.unfinished.nc"))
-    compare.resume(path)
+    with pytest.raises(InputError, match="Finish it first"):
+        compare.resume(path, t_end=9)
+    with pytest.warns(AggloWarning, match="will replace"):
+        compare.resume(path)
     assert list(path.parent.iterdir()) == [path]
     xr.testing.assert_identical(economy.open_result(path), particles.simulate(scenario()))
+
+
+def test_a_waiting_run_that_was_finished_under_its_own_name_is_kept(path):
+    path.write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        particles.record(scenario(), path, **stop_after(3))
+    compare.resume(other := path.with_name("run.unfinished.nc"))
+    with pytest.raises(InputError, match="Move it away"):
+        particles.record(scenario(), path)
+    assert (path.read_text(), economy.open_result(other).time[-1]) == ("earlier", 6)
+
+
+def test_damage_within_the_frames_is_named(path):
+    meanfield.record(scenario(), path)
+    with h5py.File(path) as file:
+        place = file["l_cell"].id.get_chunk_info(0).byte_offset
+    with path.open("r+b") as file:
+        file.seek(place + 100)
+        file.write(bytes(64))
+    for read in (economy.open_result, lambda path: compare.resume(path, t_end=9)):
+        with pytest.raises(InputError, match=r"run\.nc is not a whole"):
+            read(path)
+
+
+def test_saved_results_must_share_their_start(agglo, table_start):
+    keys = table_start([1.4, 5], 3) | {"run.t_end": 1, "run.save_every": 0.5}
+    Path("s.toml").write_text(economy.to_toml(economy.load("paper", keys)))
+    agglo("meanfield", "s.toml", "-o", "field.nc")
+    agglo("meanfield", "s.toml", "-o", "counted.nc", "--from-counts")
+    assert "starts differ by up to 0.4" in agglo("compare", "field.nc", "-o", "a").stderr
+    assert "starts differ" not in agglo("compare", "counted.nc", "-o", "b").stderr
+    economy.save_result(economy.open_result("b/particles.nc").isel(time=[1, 2]), "late.nc")
+    assert "frame at t = 0" in agglo("compare", "late.nc", "-o", "c").stderr
+    Path(keys["start.file"]).write_text("x,l,n\n0,5,3\n1,1,3")
+    assert "start table changed" in agglo("compare", "field.nc", "-o", "c").stderr
+    assert not Path("c").exists()
 
 
 def test_a_stale_unfinished_run_does_not_replace_a_newer_result(path):

@@ -182,6 +182,11 @@ def test_values_of_every_kind_label_the_output(sweep):
     assert not Path("out/sweep.png").exists()
 
 
+def test_a_parameter_may_serve_only_some_of_the_formulas(sweep):
+    done = sweep("--vary=economy.production=l^0.7,K*l^0.5", "--set=economy.parameters.K=2")
+    assert (done.exit_code, done.stderr) == (0, "")
+
+
 def test_the_boundary_is_the_theorys_and_only_for_q_0(client, monkeypatch):
     monkeypatch.setattr("compare.sweeps.boundary._SAMPLES", {1: 9, 2: 5})
 
@@ -213,6 +218,7 @@ def test_the_boundary_is_the_theorys_and_only_for_q_0(client, monkeypatch):
         ({"economy.difusion": [1]}, "Did you mean economy.diffusion"),
         ({"economy.q": [1, -1]}, "greater than or equal to 0"),
         ({"economy.q": [1, 1.0]}, "1.0 twice"),
+        ({"economy.parameters.k": [1]}, "has no effect"),
         ({"economy.q": []}, "no values"),
         ({"economy.q": 1}, "needs a list"),
         ({"particles.replicas": [1]}, "do not vary it"),

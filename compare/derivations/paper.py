@@ -34,9 +34,10 @@ from compare.derivations.printed import (
 )
 from compare.derivations.replicator import check_replicator
 from compare.derivations.rows import EXACT, Row, paper_step
-from economy import Scenario
+from economy import NumericalError, Scenario
 from economy.arrays import Floats
 from economy.balance import Balance, Local
+from economy.diagnosis import STEEP
 
 _FAST_ALPHA = 1000.0
 _NO_HIRING = {hiring: 0, firing: 0}
@@ -223,4 +224,6 @@ def _on_balance(formula: sympy.Expr, local: Local, scenario: Scenario) -> Floats
 
 def _relative(found: Floats, true: Floats) -> float:
     known = np.isfinite(found) & np.isfinite(true)  # a steep wage overflows at large l
+    if not known.any():
+        raise NumericalError(f"The rates overflow for every l from 1 to 20. {STEEP}.")
     return float(np.abs(found - true)[known].max() / (np.abs(true[known]).max() or 1.0))

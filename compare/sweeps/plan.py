@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-import economy
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.errors import quietly, warn
 from economy.limits import MOST_RUNS, require_memory, require_within
-from economy.loading import no_effect, require_scenario, unused_keys, unused_start_keys
+from economy.loading import assemble, no_effect, require_scenario, unused_keys, unused_start_keys
+from economy.scenario import PARAMETERS
 from economy.start_table import read_start_table
 
 SOLVERS = {"both": ("meanfield", "particles"), "meanfield": ("meanfield",)}
@@ -80,7 +80,7 @@ class Plan:
         for place in np.ndindex(self.shape):
             chosen = {key: given[key][index] for key, index in zip(given, place, strict=True)}
             with quietly():
-                case = economy.load(scenario, chosen)
+                case = assemble(scenario, chosen, is_point=True)
             for key, index in zip(given, place, strict=True):
                 self.values[key][index] = case.value(key)
             if idle:
@@ -122,6 +122,8 @@ class Plan:
     def _warn_of_idle(self, idle: set[str]) -> None:
         for key in self.values:
             section = key.split(".")[0]
+            if key in idle and key.startswith(PARAMETERS):  # most likely mistyped
+                raise InputError(no_effect(key, self.scenario.economy))
             if key in idle and section == "economy":
                 warn(no_effect(key, self.scenario.economy))
             elif key in idle:
