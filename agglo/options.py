@@ -152,7 +152,11 @@ def check_outputs(paths: Sequence[Path], force: bool, inputs: Sequence[Path] = (
             if any(source.exists() and path.samefile(source) for source in inputs):
                 raise InputError(f"{path} is an input of this command. Choose another output.")
             if not force:
-                raise InputError(f"{path} already exists. Add --force to replace it.")
+                hint = " If it is a run that was stopped, agglo resume carries it on."
+                raise InputError(
+                    f"{path} already exists. Add --force to replace it."
+                    + (hint if len(paths) == 1 and path.suffix == ".nc" else "")
+                )
         folder = next(parent for parent in Path(os.path.realpath(path)).parents if parent.exists())
         if not folder.is_dir():
             raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")

@@ -32,6 +32,7 @@ def draw_result(
     """Write a picture of the `kind` png, pdf, svg or gif."""
     frames = pick_frames(result, times, kind)
     fields, title = _fields(result.isel(time=frames), replica, cells)
+    title += " (unfinished)" if result.attrs.get("unfinished") else ""
     lengths = scenario_of(result).space.lengths
     if kind == "gif":
         _animate(fields, lengths, title, path)

@@ -1,5 +1,6 @@
 """The command that runs a grid of scenarios."""
 
+import logging
 import math
 import re
 from contextlib import suppress
@@ -74,8 +75,8 @@ def sweep(
     paths = [output / name for name in _FILES]
     # With the first values, so that the scenario need not be whole without them.
     first = {key: along[0] for key, along in vary.items() if key != "preset"}
-    given = options.parse_settings(settings) | first
-    scenario = assemble(source, given, is_point="economy.production" in vary)
+    changes = options.parse_settings(settings)
+    scenario = assemble(source, changes | first, is_point=True)
     from compare.sweeps import driver
     from compare.sweeps.journal import NAME
     from compare.sweeps.plan import Plan
@@ -83,13 +84,18 @@ def sweep(
     plan = Plan(scenario, vary, solver)
     inputs = [Path(source), *map(Path, plan.values.get("start.file", [scenario.start.file]))]
     options.check_outputs([*paths, output / NAME], True, inputs)
-    if not (force or driver.grows_from(plan, output)):
-        for path in filter(Path.exists, [*paths, output / NAME]):
-            raise InputError(f"{path} is of another sweep. Add --force to replace it.")
+    plan.warn_of_idle(changes)
+    if not (force or driver.grows_from(plan, paths[0])):
+        for path in filter(Path.exists, paths):
+            raise InputError(
+                f"{path} is of a sweep that this one does not contain. Add --force to replace it. "
+                f"Finished runs stay in {NAME}, and are used again wherever they fit."
+            )
+    # Dask logs a traceback for a lost connection, which the error here puts into words.
+    logging.getLogger("distributed.client").addFilter(lambda _: False)
     with Progress(quiet) as progress:
         found, ran = driver.carry_out(plan, scheduler, workers, output, progress.of("sweep"))
     _write(found, paths)
-    driver.forget_others(plan, output)
     failed = int((found.status == "failed").sum())
     click.echo("\n".join(_summary(found)))
     click.echo(f"{len(plan.runs)} runs: {ran} were run now, and {failed} failed.")
@@ -139,7 +145,9 @@ def _write(found: Any, paths: list[Path]) -> None:
     from compare.sweeps.boundary import stability_boundary
 
     keys = found.attrs["varied"].split()
-    table = found.drop_dims(["x", "y"], errors="ignore").to_dataframe([*keys, "solver", "replica"])
+    table = found.drop_vars(["l", "n", "x", "y", "run"], errors="ignore").to_dataframe(
+        [*keys, "solver", "replica"]
+    )
     is_drawn = len(keys) <= 2
     with replacing_all(paths[: 2 + is_drawn]) as (dataset, rows, *picture):
         economy.save_result(found, dataset)
@@ -157,7 +165,10 @@ def _summary(found: Any) -> list[str]:
     if len(table) > _MOST_LINES:
         return ["The table is in sweep.csv."]
     rows = [
-        [*map(str, place), "failed" if math.isnan(share) else f"{share:.1%}", f"{index:z.3f}"]
+        [
+            *map(str, place),
+            *(("failed", "") if math.isnan(share) else (f"{share:.1%}", f"{index:z.3f}")),
+        ]
         for *place, share, index in table.itertuples(index=False)
     ]
     return text.table([[*keys, "solver", "employed", "agglomeration"], *rows])

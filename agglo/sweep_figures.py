@@ -104,9 +104,11 @@ def _maps(found: xr.Dataset, keys: list[str], boundary: Boundary | None) -> Figu
 
 def _draw_boundary(axes: Axes, keys: list[str], boundary: Boundary) -> None:
     if not boundary.places:
-        extent = "throughout" if boundary.is_ever_unstable else "nowhere"
+        extent = "throughout" if boundary.unstable.size else "nowhere"
         axes.plot([], [], " ", label=f"at q = 0, {_UNSTABLE} {extent}")
-    label = "stability boundary of the uniform mean field"
+    elif len(boundary.keys) == 2:
+        axes.plot(*boundary.unstable.T, ".", color=_BOUNDARY, ms=3, label=_UNSTABLE)
+    label = "its stability boundary"
     for piece in boundary.places:
         if len(boundary.keys) == 1:  # the other is q, whose first value is 0
             piece = np.insert(piece, keys.index("economy.q"), 0, axis=1)

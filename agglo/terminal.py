@@ -95,7 +95,7 @@ class Progress:
                 desc=f"{SOLVER_NAMES[solver]:<10}",
                 total=1000,
                 bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
-                postfix="the first run compiles",
+                postfix="starting; a first run compiles",
                 disable=self._quiet,
                 miniters=0,
                 mininterval=0.1 if sys.stderr.isatty() else 10,  # a log needs few lines

@@ -115,11 +115,13 @@ def of_results(
     """From a result of each solver, at the times that both have. Given one, it runs the other."""
     by_solver = {result.attrs["solver"]: result for result in results}
     field, agents = by_solver.get("meanfield"), by_solver.get("particles")
-    scenario = _ending_with(scenario_of(results[0]), results[0])
     if len(results) == 1 and "law" in results[0].attrs:
         raise InputError("The result was made with a law given in Python. Give the other one too.")
-    if any(result.time[0] != 0 for result in results):
-        raise InputError("A saved result must have its frame at t = 0 to be compared.")
+    if any(result.time[0] != 0 or result.time.size < 2 for result in results):
+        raise InputError(
+            "A saved result needs its frame at t = 0, and a later one, to be compared."
+        )
+    scenario = _ending_with(scenario_of(results[0]), results[0])
     if agents is None:
         _check_starts(results[0], counted_start(scenario), scenario, allow_other_scenario)
         agents = particles.simulate(
@@ -176,8 +178,6 @@ def _check_starts(field: xr.Dataset, counted: Floats, own: Scenario, is_allowed:
 
 
 def _ending_with(scenario: Scenario, result: xr.Dataset) -> Scenario:
-    if not result.time[-1] > 0:
-        raise InputError("The result has no frame after its start.")
     return economy.load(scenario, {"run.t_end": float(result.time[-1])})
 
 

@@ -43,9 +43,7 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
             "Under point sensing shorter waves grow faster, so the grid sets the fastest mode."
         )
     if (known := known_up_to(scenario)) < HIGHEST_L:
-        notes.append(
-            f"The bands are known only up to l = {known:.4g}, beyond which w′ is not finite."
-        )
+        notes.append(f"The bands are known only up to l = {known:.4g}, as far as w′ is finite.")
     if scenario.economy.alpha == 0:
         notes.append("With α = 0 every share is at rest. These are the states for a small α.")
     return {

@@ -156,7 +156,10 @@ def no_effect(key: str, economy: Economy) -> str:
     for name, own in PAPER_NAMES.items():
         if key == f"economy.{own}" and name in economy.parameters:
             return f"{key} has no effect, because {PARAMETERS}{name} takes its place."
-    return f"{key} has no effect, because economy.production does not use it."
+    meant = key.replace(PARAMETERS, "economy.")
+    is_misplaced = meant != key and meant.removeprefix("economy.") in Economy.model_fields
+    hint = f" Did you mean {meant}?" if is_misplaced else ""
+    return f"{key} has no effect, because economy.production does not use it.{hint}"
 
 
 def _check_use(economy: Economy, stated: Sequence[str], overrides: Mapping[str, Any]) -> None:
@@ -218,10 +221,10 @@ def _unknown(key: str) -> str:
         hint = f"Did you mean {meant}?"
     elif section in sections:
         hint = suggest(name, sections[section]).replace("mean ", f"mean {section}.")
-        if section == "economy" and not hint.endswith("?"):
-            hint += f" A parameter of your own formula is {PARAMETERS}{name}."
     elif section:
         hint = suggest(key, known.values())
     else:
         hint = suggest(key, Scenario.model_fields)
+    if section in ("", "economy") and not hint.endswith("?"):
+        hint += f" A parameter of your own formula is {PARAMETERS}{name}."
     return f"Unknown key {key}. {hint}"

@@ -34,7 +34,7 @@ class ScenarioFile:
             tables = tomllib.loads(text)
         except (ValueError, RecursionError):
             tables = self._read_leniently()
-        self.given = self._lowered(tables)
+        self.given = self._lowered(tables, "", {})
 
     def place(self, key: str) -> str:
         """The file, and the last line that sets this dotted key or a part of it."""
@@ -75,16 +75,21 @@ class ScenarioFile:
         try:
             return tomllib.loads("\n".join(lines))
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{self._path} is not valid TOML: {error}") from None
+            is_curly = re.search(r"=\s*[“”„‘’]", "\n".join(lines))
+            hint = ' Write straight quotes, ", and not curly ones.' if is_curly else ""
+            raise InputError(f"{self._path} is not valid TOML: {error}.{hint}") from None
 
-    def _lowered(self, table: dict[str, Any], within: str = "") -> dict[str, Any]:
+    def _lowered(
+        self, table: dict[str, Any], within: str, lowered: dict[str, Any]
+    ) -> dict[str, Any]:
         """The names of a formula's parameters lie deeper, and keep their case."""
-        lowered: dict[str, Any] = {}
         for written, value in table.items():
             # A symbol such as D keeps its case, so that the error can offer the key for it.
             key = written.strip().lower() if len(written) > 1 or written == "Q" else written
-            if key in lowered:
+            if isinstance(value, dict) and not within and isinstance(lowered.get(key, {}), dict):
+                self._lowered(value, f"{key}.", lowered.setdefault(key, {}))
+            elif key in lowered:
                 raise InputError(f"{self.place(within + key)}: {within}{key} stands twice.")
-            is_section = isinstance(value, dict) and not within
-            lowered[key] = self._lowered(value, f"{key}.") if is_section else value
+            else:
+                lowered[key] = value
         return lowered

@@ -60,7 +60,7 @@ def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
         records = _records(path, text, separator)
         header: list[str] = []
         for _, record in records:
-            if set(needed) <= set(names := [cell.lower() for cell in record]):
+            if set(needed) <= set(names := [cell.lower().lstrip("# ") for cell in record]):
                 header = names
                 break
         if header:

@@ -111,9 +111,6 @@ def test_a_scenario_reads_the_same_in_any_common_encoding(encoding, tmp_path):
 def test_a_scenario_as_people_type_it(tmp_path):
     text = 'Preset = "centres"\n[ Economy ]\nQ\xa0= 0,25 # a,b\nproduction = "K*l + k"\n'
     (tmp_path / "s.toml").write_text(f"{text}[ECONOMY.Parameters]\nK = 1,5\nk = 2", "utf-8")
-    with pytest.raises(InputError, match="economy stands twice"):
-        economy.load(tmp_path / "s.toml")
-    (tmp_path / "s.toml").write_text(f"{text}[Economy.Parameters]\nK = 1,5\nk = 2", "utf-8")
     found = economy.load(tmp_path / "s.toml")
     assert (found.start.density, found.economy.q) == (18, 0.25)
     assert found.economy.parameters == {"K": 1.5, "k": 2}

@@ -106,6 +106,7 @@ def read(tmp_path):
     "text",
     [
         "x,l,n\n0,1.5,2\n1,0,4.25\n",
+        "# x,l,n\n0.0e+00,1.5e+00,2e+00\n1.0e+00,0,4.25\n",
         "N; X ;L\r\n4,25;1;0\r\n\r\n2;0;1,5\r\n;;\r\n",
         "My start\n\nx\tl\tn\tnote\n0\t1.5\t2\tcity\n1.0\t0\t425e-2\t\n",
         'x,y,l,n\n0,0,"1,5",2\n1,0,0,"4,25"',

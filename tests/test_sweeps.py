@@ -130,9 +130,11 @@ def test_a_failing_point_is_recorded_and_only_what_is_missing_is_run(sweep):
     grown = sweep("--vary", "economy.a2=-0.035,0,1", "--set=particles.replicas=3")
     assert "12 runs: 7 were run now" in grown.stdout
     before = Path("out/sweep.nc").read_bytes()
-    assert "another sweep" in sweep("--vary", "economy.a2=1").stderr
+    assert "does not contain" in sweep("--vary", "economy.a2=1").stderr
     assert Path("out/sweep.nc").read_bytes() == before
     assert sweep("--vary", "economy.a2=1", "--force").exit_code == 3
+    patient = sweep("--vary", "economy.a2=-0.035,0,1", "--set=run.max_steps=1e9")
+    assert "9 runs: 3 were run now" in patient.stdout
 
 
 def test_a_changed_start_table_is_run_again(client, table_start, tmp_path):
@@ -168,8 +170,9 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
 
 
 def test_values_of_every_kind_label_the_output(sweep):
-    done = sweep("--vary=start.mode=[1,0],[0,1]", "--vary=economy.production=-l^2/99+l,l^0.5")
-    assert "start.mode has no effect" in done.stderr
+    varied = ("--vary=start.mode=[1,0],[0,1]", "--vary=economy.production=-l^2/99+l,l^0.5")
+    assert "start.mode has no effect" in sweep(*varied).stderr
+    assert sweep(*varied, "--set=start.kind=wave").exit_code == 0
     table = pd.read_csv("out/sweep.csv")
     assert list(table["start.mode"].unique()) == ["1x0", "0x1"]
     assert list(table["economy.production"].unique()) == ["'-l^2/99+l", "l^0.5"]

@@ -27,7 +27,7 @@ class Boundary(NamedTuple):
     keys: list[str]
     values: list[Floats]  # for each piece, by point and key
     places: list[Floats]
-    is_ever_unstable: bool
+    unstable: Floats  # the places of the samples that are
 
 
 def stability_boundary(found: xr.Dataset) -> Boundary | None:
@@ -72,7 +72,7 @@ def stability_boundary(found: xr.Dataset) -> Boundary | None:
         return None
     places = [np.array([sharpened(point) for point in piece]) for piece in _pieces(signs)]
     values = [np.array([values_at(point) for point in piece]) for piece in places]
-    return Boundary(list(given), values, places, bool((signs == 1).any()))
+    return Boundary(list(given), values, places, np.argwhere(signs == 1) * steps)
 
 
 def _pieces(signs: Floats) -> list[Floats]:

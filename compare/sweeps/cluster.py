@@ -2,12 +2,14 @@
 
 import itertools
 import logging
+import signal
 import sys
 import tempfile
 import uuid
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
+from multiprocessing import resource_tracker
 from typing import Any
 
 from compare.sweeps.plan import Run
@@ -37,7 +39,8 @@ def connected(given: Any, workers: int | None, runs: int) -> Iterator[Any]:
     distributed = require_dask()
     with ExitStack() as stack:
         if given is None:
-            cluster = _local_cluster(distributed, min(available_threads(workers), runs), stack)
+            with _deaf_to_ctrl_c():
+                cluster = _local_cluster(distributed, min(available_threads(workers), runs), stack)
             yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
             return
         if isinstance(given, str):
@@ -71,7 +74,7 @@ def results(client: Any, runs: Sequence[Run]) -> Generator[tuple[Run, Record], N
             try:
                 record = future.result()
             except Exception as error:  # whatever befell one run, the others go on
-                record = {"error": _explained(error, distributed), "is_final": False}
+                record = {"error": _explained(error, distributed)}
             yield submitted.pop(future), record
             future.release()
             submit(1)
@@ -116,6 +119,20 @@ def _local_cluster(distributed: Any, workers: int, stack: ExitStack) -> Any:
         ),
     )
     return stack.enter_context(cluster)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers begun within this inherit it, and leave it to the client to stop them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # first, since starting it undoes the mask
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
 @contextmanager

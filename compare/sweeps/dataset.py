@@ -13,7 +13,7 @@ from compare.sweeps.worker import Record
 from economy.arrays import centres
 from economy.results import FORMAT_VERSION, density_attrs
 
-TEXTS = ("status", "settled", "error", "notes")
+TEXTS = ("status", "settled", "error", "notes", "run")
 
 
 def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
@@ -25,7 +25,7 @@ def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
     texts = {name: np.full(shape, "", object) for name in TEXTS}
     for run in plan.runs:
         place, record = (plan.solvers.index(run.solver), *run.place, run.replica), records[run.key]
-        record = record | {"status": "failed" if "error" in record else "done"}
+        record = record | {"status": "failed" if "error" in record else "done", "run": run.key}
         for name, values in (numbers | maps | texts).items():
             if name in record:
                 values[place] = (

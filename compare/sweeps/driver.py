@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import xarray as xr
 
 from compare.sweeps.cluster import connected, results
 from compare.sweeps.dataset import gather
-from compare.sweeps.journal import NAME, add_to_journal, read_journal, rewrite_journal
+from compare.sweeps.journal import NAME, add_to_journal, read_journal
 from compare.sweeps.plan import Plan, Run
 from compare.sweeps.worker import Record
 from economy import InputError, Scenario
@@ -91,18 +91,14 @@ def carry_out(
     return gather(plan, records), len(missing)
 
 
-def grows_from(plan: Plan, folder: Path) -> bool:
-    """Whether the folder has runs, and all of them are part of this sweep."""
-    known = read_journal(folder).keys()
-    return bool(known) and known <= {run.key for run in plan.runs}
-
-
-def forget_others(plan: Plan, folder: Path) -> None:
-    records = read_journal(folder)
-    rewrite_journal(folder, {run.key: records[run.key] for run in plan.runs if run.key in records})
+def grows_from(plan: Plan, path: Path) -> bool:
+    """Whether the file is a sweep's dataset, and every run in it is part of this sweep too."""
+    with suppress(OSError, ValueError, KeyError), xr.open_dataset(path, engine="h5netcdf") as old:
+        return set(old["run"].to_numpy().ravel()) <= {"", *(run.key for run in plan.runs)}
+    return False
 
 
 def _is_missing(run: Run, record: Record | None) -> bool:
     if record is None or "error" in record:
-        return not (record and record.get("is_final"))
+        return not (record and record.get("max_steps", 0) >= run.point.max_steps)
     return run.point.keeps_maps and "l" not in record

@@ -5,9 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from economy.files import replacing
+from economy import InputError
 
 NAME = "runs.jsonl"
+_OPENING = b'\n{"run"'
 MEASURES = {
     "employed_share": "employed share",
     "agglomeration": "agglomeration index",
@@ -23,6 +24,9 @@ def read_journal(folder: Path) -> dict[str, dict[str, Any]]:
     records = {}
     if (folder / NAME).is_file():
         with (folder / NAME).open("rb") as lines:
+            if not _OPENING.startswith(lines.read(len(_OPENING))):
+                raise InputError(f"{folder / NAME} is not a sweep's. Choose another folder.")
+            lines.seek(0)
             for line in lines:
                 with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
                     record = json.loads(line)
@@ -35,8 +39,3 @@ def add_to_journal(folder: Path, key: str, record: dict[str, Any]) -> None:
     # The line's end comes first, so that it also ends a line that was cut short.
     with (folder / NAME).open("a", encoding="utf-8") as file:
         file.write("\n" + json.dumps({"run": key, **record}))
-
-
-def rewrite_journal(folder: Path, records: dict[str, dict[str, Any]]) -> None:
-    with replacing(folder / NAME) as draft, draft.open("w", encoding="utf-8") as file:
-        file.writelines(json.dumps({"run": key, **found}) + "\n" for key, found in records.items())

@@ -35,6 +35,7 @@ class Point:
     table: Floats | None  # the start table's densities
     from_counts: bool  # whether the mean field begins from the particles' box counts
     keeps_maps: bool
+    max_steps: int
     version: str
     digest: str  # of what the results depend on
 
@@ -76,20 +77,20 @@ class Plan:
         self.values: dict[str, list[Any]] = {key: list(along) for key, along in given.items()}
         self._points: dict[tuple[int, ...], Point] = {}
         self._tables: dict[tuple[Any, ...], Floats] = {}
-        idle = set(given)
+        self._idle = {*given, *unused_keys(scenario.economy)}  # at every point
         for place in np.ndindex(self.shape):
             chosen = {key: given[key][index] for key, index in zip(given, place, strict=True)}
             with quietly():
                 case = assemble(scenario, chosen, is_point=True)
             for key, index in zip(given, place, strict=True):
                 self.values[key][index] = case.value(key)
-            if idle:
-                idle &= {*unused_keys(case.economy), *unused_start_keys(case.start)}
+            if self._idle:
+                self._idle &= {*unused_keys(case.economy), *unused_start_keys(case.start)}
             self._points[place] = self._point(case)
         for key, along in self.values.items():
             if len(set(along)) < len(along):
                 raise InputError(f"{key} is given the value {max(along, key=along.count)} twice.")
-        self._warn_of_idle(idle)
+        self._check_use()
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -103,8 +104,10 @@ class Plan:
 
     def _point(self, case: Scenario) -> Point:
         table, own_version = None, version("agglo")
-        decisive: Any = {"preset": True, "particles": {"replicas"}, "start": {"file"}}
-        digest = hashlib.sha256(f"{own_version}{case.model_dump_json(exclude=decisive)}".encode())
+        left_out: Any = {"preset": True, "particles": {"replicas"}, "start": {"file"}}
+        if "run.max_steps" not in self.values:  # it has no bearing on a run that succeeds
+            left_out["run"] = {"max_steps"}
+        digest = hashlib.sha256(f"{own_version}{case.model_dump_json(exclude=left_out)}".encode())
         if case.start.kind == "file":
             if (source := (case.start.file, case.space)) not in self._tables:
                 self._tables[source] = read_start_table(Path(case.start.file), case.space)
@@ -115,20 +118,25 @@ class Plan:
             table,
             len(self.solvers) == 2,
             self.keeps_maps,
+            case.run.max_steps,
             own_version,
             digest.hexdigest()[:24],
         )
 
-    def _warn_of_idle(self, idle: set[str]) -> None:
+    def warn_of_idle(self, stated: Iterable[str]) -> None:
+        """For keys that were set. One that only some of the points use is in order."""
+        parameters = (PARAMETERS + name for name in self.scenario.economy.parameters)
+        for key in sorted(self._idle & {*stated, *parameters}):
+            warn(no_effect(key, self.scenario.economy))
+
+    def _check_use(self) -> None:
         for key in self.values:
             section = key.split(".")[0]
-            if key in idle and key.startswith(PARAMETERS):  # most likely mistyped
+            if key in self._idle and section == "economy":
                 raise InputError(no_effect(key, self.scenario.economy))
-            if key in idle and section == "economy":
-                warn(no_effect(key, self.scenario.economy))
-            elif key in idle:
-                warn(f"{key} has no effect on this kind of start.")
-            elif section in ("meanfield", "particles") and section not in self.solvers:
+            if key in self._idle:
+                raise InputError(f"{key} has no effect on this kind of start.")
+            if section in ("meanfield", "particles") and section not in self.solvers:
                 warn(f"{key} has no effect, because that solver is not run.")
 
 

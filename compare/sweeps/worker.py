@@ -18,15 +18,17 @@ Record = dict[str, Any]  # plain values, as a line of the journal has them
 
 
 def work(point: Point, solver: str, replica: int) -> Record:
-    """A failure is returned, and marked `is_final` if another try would end the same way."""
+    """A failure is returned. A numerical one has the `max_steps` up to which it would recur."""
     try:
         if version("agglo") != point.version:
             raise InputError(f"A worker has agglo {version('agglo')}, and not {point.version}.")
         with quietly():
             scenario = Scenario.model_validate_json(point.scenario)
             return _record(_solve(scenario, point, solver, replica), scenario, point.keeps_maps)
-    except (InputError, NumericalError) as error:
-        return {"error": str(error), "is_final": isinstance(error, NumericalError)}
+    except NumericalError as error:
+        return {"error": str(error), "max_steps": point.max_steps}
+    except InputError as error:
+        return {"error": str(error)}
 
 
 def _solve(scenario: Scenario, point: Point, solver: str, replica: int) -> xr.Dataset:
