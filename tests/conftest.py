@@ -1,5 +1,8 @@
+import gc
 import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +10,24 @@ from click.testing import CliRunner
 from playwright.sync_api import sync_playwright
 
 from agglo.cli import main
+
+# As the command does: sweeping the libraries' objects again and again takes much of the time.
+gc.set_threshold(100_000)
+
+WARM_UPS = (
+    "import meanfield as m; [m.solve(case({'meanfield.sensing': s, 'start.kind': 'wave', "
+    "'economy.q': 0, 'run.t_end': 500})) for s in ('box', 'point')]",
+    "import particles as p; [p.simulate(case({'particles.method': m, 'run.t_end': 1})) "
+    "for m in ('fast', 'exact')]",
+)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Compile each solver once, side by side, and not both in every worker."""
+    begin = "import economy; case = lambda keys: economy.load('paper', keys)"
+    for process in [subprocess.Popen([sys.executable, "-c", f"{begin}; {c}"]) for c in WARM_UPS]:
+        process.wait()
 
 
 @pytest.fixture

@@ -31,6 +31,7 @@ def test_python_examples_run_and_keep_their_agents(code):
         assert density == pytest.approx(names["scenario"].start.density)
 
 
+@pytest.mark.slow
 def test_command_examples_succeed(agglo):
     lines = [shlex.split(line, comments=True) for line in "".join(blocks("sh")).splitlines()]
     commands = [words[1:] for words in lines if words[0] == "agglo"]

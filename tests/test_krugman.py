@@ -75,6 +75,7 @@ def test_the_modes_grow_as_predicted():
         )
 
 
+@pytest.mark.slow
 def test_random_starts_end_as_in_the_reference():
     counts = {outcome.name: outcome.count for outcome in krugman.ring_outcomes(RING, 200)}
     found = [

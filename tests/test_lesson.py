@@ -73,6 +73,7 @@ def test_the_handout_works_offline_with_its_formulas_typeset(agglo, open_page, m
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_the_notebook_loads_and_a_slider_changes_a_result(open_page, tmp_path):
     # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
     code = "import signal; signal.signal(2, signal.default_int_handler); import agglo.__main__"

@@ -69,6 +69,7 @@ def test_the_unemployed_count_is_binomial(simulate, table_start):
     assert p_value(1.1) < REJECT
 
 
+@pytest.mark.slow
 def test_migrants_gather_where_a_frozen_wage_is_high(simulate, table_start):
     # There are no events at all, so the exact method must cut its endless wait into moves.
     # The boxes are small, since their own error (0.002 here) must stay below the noise (0.004).
@@ -180,6 +181,7 @@ STAGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", STAGES)
 def test_the_papers_run_and_its_printed_reading(preset, simulate):
     def run(seed):
