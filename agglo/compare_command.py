@@ -78,7 +78,7 @@ def compare(
         if other or options.is_result(source):
             files = [Path(name) for name in (source, other) if name]
             results, saved = _open_saved(files, settings, paths, force)
-            from compare.side_by_side import of_results
+            from compare.saved import of_results
 
             comparison = of_results(*results, allow_other_scenario=allow_other_scenario, **given)
         else:
