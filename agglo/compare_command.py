@@ -89,7 +89,7 @@ def compare(
     from agglo.report import render_report
 
     summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
-    to_write = [path for path in paths if not _is_same(path, saved.get(path.stem))]
+    to_write = _to_write(paths, saved)
     with replacing_all(to_write) as (page, numbers, *drafts):
         for path, draft in zip(to_write[2:], drafts, strict=True):
             if path.stem in saved:
@@ -123,10 +123,14 @@ def _open_saved(
         raise InputError(
             f"{files[0]} and {files[1]} are of the same solver. Give a result of each."
         )
-    to_write = [path for path in outputs if not _is_same(path, saved.get(path.stem))]
-    options.check_outputs(to_write, force, inputs=files)
+    options.check_outputs(_to_write(outputs, saved), force, inputs=files)
     return results, saved
 
 
-def _is_same(path: Path, other: Path | None) -> bool:
-    return other is not None and path.exists() and path.samefile(other)
+def _to_write(outputs: list[Path], saved: dict[str, Path]) -> list[Path]:
+    """All but a saved result that is in its place already."""
+    return [
+        path
+        for path in outputs
+        if not (path.stem in saved and path.exists() and path.samefile(saved[path.stem]))
+    ]

@@ -69,13 +69,12 @@ def sweep(
 
     Example: agglo sweep centres --vary start.density=10:30:5 --set economy.q=0 -o out
     """
-    vary = _parse_varied(varied)
-    for key in vary.keys() & options.parse_settings(settings).keys():
+    vary, changes = _parse_varied(varied), options.parse_settings(settings)
+    for key in vary.keys() & changes.keys():
         raise InputError(f"{key} is given to both --set and --vary.")
     paths = [output / name for name in _FILES]
     # With the first values, so that the scenario need not be whole without them.
     first = {key: along[0] for key, along in vary.items() if key != "preset"}
-    changes = options.parse_settings(settings)
     scenario = assemble(source, changes | first, is_point=True)
     from compare.sweeps import driver
     from compare.sweeps.journal import NAME

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -41,11 +42,12 @@ def is_negative(local: Local, definition: Definition) -> NDArray[np.bool_]:
 
 def known_up_to(scenario: Scenario) -> float:
     """The highest l that the bands are searched to."""
-    return float(_known(scenario, Balance(law_of(scenario)))[-1])
+    return float(_known(scenario)[-1])
 
 
-def _known(scenario: Scenario, balance: Balance) -> Floats:
-    points = samples(HIGHEST_L)
+@lru_cache(maxsize=8)  # a summary asks three times
+def _known(scenario: Scenario) -> Floats:
+    points, balance = samples(HIGHEST_L), Balance(law_of(scenario))
     if scenario.economy.production:
         is_sound = has_slopes(scenario.economy, np.maximum(points, 1))
         points = points[np.logical_and.accumulate(is_sound | (points < 1))]
@@ -55,7 +57,7 @@ def _known(scenario: Scenario, balance: Balance) -> Floats:
 def negative_bands(scenario: Scenario, definition: Definition = "paper") -> list[Band]:
     """Every band up to l = 1e6 that is wider than 0.06% of its l, with edges to round-off."""
     balance = Balance(law_of(scenario))
-    points = _known(scenario, balance)
+    points = _known(scenario)
     edges = switches(lambda l: is_negative(balance.at(l), definition), points).tolist()
     if len(edges) % 2:  # at l = 0 neither coefficient is negative
         edges.append(math.inf)

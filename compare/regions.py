@@ -58,7 +58,7 @@ def above(l: Floats, threshold: float) -> NDArray[np.bool_]:
     return l >= threshold * (1 - _ROUND_OFF)
 
 
-def space_axes(result: xr.Dataset) -> list[str]:
+def space_axes(result: xr.Dataset | xr.DataArray) -> list[str]:
     return [axis for axis in "xy" if axis in result.dims]
 
 

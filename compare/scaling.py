@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,9 +15,9 @@ from compare.floors import Floor, grid_floor, step_floor, stepper_floor
 from compare.intervals import Estimate, student
 from compare.pairing import matched_field
 from compare.progress import in_parts
-from economy import AggloWarning, InputError, Scenario, start_counts
+from economy import InputError, Scenario, start_counts
 from economy.arrays import Floats
-from economy.errors import quietly
+from economy.errors import quietly, warn
 from economy.loading import require_scenario
 from particles.resources import check_size
 from particles.run import first_step
@@ -153,7 +152,7 @@ def _result(
     exponent, factor = fit_power(scales[fitted], errors[fitted], spreads[fitted])
     notes = _notes(scales[fitted], exponent)
     for note in notes:
-        warnings.warn(note, AggloWarning, stacklevel=3)
+        warn(note)
     reach = np.exp(np.outer(student(replicas) * spreads, [0, -1, 1]))
     return xr.Dataset(
         {

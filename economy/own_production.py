@@ -45,7 +45,7 @@ def is_tame(term: Term, values: Mapping[str, float], l: Floats) -> Any:
     return np.isfinite(np.broadcast_arrays(l, *parts)).all(axis=0)
 
 
-def check_production(economy: Economy, highest: float = 1.0) -> None:
+def check_production(economy: Economy, highest: float) -> None:
     """Raise `InputError` unless Y, w and w' are finite from l = 1 to `highest`."""
     if economy.production:
         check_text(economy, highest := min(max(1.0, float(highest)), 1e300))

@@ -44,12 +44,7 @@ def make_result(
             "time": times or scenario.run.times,
             **dict(zip(space.axes, centres(space), strict=True)),
         },
-        attrs={
-            "solver": solver,
-            "scenario": scenario.model_dump_json(),
-            "agglo_version": version("agglo"),
-            "format_version": FORMAT_VERSION,
-        },
+        attrs={"solver": solver, **provenance(scenario)},
     )
     if "replica" in dims:
         result.coords["replica"] = np.arange(len(l))
@@ -59,6 +54,15 @@ def make_result(
     if law is not None:
         result.attrs["law"] = repr(law)
     return result
+
+
+def provenance(scenario: Scenario) -> dict[str, str | int]:
+    """The attributes that every saved dataset carries."""
+    return {
+        "scenario": scenario.model_dump_json(),
+        "agglo_version": version("agglo"),
+        "format_version": FORMAT_VERSION,
+    }
 
 
 def density_attrs(name: str, scenario: Scenario) -> dict[str, str]:

@@ -40,12 +40,13 @@ class ImplicitStepper:
         self._system, self._shape, self._tolerance = system, shape, tolerance
         self._smoother = Smoother(system, shape)
         size = math.prod(shape)
-        self._rate, self.slope = np.empty(size), np.zeros(size)
+        self._rate = np.empty(size)
         self._corrections, self._guesses = np.empty((2, _MEMORY, size))
         self._iterations = 0
         self.fastest = math.inf  # rate of loss from any cell, at the start of the last attempt
 
-    def attempt(self, state: Floats, h: float) -> Trial:
+    def attempt(self, state: Floats, h: float, last_slope: Floats) -> Trial:
+        """`last_slope` is the first guess, and is overwritten with that for the next step."""
         u, self._iterations, self._is_strained = state.ravel(), 0, False
         self._weights = 1 / (u + (u.mean() + 1e-300))
         self.fastest = fastest = self._evaluate(u)
@@ -59,12 +60,12 @@ class ImplicitStepper:
         if not self._smoother.adapt(state):
             return Trial(u, math.inf, 0.0, 1)
 
-        g, stage, slope = GAMMA * h, u, self.slope
+        g, stage, slope = GAMMA * h, u, last_slope
         slopes: list[Floats] = []
         for row in BELOW_DIAGONAL:
             known = sum((h * a * k for a, k in zip(row, slopes, strict=True)), u)
             if (solved := self._solve(known, known + g * slope, g)) is None:
-                self.slope = np.zeros(u.size)
+                last_slope[:] = 0
                 return Trial(u, math.inf, 0.0, self._iterations)
             stage, slope = solved, (solved - known) / g
             slopes.append(slope)
@@ -73,7 +74,7 @@ class ImplicitStepper:
         error = _largest(self._smoother(stage - rougher, g), self._weights) / self._tolerance
         if not stage.min() >= 0:
             error = math.inf
-        self.slope = slope if error <= 1 else np.zeros(u.size)
+        last_slope[:] = slope if error <= 1 else 0
         stage *= u.sum() / stage.sum()  # the transforms keep the total only to round-off times h
         return Trial(
             stage,

@@ -72,9 +72,7 @@ class Switching:
             self._system, self._shape, self._tolerance
         )
         h = (t_stop - t) / math.ceil((t_stop - t) / self._h * 0.99)
-        self._implicit.slope = self._slope
-        trial = self._implicit.attempt(values, h)
-        self._slope = self._implicit.slope
+        trial = self._implicit.attempt(values, h, self._slope)
         is_good = trial.error <= 1
         if is_good:
             values[...] = trial.state.reshape(values.shape)

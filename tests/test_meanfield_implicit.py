@@ -37,12 +37,12 @@ def test_the_method_is_of_third_order(explicitly):
     scenario = economy.load("paper", keys)
     start, errors, counts = meanfield.initial_state(scenario), [], [40, 80, 160]
     for count in counts:
-        state = start.data.reshape(2, 1, -1)
+        state, slope = start.data.reshape(2, 1, -1), np.zeros(start.data.size)
         stepper = ImplicitStepper(
             meanfield.MigrationPDE(scenario).system(start), state.shape, 1e-11
         )
         for _ in range(count):
-            state = stepper.attempt(state, 1 / count).state.reshape(state.shape)
+            state = stepper.attempt(state, 1 / count, slope).state.reshape(state.shape)
         errors.append(np.abs(state[:, 0] - exact).max())
     assert -fitted_slope(counts, errors) == pytest.approx(3, abs=0.2)
 

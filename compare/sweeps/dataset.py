@@ -1,7 +1,6 @@
 """A sweep's records as a labelled dataset."""
 
 from collections.abc import Mapping
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from compare.sweeps.journal import MEASURES
 from compare.sweeps.plan import Plan
 from compare.sweeps.worker import Record
 from economy.arrays import centres
-from economy.results import FORMAT_VERSION, density_attrs
+from economy.results import density_attrs, provenance
 
 TEXTS = ("status", "settled", "error", "notes", "run")
 
@@ -36,12 +35,7 @@ def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
         {name: (dims, values, {"long_name": MEASURES[name]}) for name, values in numbers.items()}
         | {name: (dims, values) for name, values in texts.items()},
         coords={"solver": list(plan.solvers), **coords, "replica": np.arange(plan.replicas)},
-        attrs={
-            "varied": " ".join(plan.values),
-            "scenario": plan.scenario.model_dump_json(),
-            "agglo_version": version("agglo"),
-            "format_version": FORMAT_VERSION,
-        },
+        attrs={"varied": " ".join(plan.values), **provenance(plan.scenario)},
     )
     for name, values in maps.items():
         found[name] = (*dims, *space.axes), values, density_attrs(name, plan.scenario)

@@ -20,8 +20,11 @@ from economy.loading import assemble, no_effect, require_scenario, unused_keys, 
 from economy.scenario import PARAMETERS
 from economy.start_table import read_start_table
 
-SOLVERS = {"both": ("meanfield", "particles"), "meanfield": ("meanfield",)}
-SOLVERS["particles"] = ("particles",)
+SOLVERS = {
+    "both": ("meanfield", "particles"),
+    "meanfield": ("meanfield",),
+    "particles": ("particles",),
+}
 
 _MOST_KEYS = 16
 _MOST_MAP_VALUES = 10**7
@@ -76,6 +79,7 @@ class Plan:
         )
         self.values: dict[str, list[Any]] = {key: list(along) for key, along in given.items()}
         self._points: dict[tuple[int, ...], Point] = {}
+        self._version = version("agglo")  # once, since it is read from the disk
         self._tables: dict[tuple[Any, ...], Floats] = {}
         self._idle = {*given, *unused_keys(scenario.economy)}  # at every point
         for place in np.ndindex(self.shape):
@@ -103,11 +107,11 @@ class Plan:
         ]
 
     def _point(self, case: Scenario) -> Point:
-        table, own_version = None, version("agglo")
+        table = None
         left_out: Any = {"preset": True, "particles": {"replicas"}, "start": {"file"}}
         if "run.max_steps" not in self.values:  # it has no bearing on a run that succeeds
             left_out["run"] = {"max_steps"}
-        digest = hashlib.sha256(f"{own_version}{case.model_dump_json(exclude=left_out)}".encode())
+        digest = hashlib.sha256(f"{self._version}{case.model_dump_json(exclude=left_out)}".encode())
         if case.start.kind == "file":
             if (source := (case.start.file, case.space)) not in self._tables:
                 self._tables[source] = read_start_table(Path(case.start.file), case.space)
@@ -119,7 +123,7 @@ class Plan:
             len(self.solvers) == 2,
             self.keeps_maps,
             case.run.max_steps,
-            own_version,
+            self._version,
             digest.hexdigest()[:24],
         )
 

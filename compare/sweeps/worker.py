@@ -69,7 +69,7 @@ def agglomeration(density: xr.DataArray, particles_per_density: float | None) ->
 
     No particle is paired with itself, so counting noise adds nothing. A mean field has no weight.
     """
-    axes = space_axes(density.to_dataset(name="density"))
+    axes = space_axes(density)
     own = 1 / particles_per_density if particles_per_density else 0.0
     mean, boxes = density.mean(axes), int(np.prod([density.sizes[axis] for axis in axes]))
     others = mean - own / boxes
