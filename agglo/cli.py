@@ -1,20 +1,36 @@
-"""The commands. Each checks its input before it loads the solvers, which take seconds."""
+"""The program's entry, and the list of its commands."""
 
 import gc
-from pathlib import Path
 from typing import Any
 
 import click
 
-import economy
-from agglo import krugman_commands, options, run_commands, study_commands, theory_commands
-from agglo.compare_command import compare
-from agglo.lesson.command import lesson
-from agglo.sweep_command import sweep
-from agglo.terminal import reporting_failures, treat_as_ctrl_c
-from economy.files import replacing
+from agglo.commands import compare, init, krugman, lesson, plot, solvers, studies, sweep, theory
+from agglo.commands.terminal import reporting_failures, treat_as_ctrl_c
 
-_PICTURES = (".png", ".pdf", ".svg", ".gif")
+_BY_PURPOSE = {
+    "Set up and run a scenario": (
+        init.init,
+        solvers.meanfield,
+        solvers.particles,
+        solvers.resume,
+        sweep.sweep,
+        plot.plot,
+    ),
+    "Set particles beside the mean field": (
+        compare.compare,
+        studies.converge,
+        studies.noise,
+        studies.calibrate,
+    ),
+    "Check the theory and the paper": (
+        theory.theory,
+        theory.stationary,
+        theory.verify,
+        studies.replicate,
+    ),
+    "Teach the Krugman limit": (lesson.lesson, krugman.krugman),
+}
 
 
 class _Commands(click.Group):
@@ -22,8 +38,17 @@ class _Commands(click.Group):
         with reporting_failures():
             return super().invoke(ctx)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for purpose, commands in _BY_PURPOSE.items():
+            with formatter.section(purpose):
+                formatter.write_dl([(f"{c.name:<10}", c.get_short_help_str(120)) for c in commands])
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+
+@click.group(
+    cls=_Commands,
+    commands=[command for commands in _BY_PURPOSE.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="agglo")
 def main() -> None:
     """Schweitzer's model of migration and agglomeration, as a PDE and as particles.
@@ -38,103 +63,6 @@ def main() -> None:
     Exit status: 0 done, 1 a check failed, 2 bad input,
     3 the numerics failed, 130 interrupted.
     """
-
-
-@main.command()
-@click.argument("run", metavar="RUN.nc", type=click.Path(path_type=Path))
-@options.output("FILE", f"The picture to write. Its ending is one of {', '.join(_PICTURES)}.")
-@click.option(
-    "--time",
-    "times",
-    type=float,
-    multiple=True,
-    help="A saved time to show; repeatable. By default four, or up to 100 in a GIF.",
-)
-@click.option("--replica", type=int, help="The replica of a particle run to show.  [default: 0]")
-@click.option("--cells", is_flag=True, help="Show a mean field's cells, not its box averages.")
-@click.option(
-    "--d-eff",
-    "definition",
-    type=click.Choice(["paper", "consistent"]),
-    help="Draw this effective diffusion coefficient and its negative regions instead.",
-)
-def plot(
-    run: Path,
-    output: Path,
-    force: bool,
-    times: tuple[float, ...],
-    replica: int | None,
-    cells: bool,
-    definition: Any,
-) -> None:
-    """Draw a saved result: snapshots of l and n, or an animation.
-
-    Example: agglo plot out/particles.nc -o particles.gif
-    """
-    if output.suffix.lower() not in _PICTURES:
-        raise economy.InputError(f"{output} must end in one of {', '.join(_PICTURES)}.")
-    if definition and (cells or output.suffix.lower() == ".gif"):
-        raise economy.InputError(
-            "--d-eff draws a still picture of l as it is sensed: leave out --cells, and use no GIF."
-        )
-    options.check_outputs([output], force, inputs=[run])
-    from economy.results import reading, warn_if_unfinished
-
-    kind = output.suffix.lower()[1:]
-    with reading(run) as result:
-        economy.scenario_of(result)
-        warn_if_unfinished(result, run)
-        from agglo.negative_maps import draw_negative
-        from agglo.snapshots import draw_result
-
-        with replacing(output) as draft:
-            if definition:
-                draw_negative(result, draft, kind, definition, times, replica)
-            else:
-                draw_result(result, draft, kind, times, replica, cells)
-    click.echo(f"Wrote {click.format_filename(output)}")
-
-
-@main.command()
-@click.argument("file", type=click.Path(path_type=Path))
-@click.option(
-    "--preset",
-    type=click.Choice(economy.PRESETS),
-    default="paper",
-    show_default=True,
-    help="The values to begin from.",
-)
-@options.settings
-@options.force
-def init(file: Path, preset: str, settings: list[str], force: bool) -> None:
-    """Write a commented scenario to edit.
-
-    Example: agglo init mine.toml --preset centres
-    """
-    scenario = economy.load(preset, options.parse_settings(settings))
-    options.check_outputs([file], force)
-    with replacing(file) as draft:
-        draft.write_text(economy.to_toml(scenario), "utf-8")
-    click.echo(f"Wrote {click.format_filename(file)}")
-
-
-for _command in (
-    run_commands.meanfield,
-    run_commands.particles,
-    run_commands.resume,
-    compare,
-    sweep,
-    theory_commands.theory,
-    theory_commands.stationary,
-    theory_commands.verify,
-    study_commands.converge,
-    study_commands.noise,
-    study_commands.calibrate,
-    study_commands.replicate,
-    krugman_commands.krugman,
-    lesson,
-):
-    main.add_command(_command)
 
 
 def start() -> None:

@@ -1,14 +1,14 @@
-"""Measures the fast particle method against the exact one, for docs/numerics.md."""
+"""Measures the fast particle method against the exact one, for docs/methods/numerics.md."""
 
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
+from paper_stages import EARLY, stage_statistics
 
 import compare
 import economy
 import particles
-from compare.stages import EARLY, stage_statistics
 
 LONG_RUNS, SHORT_RUNS = 96, 1500
 

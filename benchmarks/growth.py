@@ -1,4 +1,4 @@
-"""How time and memory grow with the work, for docs/speed.md."""
+"""How time and memory grow with the work, for docs/methods/speed.md."""
 
 import math
 import tracemalloc
@@ -12,7 +12,7 @@ from speed import WAVE, simulate, timed
 
 import economy
 import meanfield
-from particles.draws import STRIDE, bits, exponential, normal_pair
+from particles.fast.random_numbers import STRIDE, bits, exponential, normal_pair
 
 
 def peak_bytes(work: Callable[[], Any]) -> int:

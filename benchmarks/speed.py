@@ -1,4 +1,4 @@
-"""agglo beside plain baselines, for docs/speed.md. Run it on a machine that is otherwise idle."""
+"""agglo beside plain baselines, for docs/methods/speed.md. Run it on an idle machine."""
 
 import subprocess
 import sys

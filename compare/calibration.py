@@ -10,14 +10,14 @@ from scipy import stats
 
 import economy
 import particles
-from compare.deviations import Deviations
-from compare.equivalence import Verdict
 from compare.intervals import CONFIDENCE, RISK
-from compare.pairing import matched_field
-from compare.progress import in_parts
-from compare.verdict import agreement, tolerances
+from compare.verdict.agreement import agreement, tolerances
+from compare.verdict.deviations import Deviations
+from compare.verdict.equivalence import Verdict
+from compare.verdict.pairing import matched_field
 from economy import InputError, Law, Scenario
 from economy.errors import quietly
+from economy.running.progress import Progress, in_parts
 
 ENSEMBLES = 200
 LEAST_HITS = 0.95  # the part of the ensembles that must get a verdict that is expected
@@ -97,7 +97,7 @@ def calibrate(
     trials: Sequence[Trial] = TRIALS,
     *,
     threads: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[Calibration]:
     """Judge `ensembles` independent ensembles for each trial.
 
@@ -123,11 +123,7 @@ def calibrate(
 
 
 def _tally(
-    trial: Trial,
-    smooth: xr.Dataset,
-    pool: xr.Dataset,
-    ensembles: int,
-    report: Callable[[float], None],
+    trial: Trial, smooth: xr.Dataset, pool: xr.Dataset, ensembles: int, report: Progress
 ) -> Calibration:
     reference = pool.isel(replica=slice(pool.sizes["replica"] // 2, None))
     known = {name: Deviations.of(name, reference, smooth) for name in tolerances()}

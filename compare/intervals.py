@@ -1,4 +1,4 @@
-"""Confidence intervals from independent runs. docs/agreement.md derives the one for a distance."""
+"""Confidence intervals from independent runs. See docs/methods/agreement.md."""
 
 import math
 from dataclasses import dataclass

@@ -1,7 +1,6 @@
 """Carrying on a saved run of either solver."""
 
 import os
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,11 +9,12 @@ import xarray as xr
 
 import economy
 from economy import InputError, Scenario
-from economy.drafts import read_checkpoints, replaced_by
 from economy.errors import warn
-from economy.files import fingerprint, understudy
-from economy.recording import Recordable, Recording
-from economy.results import notes_of, reading, require_whole
+from economy.running.progress import Progress
+from economy.running.recording import Recordable, Recording
+from economy.storage.growing_file import read_checkpoints, replaced_by
+from economy.storage.results import notes_of, reading, require_whole
+from economy.storage.safe_writing import fingerprint, understudy
 
 
 def resume(
@@ -24,7 +24,7 @@ def resume(
     max_steps: int | None = None,
     threads: int | None = None,
     checkpoint_every: float | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> bool:
     """Finish the run in a result file, or extend it to `t_end`, with an unbroken run's bits.
 

@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from economy.scenario import Space
-
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -14,12 +12,10 @@ def plane(shape: tuple[int, ...]) -> tuple[int, int]:
     return (1, shape[0]) if len(shape) == 1 else (shape[0], shape[1])
 
 
-def centres(space: Space, cells_per_box: int = 1) -> list[Floats]:
+def centres(boxes: tuple[int, ...], box_size: float, cells_per_box: int = 1) -> list[Floats]:
     """Positions of the cells' centres, for each axis."""
-    width = space.box_size / cells_per_box
-    return [
-        np.arange(0.5, boxes * cells_per_box, dtype=np.float64) * width for boxes in space.boxes
-    ]
+    width = box_size / cells_per_box
+    return [np.arange(0.5, count * cells_per_box, dtype=np.float64) * width for count in boxes]
 
 
 def spread(values: Floats, factor: int, axes: int) -> Floats:

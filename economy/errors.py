@@ -1,10 +1,13 @@
 """What agglo raises and warns with."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
+from numbers import Real
+from typing import Any
 
 _IS_QUIET = ContextVar("is_quiet", default=False)
 
@@ -41,3 +44,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     nearest = get_close_matches(word.lower(), choices, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(choices)}."
+
+
+def require_between(name: str, value: Any, low: float, high: float = math.inf) -> None:
+    """Raise `InputError` unless the value is a number strictly between the two."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        wanted = (
+            f"a finite number above {low:g}"
+            if high == math.inf
+            else f"between {low:g} and {high:g}"
+        )
+        raise InputError(f"{name} must be {wanted}, not {value!r}.")

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from economy.errors import InputError
-from economy.formula import FUNCTIONS, NAME, parse
+from economy.formulas.parser import FUNCTIONS, NAME, parse
 
 Preset = Literal["paper", "paper-as-printed", "centres", "agreement"]
 PRESETS: tuple[str, ...] = get_args(Preset)
@@ -96,10 +96,10 @@ class Economy(Section):
     """values for the formula's names, such as { k = 3 }; it may also use A, beta, a1, a2"""
 
     @property
-    def formula_values(self) -> dict[str, float]:
+    def formula_values(self) -> Parameters:
         """The value of every name that a production function may use, but l."""
         papers = {name: getattr(self, key) for name, key in PAPER_NAMES.items()}
-        return {"pi": math.pi, **papers, **self.parameters}
+        return Parameters({"pi": math.pi, **papers, **self.parameters})
 
     @field_validator("production", mode="before")
     @classmethod

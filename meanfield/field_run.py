@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats, average, centres
-from economy.checkpoints import State, take
+from economy.inputs.starts import check_reach
 from economy.limits import MOST_CELLS, require_room, require_within
-from economy.results import density_attrs, make_result, with_notes
-from economy.starts import check_reach
-from meanfield.equation import GridEquation, initial_state
-from meanfield.full import MigrationPDE
-from meanfield.reduction import ReducedPDE
-from meanfield.solver import PositiveSolver
+from economy.storage.checkpoints import State, take
+from economy.storage.results import density_attrs, make_result, with_notes
+from meanfield.equations.base import GridEquation, initial_state
+from meanfield.equations.full import MigrationPDE
+from meanfield.equations.reduced import ReducedPDE
+from meanfield.steppers.positive_solver import PositiveSolver
 
 
 class FieldRun:
@@ -88,7 +88,9 @@ def field_result(
     l, n = average(frames, cells_per_box, len(space.boxes))
     result = make_result(scenario, "meanfield", l, n, law, times)
     cell_axes = [f"{axis}_cell" for axis in space.axes]
-    result.coords.update(dict(zip(cell_axes, centres(space, cells_per_box), strict=True)))
+    result.coords.update(
+        dict(zip(cell_axes, centres(space.boxes, space.box_size, cells_per_box), strict=True))
+    )
     for name, values in zip("ln", frames, strict=True):
         result[f"{name}_cell"] = (("time", *cell_axes), values, density_attrs(name, scenario))
     return result

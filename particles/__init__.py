@@ -1,5 +1,5 @@
 """Off-lattice Langevin motion with hiring and firing."""
 
-from particles.run import record, simulate
+import lazy_loader
 
-__all__ = ["record", "simulate"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

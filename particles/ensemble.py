@@ -1,35 +1,47 @@
-"""All replicas in step, so that each frame can be written out as soon as it is reached."""
+"""The replicas of one scenario, and the two orders in which they can run."""
 
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
-from economy import InputError, Scenario, law_of
+from economy import InputError, Law, Scenario, law_of
 from economy.arrays import Floats, Integers
-from economy.checkpoints import State, require
-from economy.starts import particles_per_density
-from particles.replica import Replica, particle_result
-from particles.resources import available_threads, check_size
+from economy.inputs.starts import particles_per_density
+from economy.running.progress import Progress
+from economy.running.threads import Team, available_threads
+from economy.storage.checkpoints import State, require
+from economy.storage.results import make_result, with_notes
+from particles.replica import Replica
+from particles.size_limits import check_size
 
 # In seconds. They decide when the caller is heard and who works, and have no bearing on the bits.
 _TURN, _WORTH_SHARING = 0.2, 2e-4
 
 
 class Ensemble:
-    """A `Recordable`."""
+    """`in_memory` runs each replica to its end, and so holds only one for each thread.
+
+    As a `Recordable` it keeps all in step, so that a frame can be written once it is reached.
+    """
 
     def __init__(
-        self, scenario: Scenario, counts: Integers, notes: Sequence[str], threads: int | None
+        self,
+        scenario: Scenario,
+        counts: Integers,
+        notes: Sequence[str],
+        threads: int | None,
+        law: Law | None = None,
+        first: int = 0,
     ) -> None:
         self.scenario, self._particles, self._notes = scenario, int(counts.sum()), notes
-        law, replicas = law_of(scenario), scenario.particles.replicas
-        self._replicas = [Replica(scenario, law, counts, number) for number in range(replicas)]
-        self._threads = min(available_threads(threads), replicas)
-        self._threads_each = max(1, available_threads(threads) // replicas)
-        self._pool, self._turn_took = ThreadPoolExecutor(self._threads), 1.0
+        self._numbers = range(first, first + scenario.particles.replicas)
+        self._law, self._begin = law, partial(Replica, scenario, law or law_of(scenario), counts)
+        self._threads = min(available_threads(threads), len(self._numbers))
+        self._threads_each = max(1, available_threads(threads) // len(self._numbers))
+        self._team, self._turn_took = Team(self._threads), 1.0
 
     @classmethod
     def from_frame(
@@ -41,8 +53,25 @@ class Ensemble:
         check_size(scenario, int(counts.sum()), threads, in_memory=False)
         return cls(scenario, counts.astype(np.int64), notes, threads)
 
+    def in_memory(self, progress: Progress | None = None) -> xr.Dataset:
+        times = self.scenario.run.times
+        frames = np.empty((2, len(self._numbers), len(times), *self.scenario.space.boxes))
+
+        def run(place: int, report: Progress) -> int:
+            replica = self._begin(self._numbers[place])
+            for frame, t_stop in enumerate(times):
+                for t in replica.advance_to(t_stop, self._threads_each):
+                    report(t / times[-1])
+                frames[:, place, frame] = replica.densities()
+            return replica.steps
+
+        if progress:
+            progress(0.0)
+        steps = self._team.run([partial(run, place) for place in range(frames.shape[1])], progress)
+        return self._dataset(frames, times, len(steps) * times[-1] / sum(steps))
+
     def advance(self, t_stop: float) -> Iterator[float]:
-        def take_turn(waiting: Iterator[Replica], until: float) -> None:
+        def take_turn(waiting: Iterator[Replica], until: float, _report: object = None) -> None:
             for replica in waiting:
                 for _ in replica.advance_to(t_stop, self._threads_each):
                     if time.monotonic() > until:
@@ -51,33 +80,25 @@ class Ensemble:
         while behind := [replica for replica in self._replicas if replica.t < t_stop]:
             # The furthest behind first, so that all threads have work to the end.
             behind.sort(key=lambda replica: replica.t)
-            waiting, began = iter(behind), time.monotonic()
+            began = time.monotonic()
+            turn = partial(take_turn, iter(behind), began + _TURN)
             # Handing over costs more than it saves while frames follow each other closely.
-            helpers = self._threads - 1 if self._turn_took > _WORTH_SHARING * len(behind) else 0
-            others = [self._pool.submit(take_turn, waiting, began + _TURN) for _ in range(helpers)]
-            try:
-                take_turn(waiting, began + _TURN)
-            finally:
-                wait(others)
-            for other in others:
-                other.result()
+            if self._threads > 1 and self._turn_took > _WORTH_SHARING * len(behind):
+                self._team.run([turn] * self._threads)
+            else:
+                turn()
             self._turn_took = time.monotonic() - began
-            left = sum(t_stop - replica.t for replica in behind)
-            yield t_stop - left / len(self._replicas)
+            yield t_stop - sum(t_stop - replica.t for replica in behind) / len(self._replicas)
 
     def frame(self) -> Floats:
         return np.stack([replica.densities() for replica in self._replicas], axis=1)
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
-        by_replica = np.ascontiguousarray(np.moveaxis(frames, 0, 2))
         reached = [replica.t for replica in self._replicas]
-        # Not their sum, which for a finished run would differ from `simulate`'s in the last bit.
+        # Not their sum, which for a finished run would differ from `in_memory`'s in the last bit.
         lived = len(reached) * max(reached) - sum(max(reached) - t for t in reached)
-        steps = sum(replica.steps for replica in self._replicas)
-        mean_dt = lived / max(steps, 1)
-        return particle_result(
-            self.scenario, by_replica, self._particles, mean_dt, self._notes, times=times
-        )
+        mean_dt = lived / max(sum(replica.steps for replica in self._replicas), 1)
+        return self._dataset(np.ascontiguousarray(np.moveaxis(frames, 0, 2)), times, mean_dt)
 
     def state(self) -> State:
         states = [replica.state() for replica in self._replicas]
@@ -88,3 +109,13 @@ class Ensemble:
         require(all(len(values) == len(self._replicas) for values in stacked.values()))
         for number, replica in enumerate(self._replicas):
             replica.restore({name: values[number] for name, values in stacked.items()})
+
+    @cached_property
+    def _replicas(self) -> list[Replica]:
+        return [self._begin(number) for number in self._numbers]
+
+    def _dataset(self, frames: Floats, times: list[float], mean_dt: float) -> xr.Dataset:
+        """For l and n, stacked, by replica, time and box."""
+        result = make_result(self.scenario, "particles", frames[0], frames[1], self._law, times)
+        result.attrs.update(particles=self._particles, mean_dt=mean_dt)
+        return with_notes(result, self._notes)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from economy.compiled import inlined
+from economy.kernels.compiling import inlined
 
 # The most that one move should carry a particle, in box lengths.
 _DRIFT_REACH = 0.1

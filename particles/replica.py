@@ -1,37 +1,19 @@
 """One run of the particles, from the start to the last frame."""
 
-from collections.abc import Iterator, Sequence
-
-import xarray as xr
+from collections.abc import Iterator
 
 from economy import Law, NumericalError, Scenario
 from economy.arrays import Floats, Integers
-from economy.checkpoints import State, attributes, restore_attributes, take
-from economy.diagnosis import failure
-from economy.limits import Pace
-from economy.results import make_result, with_notes
-from economy.starts import particles_per_density, replica_stream
-from particles.exact import ExactRun
-from particles.fast import FastRun
+from economy.inputs.starts import particles_per_density, replica_stream
+from economy.running.diagnosis import failure
+from economy.running.pace import Pace
+from economy.storage.checkpoints import State, attributes, restore_attributes, take
+from particles.exact.stepping import ExactRun
+from particles.fast.stepping import FastRun
 
 
 def start_run(scenario: Scenario, law: Law, counts: Integers) -> ExactRun | FastRun:
     return (ExactRun if scenario.particles.method == "exact" else FastRun)(scenario, law, counts)
-
-
-def particle_result(
-    scenario: Scenario,
-    frames: Floats,
-    particles: int,
-    mean_dt: float,
-    notes: Sequence[str],
-    law: Law | None = None,
-    times: list[float] | None = None,
-) -> xr.Dataset:
-    """The dataset for l and n, stacked, by replica, time and box."""
-    result = make_result(scenario, "particles", frames[0], frames[1], law, times)
-    result.attrs.update(particles=particles, mean_dt=mean_dt)
-    return with_notes(result, notes)
 
 
 class Replica:
@@ -44,7 +26,7 @@ class Replica:
         self.t, self.steps = 0.0, 0
 
     def advance_to(self, t_stop: float, threads: int) -> Iterator[float]:
-        """Run to `t_stop`, yielding the time gained every fraction of a second."""
+        """Run to `t_stop`, yielding the time every fraction of a second."""
         dt = self._scenario.particles.dt
         while self.t < t_stop:
             before, load = self.t, self._load()
@@ -58,13 +40,7 @@ class Replica:
             effort, left = int(steps * min(load, self._load())), self._scenario.run.t_end - self.t
             if complaint := self.pace.complaint(effort, self.t - before, left):
                 raise self._failure(complaint)
-            yield self.t - before
-
-    def fill(self, frames: Floats, threads: int) -> Iterator[float]:
-        """Run to the end, putting l and n into `frames` by time. Yields as `advance_to`."""
-        for frame, t in enumerate(self._scenario.run.times):
-            yield from self.advance_to(t, threads)
-            frames[:, frame] = self.densities()
+            yield self.t
 
     def densities(self) -> tuple[Floats, Floats]:
         """l and n by box."""

@@ -6,7 +6,7 @@ Each worker is fired at the rate 1, and the post is filled at once, in a city ch
 import numpy as np
 
 from economy.arrays import Floats
-from economy.compiled import kernel
+from economy.kernels.compiling import kernel
 
 _EVENTS_PER_CALL = 20_000_000  # a kernel cannot be interrupted, so it returns this often
 

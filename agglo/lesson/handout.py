@@ -1,7 +1,6 @@
 """The lesson as one HTML file that needs no network and no Python."""
 
 import re
-from collections.abc import Callable
 from functools import cache
 
 import matplotlib
@@ -13,14 +12,15 @@ from matplotlib.mathtext import MathTextParser
 
 from agglo.lesson.exercises import exercises
 from agglo.lesson.steps import STEPS, TEXT, Step, picture
-from agglo.pages import embedded, template
+from agglo.pages.templating import embedded, template
+from economy.running.progress import Progress
 
 _FORMULA = re.compile(r"(\$\$?)(.+?)\1", re.DOTALL)
 _POINTS, _MARGIN = 16, 1  # the size that formulas are drawn at, and the room left round them
 _MARK = "\ue000"  # a private character, which stands for a formula while Markdown is rendered
 
 
-def render_handout(progress: Callable[[float], None]) -> str:
+def render_handout(progress: Progress) -> str:
     """Each slider chooses among pictures that were drawn beforehand."""
     pictures: dict[Step, list[tuple[str, str]]] = {}
     for step in STEPS:

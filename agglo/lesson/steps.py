@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 
 from agglo.lesson import views
-from agglo.pages import embedded
+from agglo.pages.templating import embedded
 
 TEXT = tomllib.loads((files("agglo.lesson") / "text.toml").read_text("utf-8"))
 

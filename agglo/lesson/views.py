@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import meanfield
-from agglo import krugman_figures as draw
-from agglo.charts import COLOURS
-from agglo.krugman_text import power_of_ten
+from agglo.figures import krugman as draw
+from agglo.figures.charts import COLOURS
+from agglo.text.krugman import power_of_ten
 from compare import krugman
 from compare.krugman.migrant import one_migrant
 from compare.krugman.ring import LONG_TIME, describe, random_starts, ring_run
 from economy import CorePeriphery, IncomeModel
-from meanfield.ladder import Rung
+from meanfield.ladder.rungs import Rung
 
 THREE_REGIONS = IncomeModel([1, 1.2, 1.5])
 WORKERS = (20, 50, 100, 200, 400, 700, 1000)
@@ -98,10 +98,8 @@ def coexistence(gamma: float) -> View:
 
 def ring(tau: float) -> View:
     economy = CorePeriphery(tau=tau)
-    end, rates = (
-        ring_run(economy, random_starts(1)[0], LONG_TIME).isel(time=-1),
-        krugman.mode_rates(economy),
-    )
+    end = ring_run(economy, random_starts(1)[0], LONG_TIME).isel(time=-1)
+    rates = krugman.mode_rates(economy)
     figure, (left, right) = _panels(2)
     draw.draw_modes(left, rates)
     draw.draw_cities(right, end.share.to_numpy().tolist())

@@ -1,7 +1,7 @@
 """Checks of the paper's derivations, and of this project's own mathematics."""
 
-from compare.derivations.own import check_own
-from compare.derivations.paper import check_paper
+from compare.derivations.own_checks import check_own
+from compare.derivations.paper_checks import check_paper
 from compare.derivations.printed import Printed
 from compare.derivations.rows import Row
 from economy import Scenario

@@ -1,7 +1,7 @@
 """How far the full equations, and the particles, are from the law that they reduce to."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +13,13 @@ import meanfield
 import particles
 from compare.intervals import Estimate, Gap, mean_interval
 from compare.krugman.fixed_wages import lasting_shares
-from compare.progress import Progress, in_parts
-from compare.regions import space_axes
-from compare.scaling import fit_power
+from compare.observables.regions import space_axes
+from compare.studies.convergence import fit_power
 from economy import IncomeModel, InputError, Scenario
 from economy.arrays import Floats
-from economy.income import require_between
-from meanfield.ladder import RUNGS, Rung
+from economy.errors import require_between
+from economy.running.progress import Progress, in_parts
+from meanfield.ladder.rungs import RUNGS, Rung
 
 SPEEDS = (1, 3, 10, 30, 100, 300, 1000, 3000)
 PARTICLE_SPEEDS = (1, 3, 10)
@@ -52,7 +52,7 @@ def limit_study(
     replicas: int = _REPLICAS,
     seed: int = 0,
     threads: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """The distance from dλ/dt = k− ((w λ)^γ / Σ (w λ)^γ − λ), as migrants get many and fast.
 
@@ -87,10 +87,8 @@ def limit_study(
         "only fast": [shares(_quickened(base, 1, s)) for s in speeds],
         "only abundant": [shares(_quickened(base, s, 1)) for s in speeds],
     }
-    both, distances = (
-        paths["abundant and fast"],
-        [[distance(run, law) for run in path] for path in paths.values()],
-    )
+    both = paths["abundant and fast"]
+    distances = [[distance(run, law) for run in path] for path in paths.values()]
     fitted = np.array(speeds[-_FITTED:], float), np.array(distances[0][-_FITTED:])
     found = xr.Dataset(
         {

@@ -1,7 +1,6 @@
 """Krugman's ring of regions, under his own law with ρ = 1."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ import meanfield
 from compare.intervals import CONFIDENCE, Estimate
 from economy import CorePeriphery, IncomeModel, InputError
 from economy.arrays import Floats
+from economy.running.progress import Progress
 
 REGIONS, STARTS = 12, 500
 CITY = 0.01  # a city has at least this part of an even share
@@ -65,7 +65,7 @@ def ring_outcomes(
     starts: int = STARTS,
     regions: int = REGIONS,
     seed: int = 0,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[Outcome]:
     """Where random starts have ended by t = 1e6, the commonest first, with 95% intervals."""
     names = []

@@ -1,7 +1,7 @@
 """How long two cities on Krugman's ring last in a finite population."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,9 +9,9 @@ from scipy.integrate import cumulative_simpson
 
 from compare.intervals import Estimate, mean_interval
 from compare.krugman.ring import REGIONS
-from compare.progress import in_parts
 from economy import CorePeriphery, InputError
 from economy.arrays import Floats
+from economy.running.progress import Progress, in_parts
 from particles.two_cities import lifetime
 
 POPULATIONS = (10, 20, 50, 100, 150, 200, 250, 400, 1000, 5000)
@@ -28,7 +28,7 @@ def survival_study(
     *,
     runs: int = RUNS,
     seed: int = 0,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """The mean time, in units of 1 / k−, until one of two equal cities is empty, by `workers`.
 

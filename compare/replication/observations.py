@@ -7,10 +7,11 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 import economy
-from compare.regions import above, label_regions, region_threshold
+from compare.observables.regions import above, label_regions, region_threshold
 from economy import Scenario
 from economy.arrays import Floats, Integers
-from economy.balance import samples, switches
+from economy.formulas.bisection import switches
+from economy.model.balance import samples
 
 SAVE_EVERY = 10.0
 WINDOW = 10  # frames that are averaged, so that a fluctuation does not pass for a state

@@ -1,10 +1,9 @@
 """The runs of the replication, and their results claim by claim."""
 
 import itertools
-import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,15 @@ import xarray as xr
 import economy
 import particles
 from compare.intervals import Estimate, mean_interval, median_interval
-from compare.pairing import matched_field
-from compare.progress import Progress, in_parts
 from compare.replication.claims import CLAIMS, PAPER_END, Claim, Criterion, Outcome, combined
 from compare.replication.observations import SAVE_EVERY, bottleneck_end, first_stage, second_stage
-from compare.verdict import TOLERANCE
+from compare.verdict.agreement import TOLERANCE
+from compare.verdict.pairing import matched_field
 from economy import Scenario
-from particles.resources import available_threads
+from economy.running.progress import Progress
+from economy.running.threads import Team, available_threads
+
+Measure = Callable[[xr.Dataset], dict[str, float]]
 
 FLAT_EMPTY_AREA = 0.01  # below this share of boxes with l < 1, the late state is gone
 
@@ -101,7 +102,7 @@ def replicate(
     *,
     plan: Plan | None = None,
     threads: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Replication:
     """Test each claim of the paper under the eight readings, and at density 18.
 
@@ -164,7 +165,7 @@ def replicate(
 
 
 def _observe(
-    jobs: list[tuple[Scenario, Callable[[xr.Dataset], dict[str, float]]]],
+    jobs: list[tuple[Scenario, Measure]],
     kept: set[Scenario],
     threads: int | None,
     progress: Progress | None,
@@ -176,33 +177,16 @@ def _observe(
 
     jobs = sorted(jobs, key=lambda job: -cost(job[0]))  # so that no core is left idle at the end
     observed: dict[Scenario, dict[str, float]] = {run: {} for run, _ in jobs}
-    examples, cancelled, lock = {}, threading.Event(), threading.Lock()
+    examples = {}
 
-    def work(
-        run: Scenario, measure: Callable[[xr.Dataset], dict[str, float]], report: Progress
-    ) -> None:
-        def advance(fraction: float) -> None:
-            if cancelled.is_set():
-                raise CancelledError
-            with lock:
-                report(fraction)
-
-        result = particles.simulate(run, progress=advance).isel(replica=0)
+    def work(run: Scenario, measure: Measure, report: Progress) -> None:
+        result = particles.simulate(run, progress=report).isel(replica=0)
         observed[run] |= measure(result)
         if run in kept:
             examples[run] = result
 
-    reports = in_parts(progress, [cost(run) for run, _ in jobs])
-    pool = ThreadPoolExecutor(available_threads(threads))
-    try:
-        started = [
-            pool.submit(work, *job, report) for job, report in zip(jobs, reports, strict=True)
-        ]
-        for finished in as_completed(started):
-            finished.result()
-    finally:  # after a failure or Ctrl-C, the other runs stop too
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
+    team, costs = Team(available_threads(threads)), [cost(run) for run, _ in jobs]
+    team.run([partial(work, *job) for job in jobs], progress, costs)
     return observed, examples
 
 

@@ -1,4 +1,4 @@
-"""A grid of parameters and replicas, run on Dask. docs/sweeps.md has the method."""
+"""A grid of parameters and replicas, run on Dask. docs/reference/sweeps.md has the method."""
 
 from compare.sweeps.driver import sweep
 

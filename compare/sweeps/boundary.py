@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.interpolate import PchipInterpolator
 
 import economy
-from compare.stability import continuous_keys, phase_diagram
+from compare.theory.uniform_states import continuous_keys, phase_diagram
 from economy import InputError, NumericalError
 from economy.arrays import Floats
 from economy.errors import quietly

@@ -16,7 +16,7 @@ from compare.sweeps.plan import Run
 from compare.sweeps.worker import Record, work
 from economy import InputError
 from economy.errors import warn
-from particles.resources import available_threads
+from economy.running.threads import available_threads
 
 _MOST_SUBMITTED = 5000  # at a time, which spares the scheduler
 _CONNECTING, _WAITING_FOR_WORKERS = 10, 10  # seconds

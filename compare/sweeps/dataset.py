@@ -10,7 +10,7 @@ from compare.sweeps.journal import MEASURES
 from compare.sweeps.plan import Plan
 from compare.sweeps.worker import Record
 from economy.arrays import centres
-from economy.results import density_attrs, provenance
+from economy.storage.results import density_attrs, provenance
 
 TEXTS = ("status", "settled", "error", "notes", "run")
 
@@ -39,7 +39,9 @@ def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
     )
     for name, values in maps.items():
         found[name] = (*dims, *space.axes), values, density_attrs(name, plan.scenario)
-        found.coords.update(dict(zip(space.axes, centres(space), strict=True)))
+        found.coords.update(
+            dict(zip(space.axes, centres(space.boxes, space.box_size), strict=True))
+        )
     return found
 
 

@@ -1,7 +1,7 @@
 """Running what a sweep lacks, and gathering it into one dataset."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,8 @@ from compare.sweeps.plan import Plan, Run
 from compare.sweeps.worker import Record
 from economy import InputError, Scenario
 from economy.errors import warn
-from economy.files import only_writer
+from economy.running.progress import Progress
+from economy.storage.safe_writing import only_writer
 
 
 def sweep(
@@ -26,7 +27,7 @@ def sweep(
     client: Any = None,
     workers: int | None = None,
     folder: str | os.PathLike[str] | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Run every combination of the values in `vary`, as in ``{"economy.q": [0, 1]}``.
 
@@ -42,11 +43,7 @@ def sweep(
 
 
 def carry_out(
-    plan: Plan,
-    client: Any,
-    workers: int | None,
-    folder: Path | None,
-    progress: Callable[[float], None] | None,
+    plan: Plan, client: Any, workers: int | None, folder: Path | None, progress: Progress | None
 ) -> tuple[xr.Dataset, int]:
     """The dataset, and the number of runs that had to be done for it."""
     if workers is not None and (client is not None or workers < 1):

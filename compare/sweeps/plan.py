@@ -15,10 +15,11 @@ import numpy as np
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.errors import quietly, warn
+from economy.inputs.loading import assemble, require_scenario
+from economy.inputs.start_table import read_start_table
+from economy.inputs.unused_keys import point_out, unused_keys
 from economy.limits import MOST_RUNS, require_memory, require_within
-from economy.loading import assemble, no_effect, require_scenario, unused_keys, unused_start_keys
 from economy.scenario import PARAMETERS
-from economy.start_table import read_start_table
 
 SOLVERS = {
     "both": ("meanfield", "particles"),
@@ -81,20 +82,24 @@ class Plan:
         self._points: dict[tuple[int, ...], Point] = {}
         self._version = version("agglo")  # once, since it is read from the disk
         self._tables: dict[tuple[Any, ...], Floats] = {}
-        self._idle = {*given, *unused_keys(scenario.economy)}  # at every point
+        self._unused: dict[str, str] = {}  # at every point
         for place in np.ndindex(self.shape):
             chosen = {key: given[key][index] for key, index in zip(given, place, strict=True)}
             with quietly():
                 case = assemble(scenario, chosen, is_point=True)
             for key, index in zip(given, place, strict=True):
                 self.values[key][index] = case.value(key)
-            if self._idle:
-                self._idle &= {*unused_keys(case.economy), *unused_start_keys(case.start)}
+            if self._unused or not self._points:
+                unused = unused_keys(case)
+                self._unused = {key: unused[key] for key in self._unused or unused if key in unused}
             self._points[place] = self._point(case)
         for key, along in self.values.items():
             if len(set(along)) < len(along):
                 raise InputError(f"{key} is given the value {max(along, key=along.count)} twice.")
-        self._check_use()
+        point_out(self._unused, refused=given)
+        for key in given:
+            if key.split(".")[0] in {"meanfield", "particles"} - set(self.solvers):
+                warn(f"{key} has no effect, because that solver is not run.")
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -127,21 +132,10 @@ class Plan:
             digest.hexdigest()[:24],
         )
 
-    def warn_of_idle(self, stated: Iterable[str]) -> None:
-        """For keys that were set. One that only some of the points use is in order."""
-        parameters = (PARAMETERS + name for name in self.scenario.economy.parameters)
-        for key in sorted(self._idle & {*stated, *parameters}):
-            warn(no_effect(key, self.scenario.economy))
-
-    def _check_use(self) -> None:
-        for key in self.values:
-            section = key.split(".")[0]
-            if key in self._idle and section == "economy":
-                raise InputError(no_effect(key, self.scenario.economy))
-            if key in self._idle:
-                raise InputError(f"{key} has no effect on this kind of start.")
-            if section in ("meanfield", "particles") and section not in self.solvers:
-                warn(f"{key} has no effect, because that solver is not run.")
+    def warn_of_unused(self, stated: Iterable[str]) -> None:
+        """For the economy's keys that were set. One that only some points use is in order."""
+        noted = [key for key in stated if key.startswith("economy.")]
+        point_out(self._unused, noted + [key for key in self._unused if key.startswith(PARAMETERS)])
 
 
 def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, Any]:

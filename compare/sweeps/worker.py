@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from compare.late import last_quarter, settling
-from compare.regions import employment_regions, space_axes
+import meanfield
+from compare.observables.agglomeration import agglomeration
+from compare.observables.regions import employment_regions, space_axes
+from compare.observables.settling import last_quarter, settling
 from compare.sweeps.plan import Point
-from economy import InputError, NumericalError, Scenario, start_densities
+from economy import InputError, NumericalError, Scenario, load, start_densities
 from economy.errors import quietly
-from economy.results import notes_of
-from economy.starts import check_reach, particles_per_density, rounded
+from economy.inputs.starts import check_reach, particles_per_density, rounded
+from economy.storage.results import notes_of
 
 Record = dict[str, Any]  # plain values, as a line of the journal has them
 
@@ -32,15 +34,15 @@ def work(point: Point, solver: str, replica: int) -> Record:
 
 
 def _solve(scenario: Scenario, point: Point, solver: str, replica: int) -> xr.Dataset:
-    import meanfield
-    from particles.run import simulate_one
+    from particles.simulating import simulate_from
 
     start = point.table
     if solver == "particles" or point.from_counts:
         start = start_densities(scenario) if start is None else start
         check_reach(scenario, start)
         if solver == "particles":
-            return simulate_one(scenario, start, replica)
+            alone = load(scenario, {"particles.replicas": 1})
+            return simulate_from(alone, start, threads=1, first=replica)
         start = rounded(scenario, start) / particles_per_density(scenario)
     return meanfield.solve(scenario, start=start)
 
@@ -62,16 +64,3 @@ def _record(result: xr.Dataset, scenario: Scenario, keeps_maps: bool) -> Record:
     if keeps_maps:
         record |= {name: np.ravel(result[name].isel(time=-1)).tolist() for name in "ln"}
     return record
-
-
-def agglomeration(density: xr.DataArray, particles_per_density: float | None) -> xr.DataArray:
-    """How much likelier than by chance two agents are to share a box: Morisita's index, less 1.
-
-    No particle is paired with itself, so counting noise adds nothing. A mean field has no weight.
-    """
-    axes = space_axes(density)
-    own = 1 / particles_per_density if particles_per_density else 0.0
-    mean, boxes = density.mean(axes), int(np.prod([density.sizes[axis] for axis in axes]))
-    others = mean - own / boxes
-    excess = density.var(axes) - own * mean * (1 - 1 / boxes)
-    return excess / (mean * others).where(others > 1e-9 * mean)

@@ -1,0 +1,134 @@
+"""The command that sets the two solvers side by side, from a scenario or from saved results."""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+import economy
+from agglo.commands import options
+from agglo.commands.outputs import paths_in
+from agglo.commands.terminal import CHECK_FAILED, ProgressBars
+from agglo.text.formatting import end_text, json_text
+from agglo.text.verdict import verdict_text
+from economy import InputError
+from economy.storage.safe_writing import replacing_all
+
+_FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@click.argument("source", metavar="SCENARIO|RUN.nc")
+@click.argument("other", metavar="[RUN.nc]", required=False)
+@options.settings
+@options.output("DIR", f"The folder for {', '.join(_FILES)}.")
+@options.positive(
+    "--tolerance",
+    "X",
+    "The relative distance in l, n and the employed share that still agrees; by default 2%.",
+)
+@options.positive(
+    "--pattern-tolerance",
+    "X",
+    "The same for the distribution and structure factor of l; by default 5 times as much.",
+)
+@options.positive(
+    "--threshold", "L", "The least l of a box in a region; by default 0.6 times the mean density."
+)
+@click.option("--strict", is_flag=True, help="Exit 1 unless the verdict is agree.")
+@click.option("--no-explain", is_flag=True, help="Make no further runs to find why they differ.")
+@click.option(
+    "--allow-other-scenario",
+    is_flag=True,
+    help="Compare two saved results although their economies or starts differ.",
+)
+@options.threads
+@options.quiet
+def compare(
+    source: str,
+    other: str | None,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    strict: bool,
+    no_explain: bool,
+    allow_other_scenario: bool,
+    threads: int | None,
+    quiet: bool,
+    **limits: Any,
+) -> None:
+    """Run both solvers from one start, judge whether they agree, and write an HTML report.
+
+    A verdict needs replicas: add --set particles.replicas=8 if the scenario has only one.
+    Given a saved result of each solver, it runs nothing. Given one, it runs the other solver.
+
+    \b
+    Examples: agglo compare agreement -o out
+              agglo compare field.nc agents.nc -o out
+    """
+    paths = paths_in(output, _FILES)
+    given = {name: value for name, value in limits.items() if value is not None}
+    saved: dict[str, Path] = {}
+    with ProgressBars(quiet) as progress:
+        given |= {"threads": threads, "progress": progress.show}
+        if other or options.is_result(source):
+            files = [Path(name) for name in (source, other) if name]
+            results, saved = _open_saved(files, settings, paths, force)
+            from compare.verdict.saved_results import of_results
+
+            comparison = of_results(*results, allow_other_scenario=allow_other_scenario, **given)
+        else:
+            scenario = options.prepare_run(source, settings, paths, force)
+            from compare import run
+
+            comparison = run(scenario, explain=not no_explain, **given)
+    from agglo.pages.report import render_report
+
+    summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
+    to_write = _to_write(paths, saved)
+    with replacing_all(to_write) as (page, numbers, *drafts):
+        for path, draft in zip(to_write[2:], drafts, strict=True):
+            if path.stem in saved:
+                shutil.copyfile(saved[path.stem], draft)
+            else:
+                economy.save_result(getattr(comparison, path.stem), draft)
+        numbers.write_text(json_text(summary), "utf-8")
+        page.write_text(render_report(comparison, title, settings), "utf-8", "replace")
+
+    for solver, label in (("meanfield", "Mean field"), ("particles", "Particles ")):
+        click.echo(f"{label} at t = {summary['t_end']:g}: {end_text(summary[solver])}")
+    click.echo(verdict_text(summary))
+    click.echo(f"Wrote {click.format_filename(paths[0])}")
+    if strict and summary["verdict"] != "agree":
+        sys.exit(CHECK_FAILED)
+
+
+def _open_saved(
+    files: list[Path], settings: list[str], outputs: list[Path], force: bool
+) -> tuple[list[Any], dict[str, Path]]:
+    """The results, and their files by solver."""
+    from economy.storage.results import require_whole
+
+    if settings:
+        raise InputError("--set changes a scenario, and cannot change a saved result.")
+    results = [economy.open_result(file) for file in files]
+    for result, file in zip(results, files, strict=True):
+        require_whole(result, file)
+    saved = {result.attrs["solver"]: file for result, file in zip(results, files, strict=True)}
+    if len(saved) < len(files):
+        raise InputError(
+            f"{files[0]} and {files[1]} are of the same solver. Give a result of each."
+        )
+    options.check_outputs(_to_write(outputs, saved), force, inputs=files)
+    return results, saved
+
+
+def _to_write(outputs: list[Path], saved: dict[str, Path]) -> list[Path]:
+    """All but a saved result that is in its place already."""
+    return [
+        path
+        for path in outputs
+        if not (path.stem in saved and path.exists() and path.samefile(saved[path.stem]))
+    ]

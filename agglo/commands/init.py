@@ -1,0 +1,32 @@
+"""The command that writes a scenario to edit."""
+
+from pathlib import Path
+
+import click
+
+import economy
+from agglo.commands import options
+from economy.storage.safe_writing import replacing
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--preset",
+    type=click.Choice(economy.PRESETS),
+    default="paper",
+    show_default=True,
+    help="The values to begin from.",
+)
+@options.settings
+@options.force
+def init(file: Path, preset: str, settings: list[str], force: bool) -> None:
+    """Write a commented scenario to edit.
+
+    Example: agglo init mine.toml --preset centres
+    """
+    scenario = economy.load(preset, options.parse_settings(settings))
+    options.check_outputs([file], force)
+    with replacing(file) as draft:
+        draft.write_text(economy.to_toml(scenario), "utf-8")
+    click.echo(f"Wrote {click.format_filename(file)}")

@@ -1,0 +1,173 @@
+"""The options that commands share, and the checks that come before any work."""
+
+import math
+import os
+import tomllib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+import economy
+from economy import InputError, Scenario
+
+Command = Callable[..., Any]
+
+SCENARIO_HELP = (
+    f"SCENARIO is a TOML file or a preset: {', '.join(economy.PRESETS)}. "
+    "To see every key, run: agglo init FILE"
+)
+
+settings = click.option(
+    "--set",
+    "settings",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change a scenario key, as in economy.q=0; repeatable.",
+)
+force = click.option("--force", is_flag=True, help="Replace output that already exists.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+threads = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Threads for the particles; by default one a core. Results do not depend on it.",
+)
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**62),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Fixes the random numbers.",
+)
+
+
+def scenario(command: Command) -> Command:
+    return click.argument("source", metavar="SCENARIO")(settings(command))
+
+
+def output(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:
+    option = click.option(
+        "-o",
+        "--output",
+        metavar=metavar,
+        type=click.Path(path_type=Path),
+        required=required,
+        help=text,
+    )
+    return lambda command: option(force(command))
+
+
+def count(name: str, least: int, default: int, text: str) -> Callable[[Command], Command]:
+    kind = click.IntRange(min=least)
+    return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=text)
+
+
+def positive(name: str, metavar: str, text: str) -> Callable[[Command], Command]:
+    return click.option(name, metavar=metavar, callback=_parse_positive, help=text)
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set takes KEY=VALUE, as in economy.q=0, not {setting!r}.")
+        overrides[key] = parse_value(text)
+    return overrides
+
+
+def parse_range(text: str, key: str = "") -> tuple[str, tuple[float, float]]:
+    """KEY=LOW,HIGH. The key may be left out if there is a default for it."""
+    named, _, limits = text.rpartition("=")
+    key = named.strip() or key
+    with suppress(ValueError):
+        low, high = map(float, limits.split(","))
+        if key and -math.inf < low < high < math.inf:
+            return key, (low, high)
+    raise InputError(f"Expected a rising range such as start.density=10,30, not {text!r}.")
+
+
+def parse_counts(option: str, text: str | None) -> list[int]:
+    if text is None:
+        return []
+    with suppress(ValueError):
+        counts = sorted({float(part) for part in text.split(",")})
+        if all(count >= 1 and count.is_integer() for count in counts):
+            return [int(count) for count in counts]
+    raise InputError(f"{option} takes whole numbers from 1, as in 10,100,1000, not {text!r}.")
+
+
+def _parse_positive(_context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    """An option's number. A tolerance may be given as a percentage."""
+    if text is None:
+        return None
+    with suppress(ValueError):
+        is_percent = text.endswith("%") and "tolerance" in option.opts[0]
+        value = float(text[:-1]) / 100 if is_percent else float(text)
+        if 0 < value < math.inf:
+            return value
+    raise InputError(f"{option.opts[0]} takes a number above 0, not {text!r}.")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value. The shell strips quotes and balks at brackets, so both may be left out."""
+    for spelling in (text, f"[{text}]" if "," in text else text):
+        with suppress(ValueError, RecursionError):
+            parsed = tomllib.loads(f"value = {spelling}")
+            if len(parsed) == 1 and "#" not in text:
+                return parsed["value"]
+    with suppress(ValueError):
+        return float(text)  # TOML has no .5 or 5.
+    return text
+
+
+def is_result(source: str) -> bool:
+    """Whether this names a saved result, by its ending or its first bytes."""
+    with suppress(OSError, ValueError):
+        if source not in economy.PRESETS and Path(source).is_file():
+            with Path(source).open("rb") as file:
+                return file.read(4) == b"\x89HDF" or source.lower().endswith(".nc")
+    return source.lower().endswith(".nc")
+
+
+def prepare_run(
+    source: str, settings: Sequence[str], outputs: Sequence[Path], force: bool
+) -> Scenario:
+    """The scenario, once it and the places for its output are known to be good."""
+    scenario = economy.load(source, parse_settings(settings))
+    inputs = [Path(source)]
+    if scenario.start.kind == "file":
+        economy.start_densities(scenario)
+        inputs.append(Path(scenario.start.file))
+    check_outputs(outputs, force, inputs)
+    return scenario
+
+
+def check_outputs(paths: Sequence[Path], force: bool, inputs: Sequence[Path] = ()) -> None:
+    """Raise `InputError` unless each path can be written without a loss that was not asked for."""
+    for path in paths:
+        if path.is_symlink() and not path.exists():
+            raise InputError(f"{path} is a link that leads nowhere.")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, where a file is to be written.")
+        if path.exists():
+            if not path.is_file():
+                raise InputError(f"{path} is not an ordinary file, so it cannot be replaced.")
+            if any(source.exists() and path.samefile(source) for source in inputs):
+                raise InputError(f"{path} is an input of this command. Choose another output.")
+            if not force:
+                hint = " If it is a run that was stopped, agglo resume carries it on."
+                raise InputError(
+                    f"{path} already exists. Add --force to replace it."
+                    + (hint if len(paths) == 1 and path.suffix == ".nc" else "")
+                )
+        folder = next(parent for parent in Path(os.path.realpath(path)).parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"Cannot write {path}: there is no permission to write in {folder}.")

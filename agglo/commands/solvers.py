@@ -1,0 +1,101 @@
+"""The commands that run one solver into a file: meanfield, particles and resume."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from agglo.commands import options
+from agglo.commands.terminal import ProgressBars
+from agglo.text.formatting import end_text
+
+_checkpoints = options.positive(
+    "--checkpoint-every", "SECONDS", "By default a tenth of the time so far, from 1 s to 5 minutes."
+)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.output("RUN.nc", "The NetCDF file to write.")
+@click.option(
+    "--from-counts", is_flag=True, help="Begin from the particles' box counts, as compare does."
+)
+@_checkpoints
+@options.quiet
+def meanfield(
+    source: str,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    from_counts: bool,
+    quiet: bool,
+    **given: Any,
+) -> None:
+    """Solve the PDE for the employed, l, and the unemployed, n.
+
+    Frames are written as the run goes. If it is stopped, agglo resume carries it on.
+
+    Example: agglo meanfield centres --set economy.q=0 -o field.nc
+    """
+    scenario = options.prepare_run(source, settings, [output], force)
+    from economy.inputs.starts import counted_start
+    from meanfield import record
+
+    start = counted_start(scenario) if from_counts else None
+    with ProgressBars(quiet) as progress:
+        record(scenario, output, start=start, progress=progress.of("meanfield"), **given)
+    _report(output)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.output("RUN.nc", "The NetCDF file to write.")
+@_checkpoints
+@options.threads
+@options.quiet
+def particles(
+    source: str, settings: list[str], output: Path, force: bool, quiet: bool, **given: Any
+) -> None:
+    """Simulate the agents as particles.
+
+    Frames are written as the run goes. If it is stopped, agglo resume carries it on.
+
+    Example: agglo particles paper --set particles.replicas=8 -o agents.nc
+    """
+    scenario = options.prepare_run(source, settings, [output], force)
+    from particles import record
+
+    with ProgressBars(quiet) as progress:
+        record(scenario, output, progress=progress.of("particles"), **given)
+    _report(output)
+
+
+@click.command()
+@click.argument("run", metavar="RUN.nc", type=click.Path(path_type=Path))
+@options.positive("--t-end", "T", "Run to this time instead.")
+@options.positive("--max-steps", "N", "A new run.max_steps, for a run that was stopped by it.")
+@_checkpoints
+@options.threads
+@options.quiet
+def resume(run: Path, quiet: bool, **given: Any) -> None:
+    """Carry on a run that was stopped, or extend a finished one.
+
+    The result has the same bits as a run that was never broken.
+
+    Example: agglo resume run.nc --t-end 10000
+    """
+    import compare
+
+    with ProgressBars(quiet) as progress:
+        has_run = compare.resume(run, progress=progress.of("resume"), **given)
+    _report(run, has_run)
+
+
+def _report(path: Path, has_run: bool = True) -> None:
+    from compare.observables.summaries import last_frame
+    from economy.storage.results import reading
+
+    with reading(path) as result:
+        click.echo(f"At t = {float(result.time[-1]):g}: {end_text(last_frame(result))}")
+    name = click.format_filename(path)
+    click.echo(f"Wrote {name}" if has_run else f"{name} is finished. A later --t-end extends it.")

@@ -1,0 +1,176 @@
+"""The commands that make many runs: converge, noise, calibrate and replicate."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+import economy
+from agglo.commands import options
+from agglo.commands.outputs import paths_in, show, write_study
+from agglo.commands.terminal import CHECK_FAILED, ProgressBars
+from agglo.text.replication import replication_text
+from agglo.text.studies import convergence_text, noise_text
+from agglo.text.verdict import calibration_text
+from economy.errors import warn
+from economy.storage.safe_writing import replacing_all
+
+_CONVERGENCE_FILES = ("convergence.json", "convergence.png")
+_NOISE_FILES = ("noise.json", "noise.png")
+_REPLICATION_FILES = (
+    "replication.md",
+    "replication.json",
+    *(f"fig{number}.png" for number in range(1, 6)),
+    "readings.png",
+    "scale.png",
+)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.output("DIR", f"The folder for {', '.join(_CONVERGENCE_FILES)}.")
+@click.option("--scales", metavar="M1,M2,...", help="By default the powers of 4 from 1 to 4096.")
+@options.as_json
+@options.threads
+@options.quiet
+def converge(
+    source: str,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    scales: str | None,
+    as_json: bool,
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Measure how fast particles approach the mean field as the scale grows.
+
+    A long scenario is cut short to take about a minute, unless --set gives run.t_end.
+
+    Example: agglo converge agreement -o convergence
+    """
+    paths = paths_in(output, _CONVERGENCE_FILES)
+    chosen = options.parse_counts("--scales", scales)
+    scenario = options.prepare_run(source, settings, paths, force)
+    from agglo.figures.studies import convergence_figure
+    from compare.studies.convergence import (
+        SCALES,
+        affordable_time,
+        convergence,
+        convergence_summary,
+    )
+
+    t_end = affordable_time(scenario, chosen or SCALES)
+    if t_end < scenario.run.t_end and "run.t_end" not in options.parse_settings(settings):
+        warn(
+            f"The runs end at t = {t_end:g}, to take about a minute. "
+            f"For all of the scenario, add --set run.t_end={scenario.run.t_end:g}"
+        )
+        scenario = economy.load(scenario, {"run.t_end": t_end})
+    with ProgressBars(quiet) as progress:
+        found = convergence(
+            scenario, chosen or SCALES, threads=threads, progress=progress.of("particles")
+        )
+    summary = convergence_summary(found)
+    write_study(paths, summary, lambda: [convergence_figure(found)])
+    show(summary, as_json, convergence_text)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.output("DIR", f"A folder for {', '.join(_NOISE_FILES)}.", required=False)
+@click.option("--scales", metavar="M1,M2,...", help="By default 1,2,3,10,30,100.")
+@options.positive(
+    "--length", "N", "Of each run, in relaxation times of the slowest wave; by default 25."
+)
+@options.as_json
+@options.threads
+@options.quiet
+def noise(
+    source: str,
+    settings: list[str],
+    output: Path | None,
+    force: bool,
+    scales: str | None,
+    length: float | None,
+    as_json: bool,
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Predict the fluctuations about the uniform state, and test that on the particles.
+
+    The theory is for q = 0, so the runs take that, and the scenario's mean density.
+
+    Example: agglo noise paper -o noise
+    """
+    paths = paths_in(output, _NOISE_FILES)
+    chosen = options.parse_counts("--scales", scales)
+    scenario = options.prepare_run(source, settings, paths, force)
+    from agglo.figures.studies import noise_figure
+    from compare.studies.linear_noise import RELAXATIONS, SCALES, measured_noise, noise_summary
+
+    with ProgressBars(quiet) as progress:
+        found = measured_noise(
+            scenario,
+            chosen or SCALES,
+            length or RELAXATIONS,
+            threads=threads,
+            progress=progress.of("particles"),
+        )
+    summary = noise_summary(found)
+    write_study(paths, summary, lambda: [noise_figure(found)])
+    show(summary, as_json, noise_text)
+
+
+@click.command()
+@options.count("--ensembles", 2, 200, "Independent ensembles for each trial.")
+@options.seed
+@options.as_json
+@options.threads
+@options.quiet
+def calibrate(ensembles: int, seed: int, as_json: bool, threads: int | None, quiet: bool) -> None:
+    """Check the verdict of compare on right and on wrong models.
+
+    It takes a few minutes. Exit 1 means that an interval covers less often than it claims, or
+    that a planted fault was missed.
+    """
+    import compare
+
+    with ProgressBars(quiet) as progress:
+        found = compare.calibrate(ensembles, seed, threads=threads, progress=progress.of("trials"))
+    rows = [asdict(row) | {"failures": row.failures} for row in found]
+    show({"rows": rows}, as_json, calibration_text)
+    if any(row.failures for row in found):
+        sys.exit(CHECK_FAILED)
+
+
+@click.command()
+@options.output("DIR", "The folder for replication.md, its figures and its numbers.")
+@click.option("--quick", is_flag=True, help="Fewer and shorter runs: under two minutes.")
+@options.seed
+@options.threads
+@options.quiet
+def replicate(
+    output: Path, force: bool, quick: bool, seed: int, threads: int | None, quiet: bool
+) -> None:
+    """Redraw the paper's five figures, and test its claims under each reading.
+
+    The full run takes about five minutes on two cores. A failed claim is a finding, and exits 0.
+
+    Example: agglo replicate --quick -o replication
+    """
+    paths = paths_in(output, _REPLICATION_FILES)
+    options.check_outputs(paths, force)
+    import compare
+    from agglo.figures.replication import replication_figures
+    from agglo.pages.replication import replication_page
+
+    with ProgressBars(quiet) as progress:
+        found = compare.replicate(quick, seed, threads=threads, progress=progress.of("particles"))
+    summary = found.summary()
+    with replacing_all(paths) as (page, *others):
+        page.write_text(replication_page(summary), "utf-8")
+        write_study(others, summary, lambda: replication_figures(found))
+    click.echo(replication_text(summary))
+    click.echo(f"Wrote {click.format_filename(paths[0])}")

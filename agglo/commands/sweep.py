@@ -1,0 +1,174 @@
+"""The command that runs a grid of scenarios."""
+
+import logging
+import math
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+import economy
+from agglo.commands import options
+from agglo.commands.outputs import DPI, paths_in
+from agglo.commands.terminal import ProgressBars
+from agglo.text.csv_tables import write_csv
+from agglo.text.formatting import table
+from economy import InputError, NumericalError
+from economy.inputs.loading import assemble
+from economy.limits import MOST_RUNS, require_within
+from economy.storage.safe_writing import replacing_all
+
+_FILES = ("sweep.nc", "sweep.csv", "sweep.png")
+_VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|[^,])+|(?<=,)(?=,|$)|^(?=,)""")
+_MOST_LINES = 40
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@click.option(
+    "--vary",
+    "varied",
+    metavar="KEY=VALUES",
+    multiple=True,
+    required=True,
+    help="A key and its values: 0,0.5,1 or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log. Repeatable.",
+)
+@click.option(
+    "--solver",
+    type=click.Choice(["both", "meanfield", "particles"]),
+    default="both",
+    show_default=True,
+)
+@options.output("DIR", f"The folder for {', '.join(_FILES)}, and the runs that are done.")
+@click.option(
+    "--workers",
+    type=click.IntRange(min=1, max=1024),
+    metavar="N",
+    help="Processes on this machine; by default one a core. Results do not depend on it.",
+)
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Use this Dask cluster, as in tcp://HOST:8786."
+)
+@options.quiet
+def sweep(
+    source: str,
+    settings: list[str],
+    varied: list[str],
+    solver: str,
+    output: Path,
+    force: bool,
+    workers: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> None:
+    """Run a grid of parameters, here or on a Dask cluster.
+
+    Each point has particles.replicas particle runs. Run again, or with more values or replicas,
+    it does only the runs that are missing.
+
+    Example: agglo sweep centres --vary start.density=10:30:5 --set economy.q=0 -o out
+    """
+    vary, changes = _parse_varied(varied), options.parse_settings(settings)
+    for key in vary.keys() & changes.keys():
+        raise InputError(f"{key} is given to both --set and --vary.")
+    paths = paths_in(output, _FILES)
+    # With the first values, so that the scenario need not be whole without them.
+    first = {key: along[0] for key, along in vary.items() if key != "preset"}
+    scenario = assemble(source, changes | first, is_point=True)
+    from compare.sweeps import driver
+    from compare.sweeps.journal import NAME
+    from compare.sweeps.plan import Plan
+
+    plan = Plan(scenario, vary, solver)
+    inputs = [Path(source), *map(Path, plan.values.get("start.file", [scenario.start.file]))]
+    options.check_outputs([*paths, output / NAME], True, inputs)
+    plan.warn_of_unused(changes)
+    if not (force or driver.grows_from(plan, paths[0])):
+        for path in filter(Path.exists, paths):
+            raise InputError(
+                f"{path} is of a sweep that this one does not contain. Add --force to replace it. "
+                f"Finished runs stay in {NAME}, and are used again wherever they fit."
+            )
+    # Dask logs a traceback for a lost connection, which the error here puts into words.
+    logging.getLogger("distributed.client").addFilter(lambda _: False)
+    with ProgressBars(quiet) as progress:
+        found, ran = driver.carry_out(plan, scheduler, workers, output, progress.of("sweep"))
+    _write(found, paths)
+    failed = int((found.status == "failed").sum())
+    click.echo("\n".join(_summary(found)))
+    click.echo(f"{len(plan.runs)} runs: {ran} were run now, and {failed} failed.")
+    click.echo(
+        f"Wrote {click.format_filename(output)}: {', '.join(p.name for p in paths if p.exists())}"
+    )
+    if failed == len(plan.runs):
+        raise NumericalError("Every run failed. sweep.csv has the causes.")
+
+
+def _parse_varied(varied: list[str]) -> dict[str, list[Any]]:
+    vary = {}
+    for setting in varied:
+        key, _, values = (part.strip() for part in setting.partition("="))
+        parts = [part.strip() for part in _VALUE.findall(values)]
+        if not (key and parts and all(parts)):
+            raise InputError(f"--vary takes KEY=V1,V2, as in economy.q=0,0.5,1, not {setting!r}.")
+        if key in vary:
+            raise InputError(f"--vary names {key} twice.")
+        is_range = re.match(r"[-+.\deE]+:", values) and not key.endswith("file")
+        vary[key] = _spaced(values) if is_range else list(map(options.parse_value, parts))
+    return vary
+
+
+def _spaced(words: str) -> list[float]:
+    """Rounded, so that 0.3 can be selected as such."""
+    is_log = words.endswith(":log")
+    low = high = count = math.nan
+    with suppress(ValueError):
+        low, high, count = map(float, words.removesuffix(":log").split(":"))
+    if not (
+        count >= 2 and count.is_integer() and (0 if is_log else -math.inf) < low < high < math.inf
+    ):
+        raise InputError(
+            f"A range is LOW:HIGH:COUNT, or LOW:HIGH:COUNT:log above 0, and not {words!r}."
+        )
+    require_within(count, MOST_RUNS, "values", 3000 * count, "Vary fewer.")
+    parts = [step / (count - 1) for step in range(int(count))]
+    if is_log:
+        return [float(f"{low ** (1 - part) * high**part:.12g}") for part in parts]
+    digits = 12 - math.floor(math.log10(max(abs(low), abs(high))))
+    return [round(low * (1 - part) + high * part, digits) + 0.0 for part in parts]
+
+
+def _write(found: Any, paths: list[Path]) -> None:
+    from agglo.figures.sweeps import sweep_figure
+    from compare.sweeps.boundary import stability_boundary
+
+    keys = found.attrs["varied"].split()
+    table = found.drop_vars(["l", "n", "x", "y", "run"], errors="ignore").to_dataframe(
+        [*keys, "solver", "replica"]
+    )
+    is_drawn = len(keys) <= 2
+    with replacing_all(paths[: 2 + is_drawn]) as (dataset, rows, *picture):
+        economy.save_result(found, dataset)
+        write_csv(table[table.status != ""].reset_index(), rows)
+        for draft in picture:
+            sweep_figure(found, stability_boundary(found)).savefig(draft, format="png", dpi=DPI)
+    if not is_drawn:
+        paths[-1].unlink(missing_ok=True)
+
+
+def _summary(found: Any) -> list[str]:
+    """Means over the replicas, if the table is short."""
+    keys, shown = found.attrs["varied"].split(), ["employed_share", "agglomeration"]
+    means = found[shown].mean("replica").to_dataframe([*keys, "solver"]).reset_index()
+    if len(means) > _MOST_LINES:
+        return ["The table is in sweep.csv."]
+    rows = [
+        [
+            *map(str, place),
+            *(("failed", "") if math.isnan(share) else (f"{share:.1%}", f"{index:z.3f}")),
+        ]
+        for *place, share, index in means.itertuples(index=False)
+    ]
+    return table([[*keys, "solver", "employed", "agglomeration"], *rows])

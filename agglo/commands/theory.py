@@ -1,0 +1,190 @@
+"""The commands for theorists: theory, stationary and verify."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+import economy
+from agglo.commands import options
+from agglo.commands.outputs import DPI, paths_in, show, write_study
+from agglo.commands.terminal import CHECK_FAILED, ProgressBars
+from agglo.text.csv_tables import write_csv
+from agglo.text.formatting import json_text
+from agglo.text.theory import stationary_text, theory_text, verify_text
+from economy import InputError
+from economy.storage.safe_writing import replacing_all
+
+_THEORY_FILES = (
+    "theory.json",
+    "production.png",
+    "wage.png",
+    "effective_diffusion.png",
+    "dispersion.png",
+    "phase_diagram.png",
+)
+_STATIONARY_FILES = ("stationary.json", "stationary.nc", "stationary.png")
+_BRANCH_FILES = ("branch.csv", "branch.png")
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.as_json
+@options.output(
+    "DIR", "A folder for figures, among them the paper's Figs. 1 and 2.", required=False
+)
+@click.option(
+    "--phase",
+    "phases",
+    metavar="KEY=LOW,HIGH",
+    multiple=True,
+    help="An axis of the phase diagram; give two. By default density and D.",
+)
+def theory(
+    source: str,
+    settings: list[str],
+    as_json: bool,
+    output: Path | None,
+    force: bool,
+    phases: tuple[str, ...],
+) -> None:
+    """Print uniform states, their stability, and where D_eff < 0.
+
+    Example: agglo theory centres -o theory
+    """
+    paths = paths_in(output, _THEORY_FILES)
+    ranges = dict(map(options.parse_range, phases))
+    if phases and not (output and len(phases) == len(ranges) == 2):
+        raise InputError(
+            "A phase diagram needs -o DIR, and --phase for each of two different keys."
+        )
+    scenario = options.prepare_run(source, settings, paths, force)
+    from compare import theory_summary
+
+    summary = theory_summary(scenario)
+    write_study(paths, summary, lambda: _theory_figures(scenario, summary, ranges))
+    show(summary, as_json, theory_text)
+
+
+def _theory_figures(
+    scenario: economy.Scenario, summary: dict[str, Any], ranges: dict[str, tuple[float, float]]
+) -> list[Any]:
+    import numpy as np
+
+    from agglo.figures import theory as draw
+    from compare import phase_diagram
+    from compare.theory.summary import economy_curves
+
+    highest = max(20.0, 1.25 * summary["uniform_states"][-1]["l"])
+    ranges = ranges or {
+        "start.density": (1.0, max(30.0, 1.5 * summary["density"])),
+        "economy.diffusion": (1e-3, 2.0),
+    }
+    values = {
+        key: (np.geomspace if high >= 100 * low > 0 else np.linspace)(low, high, count).tolist()
+        for (key, (low, high)), count in zip(ranges.items(), (30, 12), strict=True)
+    }
+    curves = economy_curves(scenario, highest)
+    return [
+        draw.production_figure(curves),
+        draw.wage_figure(curves),
+        draw.diffusion_figure(curves, summary["negative_bands"]),
+        draw.dispersion_figure(summary["dispersion"]),
+        draw.phase_figure(phase_diagram(scenario, values)),
+    ]
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@options.scenario
+@options.as_json
+@options.output("DIR", "A folder for the state and its figures.", required=False)
+@click.option(
+    "--follow",
+    metavar="[KEY=]LOW,HIGH",
+    help="Follow the branch over this range, of start.density unless a key is named.",
+)
+@options.count("--points", 1, 150, "The most points to follow each way.")
+@options.quiet
+def stationary(
+    source: str,
+    settings: list[str],
+    as_json: bool,
+    output: Path | None,
+    force: bool,
+    follow: str | None,
+    points: int,
+    quiet: bool,
+) -> None:
+    """Find the stationary state near the end of a mean-field run.
+
+    SCENARIO may also be a saved mean-field result, RUN.nc.
+
+    Example: agglo stationary centres --set space.boxes=5 --follow 10,30 -o branch
+    """
+    names = _STATIONARY_FILES + (_BRANCH_FILES if follow else ())
+    paths = paths_in(output, names)
+    key, limits = options.parse_range(follow, "start.density") if follow else ("", (0.0, 0.0))
+    field = None
+    if options.is_result(source):
+        if settings:
+            raise InputError("--set changes a scenario, and cannot change a saved result.")
+        options.check_outputs(paths, force, inputs=[Path(source)])
+        field = economy.open_result(source)
+        # The result's own density, so that its start table need not still be there.
+        start = {"start.kind": "uniform", "start.density": float((field.l + field.n).mean())}
+        scenario = economy.load(economy.scenario_of(field), start)
+    else:
+        scenario = options.prepare_run(source, settings, paths, force)
+    import compare
+    import meanfield
+    from compare.stationary.branches import branch_summary, check_range
+    from compare.stationary.newton import check_solvable
+
+    check_solvable(scenario)
+    if follow:
+        check_range(scenario, key, *limits)
+    branch = None
+    with ProgressBars(quiet) as progress:
+        if field is None:
+            field = meanfield.solve(scenario, progress=progress.of("meanfield"))
+        state = compare.stationary_state(field)
+        found = state.summary()
+        if follow:
+            branch = compare.follow_branch(state, *limits, key, points, progress.of("branch"))
+            found |= {"branch": branch_summary(branch), "notes": branch.notes}
+    if paths:
+        from agglo.figures.snapshots import state_figure
+        from agglo.figures.theory import branch_figure
+
+        with replacing_all(paths) as (numbers, fields, picture, *more):
+            numbers.write_text(json_text(found), "utf-8")
+            economy.save_result(result := state.as_result(), fields)
+            state_figure(result, f"Stationary state ({state.stability})").savefig(
+                picture, format="png", dpi=DPI
+            )
+            if branch is not None:
+                write_csv(branch.to_dataframe().reset_index(), more[0])
+                uniform = compare.uniform_branches(scenario, *limits, key)
+                branch_figure(branch, uniform).savefig(more[1], format="png", dpi=DPI)
+    show(found, as_json, stationary_text)
+
+
+@click.command(epilog=options.SCENARIO_HELP)
+@click.argument("source", metavar="[SCENARIO]", default="paper")
+@options.settings
+@options.as_json
+def verify(source: str, settings: list[str], as_json: bool) -> None:
+    """Check the paper's derivations, step by step.
+
+    A flaw in the paper is a finding, and exits 0. Exit 1 means that a check of agglo's own
+    mathematics failed.
+    """
+    scenario = options.prepare_run(source, settings, [], force=False)
+    import compare
+
+    rows = compare.verify(scenario)
+    show({"rows": [asdict(row) | {"outcome": row.outcome} for row in rows]}, as_json, verify_text)
+    if any(row.is_own_failure for row in rows):
+        sys.exit(CHECK_FAILED)

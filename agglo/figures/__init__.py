@@ -1,0 +1,1 @@
+"""Matplotlib figures. They draw results, and compute none."""

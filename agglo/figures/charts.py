@@ -1,0 +1,136 @@
+"""Colours, panels and the curves that the report and the other figures share."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+COLOUR_MAP = "viridis"
+# From Okabe and Ito's colour-blind-safe set.
+COLOURS = {"meanfield": "#000000", "particles": "#D55E00", "l": "#0072B2", "n": "#009E73"}
+
+_LEAST_SHARE_RANGE = 0.05  # so that a constant share looks constant
+
+
+def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(4 + 3 * count, 4.8 if count == 1 else 4), layout="constrained")
+    figure.suptitle(title)
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def draw_share(
+    axes: Axes, bands: dict[str, xr.Dataset], replicas: int, quantity: str = "employed share"
+) -> None:
+    """A share over time for each solver, from `compare.observables.summaries.band`."""
+    _draw_bands(axes, bands, replicas)
+    low, high = axes.get_ylim()
+    if high - low < _LEAST_SHARE_RANGE:
+        axes.set_ylim((low + high - _LEAST_SHARE_RANGE) / 2, (low + high + _LEAST_SHARE_RANGE) / 2)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, -0.002), min(high, 1.002))  # a line at 0 or 1 stays in view
+    _finish(axes, quantity)
+
+
+def draw_counts(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None:
+    """The number of regions over time for each solver."""
+    _draw_bands(axes, bands, replicas)
+    axes.set_ylim(-0.05, max(axes.get_ylim()[1], 2))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    _finish(axes, "number of regions")
+
+
+def draw_distance(axes: Axes, distance: xr.Dataset, replicas: int) -> None:
+    """The relative distances from `compare.distance`."""
+    curves = {"": ("-", "mean of the replicas" if replicas > 1 else "the one replica")}
+    if replicas > 1:
+        curves |= {"_single": ("--", "one replica"), "_noise": (":", "sampling noise")}
+    for suffix, (style, meaning) in curves.items():
+        for name in ("l", "n"):
+            values = distance[name + suffix]
+            axes.plot(
+                values.time, values, style, color=COLOURS[name], lw=1.2, label=f"{name}, {meaning}"
+            )
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1e-3))  # round-off stays flat
+    _finish(axes, "relative L2 distance")
+
+
+def draw_verdicts(
+    axes: Axes, by_time: xr.Dataset, labels: dict[str, str], tolerance: float
+) -> None:
+    """Some measures of `Agreement.by_time`, with their intervals and their tolerance."""
+    for (name, label), colour in zip(labels.items(), ("l", "n", "particles"), strict=False):
+        found = by_time.sel(measure=name)
+        marker = "o" if found.time.size < 4 else ""
+        axes.plot(
+            found.time, found.distance, color=COLOURS[colour], lw=1.2, marker=marker, label=label
+        )
+        axes.fill_between(found.time, found.low, found.high, color=COLOURS[colour], alpha=0.2, lw=0)
+    axes.axhline(tolerance, color="black", ls="--", lw=1, label="tolerance")
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1.15 * tolerance))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _finish(axes, "distance")
+    axes.set_xlim(0, float(by_time.time[-1]))
+
+
+def draw_spectra(axes: Axes, spectra: dict[str, xr.Dataset], least: float) -> None:
+    """Bands of structure factors. Below `least` they are as good as 0, and run along the bottom."""
+    for solver, band in spectra.items():
+        style, label = ("s--", "mean field") if solver == "meanfield" else ("o-", "particles")
+        mean, low, high = (band[name].clip(least) for name in ("mean", "low", "high"))
+        if band["mean"].size and (band["mean"] < least).all():
+            label += ": flat"
+        axes.plot(
+            band.wavenumber, mean, style, color=COLOURS[solver], ms=3, label=label, clip_on=False
+        )
+        axes.fill_between(band.wavenumber, low, high, color=COLOURS[solver], alpha=0.25, lw=0)
+    axes.set_ylim(least, max(3 * axes.get_ylim()[1], 100 * least))
+    axes.set_yscale("log")
+    _finish(axes, "S(K) of l", "wavenumber K")
+
+
+def draw_ranks(axes: Axes, states: dict[str, xr.Dataset]) -> None:
+    """The late states of the solvers, from `compare.observables.settling.late_state`."""
+    for solver, state in states.items():
+        style, label = ("--", "mean field") if solver == "meanfield" else ("-", "particles")
+        for name in ("l", "n"):
+            axes.plot(
+                state["rank"],
+                state[f"{name}_by_rank"],
+                style,
+                color=COLOURS[name],
+                drawstyle="steps-mid",
+                label=f"{name}, {label}",
+            )
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    _finish(axes, "density", "boxes, from the highest l to the lowest")
+
+
+def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None:
+    for solver, band in bands.items():
+        colour = COLOURS[solver]
+        if solver == "meanfield":
+            axes.plot(band.time, band["mean"], "--", color=colour, label="mean field", zorder=3)
+        elif replicas == 1:
+            axes.plot(band.time, band["mean"], color=colour, label="particles, one replica")
+        else:
+            axes.plot(band.time, band["mean"], color=colour, label=f"particles, mean of {replicas}")
+            label = "lowest to highest replica"
+            axes.fill_between(
+                band.time, band.low, band.high, color=colour, alpha=0.25, lw=0, label=label
+            )
+
+
+def _finish(axes: Axes, quantity: str, along: str = "time t") -> None:
+    axes.set(xlabel=along, ylabel=quantity)
+    axes.margins(x=0)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4 if len(axes.get_legend_handles_labels()[0]) == 4 else 3,
+        frameon=False,
+        fontsize=8.5,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+    )

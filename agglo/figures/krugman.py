@@ -1,0 +1,211 @@
+"""Figures of the Krugman limit, for the commands and the lesson."""
+
+from collections.abc import Sequence
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from agglo.figures.charts import COLOURS, panels
+from agglo.figures.studies import draw_estimates
+from agglo.text.krugman import RUNG_LABELS, law_name
+from compare.krugman.ring import Outcome
+from compare.krugman.two_regions import Thresholds
+
+_BLUE, _GREEN, _ORANGE = COLOURS["l"], COLOURS["n"], COLOURS["particles"]
+_MOST_EXAMPLES = 4
+
+
+def region_colours(count: int) -> Sequence:
+    if count <= 3:
+        return (_BLUE, _GREEN, _ORANGE)[:count]
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def draw_shares(axes: Axes, shares: xr.DataArray, style: str = "-") -> None:
+    """A curve over time for each region."""
+    curves = shares.to_numpy().reshape(shares.sizes["time"], -1).T
+    for curve, colour in zip(curves, region_colours(len(curves)), strict=True):
+        axes.plot(shares.time, curve, style, color=colour, lw=1.6)
+    axes.set(xlabel="time t, in units of 1 / k−", ylabel="share λ of the employed")
+    axes.margins(x=0)
+
+
+def draw_two_rungs(axes: Axes, found: xr.Dataset, before: str, after: str) -> None:
+    draw_shares(axes, found.share.sel(rung=before))
+    draw_shares(axes, found.share.sel(rung=after), "--")
+    for rung, style in ((before, "-"), (after, "--")):
+        axes.plot([], [], style, color="black", label=RUNG_LABELS[rung])
+    axes.set_ylim(0, min(1.02, 1.35 * float(found.share.max())))
+
+
+def ladder_figure(found: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(13, 7.5), layout="constrained")
+    figure.suptitle("Each rung against the one before it. A colour is a region.")
+    *grid, last = figure.subplots(2, 3).ravel()
+    rungs = found.rung.to_numpy().tolist()
+    for axes, before, after in zip(grid, rungs[:-1], rungs[1:], strict=True):
+        draw_two_rungs(axes, found, before, after)
+        axes.legend(
+            frameon=False,
+            fontsize=9,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=2,
+            borderaxespad=0,
+        )
+    last.barh([f"({rung})" for rung in rungs[1:-1]] + ["law"], found.step[1:], color="grey")
+    last.set(
+        xlabel="largest change of a share", xlim=(0, max(1e-4, 1.05 * float(found.step.max())))
+    )
+    last.invert_yaxis()
+    return figure
+
+
+def limit_figure(found: xr.Dataset) -> Figure:
+    name = law_name(found.gamma)
+    figure, (left, right) = panels(2, f"Towards {name}")
+    figure.set_size_inches(12, 5.2)
+    value, low, high = found.exponent.to_numpy()
+    for path, style, colour in zip(
+        found.path.to_numpy(), ("o-", "^--", "v--"), (_BLUE, _GREEN, "grey"), strict=True
+    ):
+        label = f"{path}: exponent {value:.3f} ± {(high - low) / 2:.3f}" if style == "o-" else path
+        left.loglog(
+            found.speed, found.distance.sel(path=path), style, color=colour, ms=4, label=label
+        )
+    if found.gamma != 1:
+        left.plot(
+            found.speed,
+            found.from_replicator,
+            ":",
+            color="black",
+            label="from Krugman's law instead",
+        )
+    left.set(
+        xlabel="abundance and speed s of the unemployed", ylabel=f"relative distance from {name}"
+    )
+
+    right.plot(found.region, found.law_shares, color="black", lw=2, label=name)
+    if found.gamma != 1:
+        right.plot(found.region, found.replicator_shares, ":", color="black", label="Krugman's law")
+    shown = found.speed.to_numpy()[[0, 2, -1]]
+    for speed, alpha in zip(shown, (0.3, 0.6, 1), strict=True):
+        shares = found.end_shares.sel(speed=speed)
+        right.plot(
+            found.region,
+            shares,
+            "o--",
+            color=_BLUE,
+            alpha=alpha,
+            lw=1,
+            ms=3,
+            label=f"full equations, s = {speed:g}",
+        )
+    if "particles" in found:
+        runs = found.dropna("speed", subset=["box_sensing"])
+        left.plot(
+            runs.speed,
+            runs.box_sensing,
+            "s",
+            color="black",
+            mfc="none",
+            ms=7,
+            label="box-sensing mean field",
+        )
+        draw_estimates(left, runs.speed, runs.particles, color=_ORANGE, label="particles")
+        label = f"particles, s = {float(runs.speed[-1]):g}"
+        draw_estimates(
+            right, found.region, runs.particle_shares[-1], color=_ORANGE, ms=4, label=label
+        )
+    right.set(xlabel="region", ylabel="share λ at the end", ylim=(0, None))
+    right.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes in (left, right):
+        axes.legend(frameon=False, fontsize=9)
+    return figure
+
+
+def tomahawk_figure(found: Thresholds, costs: xr.DataArray) -> Figure:
+    figure, (axes,) = panels(1, f"Two regions, with σ = {found.sigma:g} and μ = {found.mu:g}")
+    points = {"break": found.break_point, "sustain": found.sustain_point}
+    known = max(point or 1.0 for point in points.values())
+    end = 3.0 if known == 1 else 1 + 1.4 * (known - 1)
+    breaks, sustains = (point or end for point in points.values())
+    axes.hlines([0, 1], 1, sustains, color=_BLUE, lw=2.2, label="stable")
+    axes.hlines(0.5, breaks, end, color=_BLUE, lw=2.2)
+    axes.hlines(0.5, 1, breaks, color=_BLUE, lw=1.2, ls="--", label="unstable")
+    for shares in (costs.share, 1 - costs.share):
+        axes.plot(costs, shares, "--", color=_BLUE, lw=1.2)
+    for (name, point), heights, marker in zip(
+        points.items(), ([0.5], [0.0, 1.0]), "oD", strict=True
+    ):
+        if point:
+            axes.plot(
+                [point] * len(heights),
+                heights,
+                marker,
+                color=_ORANGE,
+                label=f"{name} point, {point:.5g}",
+            )
+    axes.set(xlabel="transport cost T", ylabel="share λ of one region", xlim=(1, end))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    return figure
+
+
+def draw_modes(axes: Axes, rates: xr.DataArray) -> None:
+    axes.bar(rates["mode"], rates, color=np.where(rates > 0, _ORANGE, _BLUE))
+    axes.axhline(0, color="grey", lw=0.8)
+    axes.set(xlabel="mode: peaks round the ring", ylabel="growth rate on the even state")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if abs(rates).max() < 1e-9:  # round-off stays flat
+        axes.set_ylim(-1e-3, 1e-3)
+
+
+def draw_cities(axes: Axes, shares: Sequence[float]) -> None:
+    axes.bar(np.arange(1, len(shares) + 1), shares, color=_BLUE)
+    axes.set(xlabel="region", ylabel="share λ", ylim=(0, 1.02))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=12, prune="both"))
+
+
+def ring_figure(rates: xr.DataArray, outcomes: Sequence[Outcome]) -> Figure:
+    figure = Figure(figsize=(11, 6.5), layout="constrained")
+    figure.suptitle("Krugman's ring")
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2])[:, 0]
+    left, right = above.subplots(1, 2)
+    draw_modes(left, rates)
+    value, low, high = np.array([outcome.part for outcome in outcomes]).T
+    names = [outcome.name for outcome in outcomes]
+    right.barh(names, value, xerr=[value - low, high - value], color="silver", capsize=3)
+    right.set(xlabel=f"part of {sum(outcome.count for outcome in outcomes)} random starts")
+    right.xaxis.set_major_formatter(PercentFormatter(1))
+    right.invert_yaxis()
+    examples = outcomes[:_MOST_EXAMPLES]
+    for axes, outcome in zip(
+        below.subplots(1, len(examples), squeeze=False)[0], examples, strict=True
+    ):
+        draw_cities(axes, outcome.example)
+        axes.set_title(f"for example: {outcome.name}", fontsize=10)
+    return figure
+
+
+def draw_lifetimes(axes: Axes, found: xr.Dataset) -> None:
+    axes.plot(found.workers, found.log10_exact, ".-", color="black", lw=1, label="exact mean")
+    runs = found.simulated.dropna("workers")
+    if runs.size:
+        logs = runs.copy(data=np.log10(runs))
+        draw_estimates(axes, runs.workers, logs, color=_ORANGE, label=f"mean of {found.runs} runs")
+    axes.set(xlabel="workers M", ylabel="lifetime, in units of 1 / k−")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
+    axes.legend(frameon=False)
+
+
+def survival_figure(found: xr.Dataset) -> Figure:
+    figure, (left, right) = panels(2, f"Two cities {found.apart} apart, until one is empty")
+    simulated = found.dropna("workers")
+    draw_lifetimes(left, simulated if simulated.workers.size else found)
+    draw_lifetimes(right, found)
+    return figure

@@ -1,0 +1,114 @@
+"""The figures of the replication."""
+
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+import economy
+from agglo.figures.charts import COLOUR_MAP, COLOURS, panels
+from agglo.figures.snapshots import draw_map
+from agglo.figures.studies import draw_estimates
+from agglo.figures.theory import production_figure, wage_figure
+from agglo.text.replication import plain_number
+from compare.replication import Replication
+from compare.replication.claims import CLAIMS
+from compare.theory.summary import economy_curves
+
+_SHOWN = ("uphill, magnitude, zero", "as-printed, signed, plateau", "density 18")
+_SNAPSHOTS = (100, 500, 1000, 10_000)
+
+
+def replication_figures(found: Replication) -> list[Figure]:
+    """Figs. 1 to 5, the last frame of each case, and the late state against the scale."""
+    curves = economy_curves(economy.load("paper"), 20)
+    return [
+        production_figure(curves),
+        wage_figure(curves),
+        _snapshots(found, "l", "The employed (the paper's Fig. 3)"),
+        _snapshots(found, "n", "The unemployed (the paper's Fig. 4)"),
+        _shares(found),
+        _last_frames(found),
+        _by_scale(found),
+    ]
+
+
+def _shown(found: Replication) -> list[str]:
+    return [case for case in _SHOWN if case in found.examples]
+
+
+def _times(found: Replication) -> list[float]:
+    return [t for t in _SNAPSHOTS if t < found.plan.long[1]] + [found.plan.long[1]]
+
+
+def _snapshots(found: Replication, name: str, title: str) -> Figure:
+    cases, times = _shown(found), _times(found)
+    figure = Figure(figsize=(2.1 * len(times) + 1.2, 2.4 * len(cases) + 0.3), layout="constrained")
+    figure.suptitle(title)
+    for case, row in zip(cases, figure.subfigures(len(cases), 1, squeeze=False)[:, 0], strict=True):
+        frames = found.examples[case][name].sel(time=times)
+        scale, grid = Normalize(0, float(frames.max())), row.subplots(1, len(times), sharey=True)
+        row.supylabel(case, fontsize=10)
+        for axes, frame in zip(grid, frames, strict=True):
+            draw_map(axes, frame.to_numpy(), _lengths(found, case), COLOUR_MAP, scale)
+            axes.set_title(f"t = {plain_number(float(frame.time))}", fontsize=10)
+            axes.label_outer()
+        row.colorbar(ScalarMappable(scale, COLOUR_MAP), ax=grid, label=f"density {name}", pad=0.01)
+    return figure
+
+
+def _shares(found: Replication) -> Figure:
+    cases = _shown(found)
+    figure, row = panels(len(cases), "Shares of all agents (the paper's Fig. 5)")
+    stated = [claim.criteria[0] for claim in CLAIMS if claim.name in ("70% at first", "60% later")]
+    for axes, case in zip(row, cases, strict=True):
+        share = found.examples[case].employed_share[1:]
+        for values, name, marker, label in (
+            (share, "l", "s", "employed"),
+            (1 - share, "n", "D", "unemployed"),
+        ):
+            axes.plot(values.time, values, color=COLOURS[name], lw=0.5, alpha=0.6)
+            marks = values.sel(time=_times(found))
+            axes.plot(
+                marks.time, marks, marker, color=COLOURS[name], mec="black", ms=6, label=label
+            )
+        for criterion in stated:
+            axes.axhline((criterion.low + criterion.high) / 2, color="black", ls=":", lw=1)
+        axes.set(xscale="log", xlabel="time t", ylim=(0, 1), title=case)
+    row[0].plot([], [], ":", color="black", lw=1, label="the paper's 70% and 60%")
+    row[0].set_ylabel("share")
+    row[0].legend(frameon=False, loc="upper left", fontsize=9)
+    return figure
+
+
+def _last_frames(found: Replication) -> Figure:
+    figure = Figure(figsize=(10, 8.6), layout="constrained")
+    figure.suptitle(
+        f"The employed at t = {plain_number(found.plan.long[1])}, each on its own colour scale"
+    )
+    for place, (case, run) in enumerate(found.examples.items(), start=1):
+        axes, l = figure.add_subplot(3, 3, place), run.l[-1].to_numpy()
+        image = draw_map(axes, l, _lengths(found, case), COLOUR_MAP, Normalize(0, l.max()))
+        axes.set_title(case, fontsize=10)
+        figure.colorbar(image, label="density l")
+    return figure
+
+
+def _by_scale(found: Replication) -> Figure:
+    table = found.by_scale
+    figure, (left, right) = panels(2, "The default reading's late state, against the scale")
+    labels = {"late_share": "employed share", "empty_area": "share of boxes with l < 1"}
+    levels = (table.meanfield_share, table.meanfield_empty_area)
+    for axes, (name, label), level in zip((left, right), labels.items(), levels, strict=True):
+        axes.axhline(level, color="black", ls="--", lw=1, label="mean field")
+        draw_estimates(
+            axes, table.scale, table[name], color=COLOURS["particles"], ls="-", label="particles"
+        )
+        axes.set(xscale="log", xlabel="scale M", ylabel=label)
+        axes.set_xticks(table.scale, map(str, table.scale.to_numpy()))
+        axes.minorticks_off()
+    right.legend(frameon=False)
+    return figure
+
+
+def _lengths(found: Replication, case: str) -> list[float]:
+    return economy.scenario_of(found.examples[case]).space.lengths

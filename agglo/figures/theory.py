@@ -1,0 +1,166 @@
+"""Figures of the theory: the economy's curves, dispersion, phases and branches."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from agglo.figures.charts import COLOURS, panels
+
+_L = "employed density l"
+_BLUE, _ORANGE = COLOURS["l"], COLOURS["particles"]
+
+
+def production_figure(curves: xr.Dataset) -> Figure:
+    """The paper's Fig. 1."""
+    figure, (axes,) = panels(1, _title("Production", 1, curves))
+    _with_and_without(axes, curves, "output", "output Y")
+    return figure
+
+
+def wage_figure(curves: xr.Dataset) -> Figure:
+    """The paper's Fig. 2."""
+    figure, (left, right) = panels(2, _title("The wage and its slope", 2, curves))
+    left.axhline(curves.minimum_wage, color=_ORANGE, lw=1, ls=":", label="minimum wage w*")
+    right.axhline(0, color="grey", lw=0.8)
+    _with_and_without(left, curves, "wage", "wage w")
+    _with_and_without(right, curves, "slope", "slope w′")
+    for axes in (left, right):
+        axes.axvspan(0, 1, color="grey", alpha=0.15, lw=0, label="set by reading.empty_box")
+        axes.legend(frameon=False)
+    return figure
+
+
+def diffusion_figure(curves: xr.Dataset, bands: Mapping[str, Any]) -> Figure:
+    figure, row = panels(2, "Effective diffusion")
+    labels = {"paper": "D_eff, the paper's eq. 23", "consistent": "D_ρ, the consistent limit"}
+    highest = float(curves.l[-1])
+    for axes, (name, label) in zip(row, labels.items(), strict=True):
+        axes.axhline(0, color="grey", lw=0.8)
+        axes.plot(curves.l, curves[name], color=_BLUE)
+        for number, (low, high) in enumerate(bands[name]):
+            axes.axvspan(
+                low,
+                min(high, highest),
+                color=_ORANGE,
+                alpha=0.15,
+                lw=0,
+                label=None if number else "negative",
+            )
+        axes.set(xlabel=_L, ylabel=label, xlim=(0, highest))
+        if bands[name]:
+            axes.legend(frameon=False)
+    # D_ρ has poles where there are several uniform states.
+    reach = 3 * float(abs(curves.paper).max())
+    low, high = row[1].get_ylim()
+    if np.isfinite(reach) and reach > 0:
+        row[1].set_ylim(max(low, -reach), min(high, reach))
+    return figure
+
+
+def dispersion_figure(relations: list[dict[str, Any]]) -> Figure:
+    figure, row = panels(2, "Waves along x on the uniform state, at q = 0")
+    for relation, colour in zip(
+        relations, [_BLUE, _ORANGE, COLOURS["n"]] * len(relations), strict=False
+    ):
+        for sensing, style in (("box", "-"), ("point", "--")):
+            waves, label = relation[sensing], f"{sensing} sensing, l = {relation['l']:.4g}"
+            for axes, part in zip(row, ("rate", "frequency"), strict=True):
+                axes.plot(waves["wavenumber"], waves[part], style, color=colour, label=label)
+    for axes, label in zip(row, ("leading growth rate", "its angular frequency"), strict=True):
+        axes.axhline(0, color="grey", lw=0.8)
+        axes.set(xlabel="wavenumber K", ylabel=label)
+    row[0].legend(frameon=False)
+    return figure
+
+
+def phase_figure(phases: xr.Dataset) -> Figure:
+    figure, (axes,) = panels(1, f"Stability of the uniform state: {phases.sensing} sensing, q = 0")
+    x, y = (phases[dim] for dim in phases.growth_rate.dims)
+    rates = phases.growth_rate.to_numpy().T
+    reach = float(np.abs(rates).max()) or 1.0
+    mesh = axes.pcolormesh(_edges(x), _edges(y), rates, cmap="RdBu_r", norm=CenteredNorm(0, reach))
+    figure.colorbar(mesh, label="fastest growth rate")
+    X, Y = np.meshgrid(x, y)
+    marks = {
+        "no uniform state is stable": (rates > 0, "."),
+        "several uniform states": (phases.states.T > 1, "x"),
+    }
+    for label, (where, marker) in marks.items():
+        if where.any():
+            axes.plot(X[where], Y[where], marker, color="black", ms=3, label=label)
+    if axes.lines:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    axes.set(xlabel=x.name, ylabel=y.name, xscale=_spacing(x), yscale=_spacing(y))
+    return figure
+
+
+def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
+    figure, (axes,) = panels(1, "Stationary states")
+    stable = uniform.stability == "stable"
+    for where, face, name in ((stable, "black", "stable"), (~stable, "white", "not stable")):
+        if where.any():
+            axes.plot(
+                uniform.parameter[where],
+                uniform.l[where],
+                "o",
+                ms=2.5,
+                mew=0.5,
+                color="black",
+                mfc=face,
+                label=f"uniform, {name} (at q = 0)",
+            )
+    stable = (branch.stability == "stable").to_numpy()
+    # Each unstable stretch reaches the stable point next to it, so that the curve has no gaps.
+    others = np.convolve(~stable, np.ones(3))[1:-1] > 0
+    for where, style, name in ((stable, "-", "stable"), (others, "--", "not stable")):
+        if where.any():
+            values = branch.highest_l.where(where)
+            axes.plot(
+                branch.parameter,
+                values,
+                style,
+                color=_BLUE,
+                lw=2.2 if style == "-" else 1.2,
+                label=f"patterned, {name}",
+            )
+    if branch.fold.any():
+        folds = branch.isel(point=branch.fold.to_numpy())
+        axes.plot(folds.parameter, folds.highest_l, "D", ms=5, color=_ORANGE, label="fold")
+    axes.set(xlabel=branch.key, ylabel="highest l of any box")
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def _title(subject: str, number: int, curves: xr.Dataset) -> str:
+    if curves.production:
+        return f"{subject}, for Y = {textwrap.shorten(curves.production, 50, placeholder=' …')}"
+    return f"{subject} (the paper's Fig. {number})"
+
+
+def _with_and_without(axes: Axes, curves: xr.Dataset, name: str, label: str) -> None:
+    axes.plot(curves.l, curves[name], color=_BLUE)
+    axes.set(xlabel=_L, ylabel=label, xlim=(0, float(curves.l[-1])))
+    if not curves.production:
+        axes.lines[-1].set_label("with cooperation")
+        axes.plot(curves.l, curves[f"plain_{name}"], "--", color="black", label="without")
+        axes.legend(frameon=False)
+
+
+def _spacing(values: xr.DataArray) -> str:
+    steps = np.diff(values)
+    return "linear" if np.allclose(steps, steps[0], atol=0) else "log"
+
+
+def _edges(values: xr.DataArray) -> np.ndarray:
+    is_log = _spacing(values) == "log"
+    middles = np.log(values.to_numpy()) if is_log else values.to_numpy()
+    half = (middles[1] - middles[0]) / 2
+    edges = np.append(middles - half, middles[-1] + half)
+    return np.exp(edges) if is_log else edges

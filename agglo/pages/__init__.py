@@ -1,0 +1,1 @@
+"""Whole pages from templates: the HTML report and the replication."""

@@ -1,0 +1,33 @@
+"""The replication as a page in Markdown."""
+
+import math
+from typing import Any
+
+from agglo.pages.templating import template
+from agglo.text.replication import OUTCOME_WORDS, plain_number, scale_sentences
+
+
+def replication_page(summary: dict[str, Any]) -> str:
+    return template("replication.md", estimate=_estimate, number=plain_number, range=_range).render(
+        summary, words=OUTCOME_WORDS, scale_sentences=scale_sentences(summary)
+    )
+
+
+def _estimate(found: dict[str, float], is_time: bool = False) -> str:
+    value, low, high = found.values()
+    if math.isnan(value):
+        return "none"
+    if low == high:
+        return plain_number(value)
+    if low == -math.inf:
+        return f"{plain_number(value)} (too few runs)"
+    if is_time:
+        return f"{plain_number(value)} ({plain_number(low)} to {plain_number(high)})"
+    margin = max(high - value, value - low)
+    decimals = min(4, max(0, 1 - math.floor(math.log10(margin))))
+    return f"{value:.{decimals}f} ± {margin:.{decimals}f}"
+
+
+def _range(criterion: dict[str, Any]) -> str:
+    low, high = criterion["low"], criterion["high"]
+    return f"at least {low:g}" if math.isinf(high) else f"{low:g} to {high:g}"

@@ -1,0 +1,33 @@
+"""The templates of the pages that agglo writes, and the pictures within them."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+
+def template(name: str, **filters: Callable[..., Any]) -> jinja2.Template:
+    """In HTML, whatever is filled in stays text."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("agglo.pages"),
+        autoescape=name.endswith(".html"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(filters)
+    return environment.get_template(name)
+
+
+def embedded(figure: Figure, **options: Any) -> str:
+    """The figure as a data address. `options` are for `savefig`."""
+    picture = io.BytesIO()
+    # With no date and fixed ids, the same run gives the same page.
+    with matplotlib.rc_context({"svg.hashsalt": "agglo", "savefig.bbox": "standard"}):
+        figure.savefig(picture, format="svg", metadata={"Date": None}, **options)
+    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode('ascii')}"

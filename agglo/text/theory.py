@@ -1,0 +1,84 @@
+"""Uniform and stationary states, and checked derivations, as text."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+_NAMES = {"paper": "D_eff (the paper's)", "consistent": "D_ρ (consistent)"}
+
+
+def theory_text(summary: dict[str, Any]) -> str:
+    lines = [f"Uniform states at density {summary['density']:g}"]
+    for state in summary["uniform_states"]:
+        lines += [
+            f"  l = {state['l']:.7g}, n = {state['n']:.7g}, {state['employed_share']:.2%} employed",
+            "    "
+            + ", ".join(
+                f"{label} = {state[f'd_eff_{name}']:.7g}" for name, label in _NAMES.items()
+            ),
+        ]
+        for sensing in ("box", "point"):
+            growth = state[sensing]
+            rate = _complex(complex(growth["rate"], growth["frequency"]), "±")
+            lines.append(
+                f"    {sensing + ' sensing:':<14} {growth['stability']}; "
+                f"the leading rate is {rate}, in mode {list(growth['mode'])}"
+            )
+    for name, label in _NAMES.items():
+        bands = summary["negative_bands"][name]
+        lines += ["", f"{label} is {'negative for' if bands else 'nowhere negative'}"]
+        for l, density in zip(bands, summary["negative_density_bands"][name], strict=True):
+            lines.append(f"  l {_span(l)}, which is total density {_span(density)}")
+    return "\n".join(lines + _notes(summary["notes"]))
+
+
+def stationary_text(found: dict[str, Any]) -> str:
+    eigenvalues = ", ".join(_complex(complex(*pair)) for pair in found["eigenvalues"])
+    spread = found["invariant_spread"]
+    lines = [
+        f"Stationary state: {found['stability']}, {found['employed_share']:.2%} employed, "
+        f"l from {found['lowest_l']:.6g} to {found['highest_l']:.6g} by box",
+        f"  residual {found['residual']:.1e}; {found['moved']:.1e} away from the end of the run",
+        f"  leading eigenvalues: {eigenvalues}",
+        "  zero-flux invariant: "
+        + (
+            "applies only to point sensing at q = 0"
+            if spread is None
+            else f"constant to {spread:.1e}"
+        ),
+    ]
+    if branch := found.get("branch"):
+        folds = ", ".join(f"{value:.5g}" for value in branch["folds"]) or "none"
+        lines += [f"Branch in {branch['key']}: {branch['points']} points; folds: {folds}"]
+        lines += [f"  ends at {end['parameter']:.6g}, at {end['reason']}" for end in branch["ends"]]
+    return "\n".join(lines + _notes(found["notes"]))
+
+
+def verify_text(found: dict[str, Any]) -> str:
+    lines, indent = [], " " * 20
+    for subject, title in (("paper", "The paper"), ("agglo", "agglo's own mathematics")):
+        lines += ["", title]
+        for row in (row for row in found["rows"] if row["subject"] == subject):
+            measured = f"residual {row['residual']:.2g}"
+            if row["outcome"].startswith("holds only"):
+                measured += f", and then {row['residual_if']:.2g}"
+            method = "sympy and numerical" if row["method"] == "both" else row["method"]
+            lines += [
+                f"  {row['step']:<18}{row['claim']}",
+                f"{indent}-> {row['outcome']}",
+                f"{indent}   {method}: {measured}; tolerance {row['tolerance']:.2g}",
+            ]
+    return "\n".join(lines[1:])
+
+
+def _notes(notes: Sequence[str]) -> list[str]:
+    return ["", *(f"Note: {note}" for note in notes)] if notes else []
+
+
+def _span(band: Sequence[float]) -> str:
+    return f"above {band[0]:.7g}" if band[1] == math.inf else f"from {band[0]:.7g} to {band[1]:.7g}"
+
+
+def _complex(value: complex, sign: str = "") -> str:
+    sign = sign or ("+" if value.imag > 0 else "-")
+    return f"{value.real:.5g}" + (f" {sign} {abs(value.imag):.5g}i" if value.imag else "")

@@ -1,0 +1,127 @@
+"""This project's mathematics, each piece against a second route to the same number."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+
+import economy
+import meanfield
+import particles
+from compare.derivations.rows import Row
+from compare.krugman import replicator_shares
+from compare.studies.measured_rates import measured_rate
+from compare.studies.reduction_errors import reduction_errors
+from compare.theory.uniform_states import balanced_states, dispersion
+from compare.verdict.distance import distance
+from economy import IncomeModel, Law, Scenario
+from economy.formulas.evaluation import is_tame, value_of
+from economy.formulas.parser import parse
+from economy.model.balance import Balance
+
+_own = partial(Row, "agglo")
+_AT = np.linspace(1.5, 20, 38)
+
+
+def check_own(scenario: Scenario) -> Iterator[Row]:
+    """Formulas are checked for the scenario's economy, and the solvers on fixed cases."""
+    claim = "The compiled w and w' are the derivatives of Y."
+    yield _own("wage", claim, "numerical", _wage_error(scenario), 1e-9)
+    claim = "D_ρ is the long-wave limit of the linearised eqs. 7-8."
+    yield _own("D_ρ", claim, "both", _long_wave_error(scenario), 1e-8)
+
+    paper = economy.load("paper", {"space.boxes": 10, "run.t_end": 10, "run.save_every": 1})
+    field = meanfield.solve(paper)
+    total = (field.l + field.n).sum("x")
+    drift = float(abs(total / total[0] - 1).max())
+    yield _own("6, solver", "The mean field conserves agents.", "numerical", drift, 1e-12)
+    yield from _frozen_wage(paper)
+
+    for sensing in ("point", "box"):
+        keys = {"economy.q": 0, "meanfield.sensing": sensing, "meanfield.cells_per_box": 48}
+        errors = []
+        for density, mode in ((5, 1), (5, 4), (18, 2)):
+            case = economy.load(paper, {**keys, "start.density": density})
+            expected = dispersion(case, float(balanced_states(case)[0].l), 2 * np.pi * mode / 10)
+            errors.append(abs(measured_rate(case, mode) / expected[0] - 1))
+        claim = f"Small waves grow as the relation for {sensing} sensing says."
+        yield _own(f"dispersion, {sensing}", claim, "numerical", float(max(errors)), 0.01)
+
+    order = reduction_errors(alphas=(16, 64, 256)).attrs["order"]
+    claim = "Eqs. 7-8 approach the consistent reduction as 1/α."
+    yield _own("reduction", claim, "numerical", abs(order - 1), 0.1)
+
+    model, times = IncomeModel([1, 1.2, 1.5], diffusion=1e4, abundance=1e4), np.arange(11)
+    apart = meanfield.solve_ladder(model, times).share - replicator_shares(model, times)
+    claim = "For γ = 1 and many fast migrants, eqs. 7-8 follow the closed form of eq. 18."
+    yield _own("18, solver", claim, "numerical", float(abs(apart).max()), 1e-4)
+
+
+def _wage_error(scenario: Scenario) -> float:
+    wage, at = economy.wage(scenario), _AT
+    if text := scenario.economy.production:
+        # From the text, so that its way through sympy is checked too.
+        formula, values = parse(text), scenario.economy.formula_values
+        at = at[is_tame(formula, values, at)]
+        at = at if at.size else np.ones(1)
+
+        def Y(l: Any) -> Any:
+            return value_of(formula, {**values, "l": l}, mpmath)
+    else:
+        output = economy.production(scenario)
+        Y = sympy.lambdify(sympy.Symbol("l"), output.formula.subs(output.parameters), "mpmath")
+    errors = []
+    for order, compiled in ((1, wage(at)), (2, wage.derivative()(at))):
+        true = np.array([float(mpmath.diff(Y, l, order)) for l in at])
+        errors.append(_worst(compiled, true, floor=1e-3))
+    return max(errors)
+
+
+def _long_wave_error(scenario: Scenario) -> float:
+    l, w, slope, pull, square = sympy.symbols("l w slope pull square")
+    given = scenario.economy
+    hiring, firing = sympy.exp(w), sympy.exp(-w)  # w is the wage less w*
+    a = firing * (1 - 2 * l * slope)
+    attraction = l * firing / hiring * pull * square
+    matrix = sympy.Matrix([[-a, hiring], [a + attraction, -hiring - given.diffusion * square]])
+    # The slow eigenvalue is det / trace, to first order in K².
+    limit = -matrix.det().diff(square) / matrix.trace().subs(square, 0)
+    wage, sign = economy.wage(scenario), 1 if scenario.reading.drift == "uphill" else -1
+    slopes = wage.derivative()(_AT)
+    with np.errstate(all="ignore"):
+        true = sympy.lambdify((l, w, slope, pull), limit)(
+            _AT, wage(_AT) - given.minimum_wage, slopes, sign * slopes
+        )
+    return _worst(Balance(economy.law_of(scenario)).at(_AT).d_consistent, true, floor=1e-3)
+
+
+def _worst(found: np.ndarray, true: np.ndarray, floor: float) -> float:
+    known = np.isfinite(true)  # a steep wage overflows at large l
+    return float(
+        (np.abs(found[known] - true[known]) / (np.abs(true[known]) + floor)).max(initial=0)
+    )
+
+
+def _frozen_wage(ring: Scenario) -> Iterator[Row]:
+    def landscape(x: np.ndarray) -> np.ndarray:
+        return 0.5 * np.cos(2 * np.pi * x / 10)
+
+    law = Law(0, hiring=0, firing=0, diffusion=0.5, landscape=landscape)
+    start = {"start.kind": "uniform", "start.employed_share": 0}
+    keys = {**start, "meanfield.sensing": "point", "run.t_end": 150, "run.save_every": 150}
+    keys |= {"meanfield.tolerance": 1e-10}
+    n = meanfield.solve(economy.load(ring, keys), law=law).n_cell[-1]
+    spread = float(np.ptp(np.log(n.to_numpy()) - landscape(n.x_cell.to_numpy()) / 0.5))
+    yield _own("12, solver", "The mean field reaches n ∝ exp(w/D).", "numerical", spread, 1e-8)
+
+    case = economy.load(
+        ring, {**start, "run.t_end": 4, "particles.scale": 4000, "particles.replicas": 4}
+    )
+    apart = distance(meanfield.solve(case, law=law), particles.simulate(case, law=law)).n.max()
+    # The wave grows to 0.4, and sampling noise is 0.004.
+    yield _own(
+        "8, particles", "Particles under eq. 2 follow eq. 8.", "numerical", float(apart), 0.015
+    )

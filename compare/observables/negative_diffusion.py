@@ -1,0 +1,113 @@
+"""Where D_eff is negative in a result, and whether centres start there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from compare.observables.regions import label_regions
+from compare.theory.negative_bands import Definition, coefficient, is_negative
+from economy import InputError, law_of, scenario_of
+from economy.arrays import Floats
+from economy.model.balance import Balance, Local
+
+CENTRE_FACTOR = 2.0  # a centre's l is at least this many times the mean
+_LASTING = 4  # frames over which it must be so on average
+
+
+@dataclass(frozen=True)
+class Seeding:
+    """Whether the first centres formed where the paper's D_eff was negative at t = 0.
+
+    Counts are means over the replicas that formed any.
+    """
+
+    outcome: str
+    centres: float = 0.0  # sites that are centres once half of the most that form are there
+    from_negative: float | None = None  # the share of them that had D_eff < 0
+    negative_at_start: float | None = None  # the same share among all sites that were no centres
+    p_value: float | None = None  # of so many by chance, in one run
+
+
+def effective_diffusion(result: xr.Dataset, definition: Definition = "paper") -> xr.Dataset:
+    """`d_eff` and `negative` by time and place, and the share of space with `negative_area`.
+
+    They are by box, or by cell for a mean field that senses at points.
+    """
+    l, local = _sensed(result)
+    negative = xr.DataArray(is_negative(local, definition), l.coords)
+    return xr.Dataset(
+        {
+            "d_eff": (l.dims, coefficient(local, definition), {"long_name": definition}),
+            "negative": negative,
+            "negative_area": negative.mean(_space_dims(l)),
+        }
+    )
+
+
+def negative_regions(result: xr.Dataset, definition: Definition = "paper") -> xr.Dataset:
+    """The edge-connected regions with D_eff < 0: `region` numbers them from 1, `count` by time."""
+    negative = effective_diffusion(result, definition).negative
+    dims = _space_dims(negative)
+    negative = negative.transpose(..., *dims)
+    region = negative.copy(data=label_regions(negative.to_numpy(), len(dims)))
+    return xr.Dataset({"region": region, "count": region.max(dims)})
+
+
+def centre_seeding(result: xr.Dataset) -> Seeding:
+    """Check the paper's prediction that centres start where D_eff < 0.
+
+    Every centre passes through the negative band as it grows, so that proves nothing. The test is
+    whether the sign at the start foretells the place better than chance does.
+    """
+    l, local = _sensed(result)
+    by_site = (-1, l.sizes["time"], int(np.prod([l.sizes[dim] for dim in _space_dims(l)])))
+    negative = is_negative(local, "paper").reshape(by_site)[:, 0]
+    counts = [
+        (centres.sum(), (centres & was).sum(), others.sum(), (others & was).sum())
+        for (centres, others), was in zip(
+            map(_first_centres, local.l.reshape(by_site)), negative, strict=True
+        )
+        if centres.any()
+    ]
+    if not counts:
+        return Seeding("no centres formed")
+    from scipy.stats import hypergeom  # slow to load, and many runs do not get this far
+
+    centres, hits, sites, marked = np.mean(counts, axis=0)
+    # Replicas share their start, so together they count as one run.
+    p_value = float(hypergeom.sf(round(hits) - 1, round(sites), round(marked), round(centres)))
+    if hits < centres / 2:
+        outcome = "not borne out"
+    else:
+        outcome = "borne out" if p_value < 0.05 else "no better than chance"
+    return Seeding(outcome, float(centres), float(hits / centres), float(marked / sites), p_value)
+
+
+def _first_centres(l: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For l by time and site: the first centres to form, and the sites that began as none."""
+    excess = l - CENTRE_FACTOR * l.mean(axis=1, keepdims=True)
+    others = excess[0] <= 0
+    if len(l) < _LASTING + 1:
+        formed = (excess > 0) & others
+    else:
+        ahead = np.lib.stride_tricks.sliding_window_view(excess, _LASTING, axis=0).mean(axis=-1)
+        formed = (excess[: len(ahead)] > 0) & (ahead > 0) & others
+    number = formed.sum(axis=1)
+    # Centres that do not last to the end were only fluctuations.
+    lasting = (excess[-max(1, len(l) // 4) :].mean(axis=0) > 0).any()
+    return formed[np.argmax(number >= number.max() / 2)] & lasting, others
+
+
+def _sensed(result: xr.Dataset) -> tuple[xr.DataArray, Local]:
+    if "law" in result.attrs:
+        raise InputError("This result has a law of its own, so its scenario does not give D_eff.")
+    scenario = scenario_of(result)
+    by_cell = "l_cell" in result and scenario.meanfield.senses_points
+    l = result["l_cell" if by_cell else "l"]
+    return l, Balance(law_of(scenario)).at(l.to_numpy())
+
+
+def _space_dims(values: xr.DataArray) -> list[str]:
+    return [str(dim) for dim in values.dims if dim not in ("replica", "time")]

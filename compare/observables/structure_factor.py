@@ -1,0 +1,51 @@
+"""The structure factor, in shells of the wavenumber."""
+
+import numpy as np
+import xarray as xr
+
+from compare.observables.regions import space_axes
+from economy import scenario_of
+from economy.arrays import Floats
+
+
+def structure_factor(result: xr.Dataset, name: str = "l") -> xr.DataArray:
+    """S(K) = (area / boxes²) |Σ l exp(−i K·r)|², averaged over shells of |K| > 0, by time.
+
+    Agents placed at random, at scale M, give S = mean(l) / M. `name` is "l" or "n".
+    The coordinate `modes` counts the waves in each shell.
+    """
+    axes, space = space_axes(result), scenario_of(result).space
+    values = result[name].transpose(..., *axes)
+    shape = values.shape[-len(axes) :]
+    waves = np.fft.fftn(values.to_numpy(), axes=range(-len(axes), 0))
+    power = np.abs(waves.reshape(*values.shape[: -len(axes)], -1)) ** 2
+    like = values.isel(dict.fromkeys(axes, 0), drop=True)
+    shells = by_shell(power * space.area / np.prod(shape) ** 2, shape, space.lengths, like.dims)
+    return shells.assign_coords(like.coords).rename("structure_factor")
+
+
+def wavevectors(shape: tuple[int, ...], lengths: list[float]) -> Floats:
+    """One row for each wave, in the order of a flattened FFT."""
+    along = [
+        2 * np.pi * np.fft.fftfreq(count, length / count)
+        for count, length in zip(shape, lengths, strict=True)
+    ]
+    return np.stack(np.meshgrid(*along, indexing="ij"), axis=-1).reshape(-1, len(shape))
+
+
+def by_shell(
+    values: Floats, shape: tuple[int, ...], lengths: list[float], dims: tuple = ()
+) -> xr.DataArray:
+    """Means over shells as wide as the longest wave's K, for values whose last axis is the wave."""
+    size = np.linalg.norm(wavevectors(shape, lengths), axis=1)
+    shell = np.rint(size * max(lengths) / (2 * np.pi) + 1e-9).astype(int)
+    order = np.argsort(shell, kind="stable")
+    starts, modes = np.unique(shell[order], return_index=True, return_counts=True)[1:]
+    means, sizes = (
+        np.add.reduceat(part[..., order], starts, -1) / modes for part in (values, size)
+    )
+    return xr.DataArray(
+        means[..., 1:],
+        dims=(*dims, "wavenumber"),
+        coords={"wavenumber": sizes[1:], "modes": ("wavenumber", modes[1:])},
+    )

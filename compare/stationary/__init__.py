@@ -1,0 +1,1 @@
+"""Patterned stationary states of the mean field, their stability and their branches."""

@@ -1,0 +1,166 @@
+"""Patterned stationary states of the mean field, by Newton's method at a fixed number of agents."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import meanfield
+from compare.observables.summaries import last_frame
+from compare.stationary.eigenvalues import Linearised
+from compare.theory.dispersion import Rates
+from economy import InputError, NumericalError, Scenario, law_of, scenario_of
+from economy.arrays import Floats, average
+from economy.limits import require_memory
+from economy.model.balance import Balance
+from economy.storage.results import with_notes
+from meanfield.equations.jacobian import Discretised
+from meanfield.field_run import field_result
+
+TOLERANCE = 1e-10
+NEUTRAL = 1e-7  # an eigenvalue this small beside α is within the Jacobian's own error
+_MOST_ITERATIONS = 30
+
+
+@dataclass(frozen=True)
+class StationaryState:
+    """A state at rest on the scenario's grid."""
+
+    scenario: Scenario
+    cells: Floats  # l and n by cell, stacked; a start for `meanfield.solve`
+    residual: float  # the largest |∂l/∂t| or |∂n/∂t|, over α times the mean density
+    moved: float  # its relative L2 distance from where the search began
+    eigenvalues: Rates  # the rightmost ones, without the 0 of the conserved total
+    invariant_spread: float | None  # of ln l − (2 + 1/D) w, for point sensing at q = 0
+    notes: tuple[str, ...]
+
+    @property
+    def boxes(self) -> Floats:
+        """l and n by box, stacked."""
+        return average(self.cells, self.scenario.meanfield.cells_per_box, self.cells.ndim - 1)
+
+    @property
+    def stability(self) -> str:
+        growth = self.eigenvalues[0].real / self.scenario.economy.alpha
+        return "unstable" if growth > NEUTRAL else "stable" if growth < -NEUTRAL else "neutral"
+
+    def as_result(self) -> xr.Dataset:
+        """The state as a mean-field result with one frame, at `run.t_end`."""
+        result = field_result(self.scenario, self.cells[:, None], [self.scenario.run.t_end])
+        return with_notes(result.assign_attrs(residual=self.residual), self.notes)
+
+    def summary(self) -> dict[str, Any]:
+        """Its numbers, ready for JSON. Each eigenvalue is a real and an imaginary part."""
+        return {
+            **last_frame(self.as_result()),
+            "stability": self.stability,
+            "residual": self.residual,
+            "moved": self.moved,
+            "eigenvalues": [[rate.real, rate.imag] for rate in self.eigenvalues.tolist()],
+            "invariant_spread": self.invariant_spread,
+            "notes": list(self.notes),
+        }
+
+
+def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState:
+    """The stationary state, stable or not, that Newton's method reaches from a run's last frame.
+
+    Raises `NumericalError` if there is none nearby.
+    """
+    scenario = scenario_of(field)
+    if "l_cell" not in field or "law" in field.attrs:
+        raise InputError("Stationary states need a mean-field result under its scenario's own law.")
+    check_solvable(scenario)
+    begin = np.stack([field.l_cell[-1], field.n_cell[-1]]).ravel()
+    equation, u = discretise(scenario), begin
+    residual = residual_of(scenario, equation.rate(u), u)
+    sums = np.ones((1, u.size))
+    for _ in range(_MOST_ITERATIONS):
+        if residual < TOLERANCE:
+            return describe(scenario, equation, u, begin, eigenvalues)
+        # The rates sum to 0, so one equation is spare and the fixed total takes its place.
+        rate = equation.rate(u)
+        try:
+            solve = Linearised(equation, u).factor(0, sums, np.append(sums, [[0]], axis=1))
+        except RuntimeError:  # singular
+            break
+        step = solve(np.append(-rate, 0))[:-1]
+        for fraction in 0.5 ** np.arange(12):
+            trial = equation.rate(u + fraction * step)
+            if is_physical(u + fraction * step) and np.linalg.norm(trial) < np.linalg.norm(rate):
+                break
+        else:
+            break
+        u = u + fraction * step
+        residual = residual_of(scenario, trial, u)
+    raise NumericalError(
+        f"Newton's method found no stationary state near the end of the run, at t = "
+        f"{float(field.time[-1]):g}: the residual stuck at {residual:.1e}. The pattern may still "
+        "be changing, or never rest. Try a larger run.t_end."
+    )
+
+
+def check_solvable(scenario: Scenario) -> None:
+    """Raise `InputError` if the scenario has no isolated stationary states to look for."""
+    if scenario.meanfield.equation != "full":
+        raise InputError('Stationary states are found for meanfield.equation = "full" only.')
+    if scenario.economy.alpha == 0 or scenario.economy.diffusion == 0:
+        raise InputError(
+            "With economy.alpha or economy.diffusion at 0, stationary states come in whole "
+            "families, and Newton's method cannot single one out."
+        )
+    cells = math.prod(b * scenario.meanfield.cells_per_box for b in scenario.space.boxes)
+    require_memory(20_000 * cells, "Newton's method", "Lower meanfield.cells_per_box.")
+
+
+def discretise(scenario: Scenario) -> Discretised:
+    grid = meanfield.initial_state(scenario, np.ones((2, *scenario.space.boxes)))
+    return Discretised(meanfield.MigrationPDE(scenario), grid)
+
+
+def residual_of(scenario: Scenario, rate: Floats, u: Floats) -> float:
+    return float(np.abs(rate).max() / (2 * u.mean() * scenario.economy.alpha))
+
+
+def is_physical(u: Floats) -> bool:
+    """No density is below 0, beyond the accuracy to which the state is sought."""
+    return bool(u.min() > -TOLERANCE * u.mean())
+
+
+def describe(
+    scenario: Scenario, equation: Discretised, u: Floats, begin: Floats, eigenvalues: int
+) -> StationaryState:
+    u = np.maximum(u, 0)  # within the tolerance; the residual is taken afterwards
+    per_box = scenario.meanfield.cells_per_box
+    cells = u.reshape(2, *(boxes * per_box for boxes in scenario.space.boxes))
+    law, is_point = law_of(scenario), scenario.meanfield.senses_points
+    sensed = cells[0] if is_point else average(cells[0], per_box, cells.ndim - 1)
+    conditions = law.conditions(sensed, scenario.space.box_size / (per_box if is_point else 1))
+
+    notes, spread = [], None
+    if law.quitting and not law.signed and np.linalg.norm(conditions.drift, axis=0).min() < 1e-6:
+        notes.append(
+            "The drift is 0 somewhere, and q |f| has no derivative there. The eigenvalues take "
+            "its slope as 0, so they are a guide only."
+        )
+    if is_point:
+        local = Balance(law).at(sensed)
+        if np.ptp(sensed) > 1e-6 * sensed.mean():
+            notes.append("Under point sensing, a pattern and its stability depend on the grid.")
+        # Cells that are empty to within the tolerance have no logarithm to speak of.
+        known = local.n > 1e6 * TOLERANCE * u.mean()
+        if not law.quitting and known.any():
+            spread = float(
+                np.ptp(np.log(local.n[known]) - conditions.potential[known] / law.diffusion)
+            )
+    return StationaryState(
+        scenario,
+        cells,
+        residual_of(scenario, equation.rate(u), u),
+        float(np.linalg.norm(u - begin) / np.linalg.norm(begin)),
+        Linearised(equation, u).leading_eigenvalues(eigenvalues),
+        spread,
+        tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""Series of runs that are held against a prediction."""

@@ -1,0 +1,72 @@
+"""The ranges of l and of total density in which effective diffusion is negative."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from economy import InputError, Scenario, law_of, production
+from economy.arrays import Floats
+from economy.formulas.bisection import switches
+from economy.formulas.symbolic import has_slopes
+from economy.model.balance import Balance, Local, samples
+
+Definition = Literal["paper", "consistent"]
+DEFINITIONS: tuple[Definition, ...] = get_args(Definition)
+
+HIGHEST_L = 1e6
+
+
+@dataclass(frozen=True)
+class Band:
+    """From low to high. A band that is still open at l = 1e6 ends at infinity."""
+
+    l: tuple[float, float]
+    density: tuple[float, float]  # of the uniform states with such an l
+
+
+def coefficient(local: Local, definition: Definition) -> Floats:
+    """The paper's D_eff = D − l w' (eq. 23), or D_ρ of the consistent limit."""
+    if definition not in DEFINITIONS:
+        raise InputError(f"definition must be one of {DEFINITIONS}, not {definition!r}.")
+    return local.d_paper if definition == "paper" else local.d_consistent
+
+
+def is_negative(local: Local, definition: Definition) -> NDArray[np.bool_]:
+    # Where nearly everyone is employed D_ρ underflows to −0, which still counts.
+    values = coefficient(local, definition)
+    return (values < 0) | ((local.odds == np.inf) & (local.margin < 0) & (definition != "paper"))
+
+
+def known_up_to(scenario: Scenario) -> float:
+    """The highest l that the bands are searched to."""
+    return float(_known(scenario)[-1])
+
+
+@lru_cache(maxsize=8)  # a summary asks three times
+def _known(scenario: Scenario) -> Floats:
+    points, balance = samples(HIGHEST_L), Balance(law_of(scenario))
+    if scenario.economy.production:
+        is_sound = has_slopes(production(scenario), np.maximum(points, 1))
+        points = points[np.logical_and.accumulate(is_sound | (points < 1))]
+    return points[np.isfinite(balance.at(points).pull)]  # a steep wage overflows at large l
+
+
+def negative_bands(scenario: Scenario, definition: Definition = "paper") -> list[Band]:
+    """Every band up to l = 1e6 that is wider than 0.06% of its l, with edges to round-off."""
+    balance = Balance(law_of(scenario))
+    points = _known(scenario)
+    edges = switches(lambda l: is_negative(balance.at(l), definition), points).tolist()
+    if len(edges) % 2:  # at l = 0 neither coefficient is negative
+        edges.append(math.inf)
+    folds = balance.folds(HIGHEST_L)
+    bands = []
+    for low, high in zip(edges[::2], edges[1::2], strict=True):
+        within = [low, *folds[(low < folds) & (folds < high)], min(high, points[-1])]
+        densities = balance.at(within).density
+        highest = float(densities.max()) if high < math.inf else math.inf
+        bands.append(Band((low, high), (float(densities.min()), highest)))
+    return bands

@@ -1,0 +1,81 @@
+"""Everything that `agglo theory` prints and draws, as numbers."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import economy
+from compare.theory.negative_bands import DEFINITIONS, HIGHEST_L, known_up_to, negative_bands
+from compare.theory.uniform_states import dispersion, mean_density, sensing_of, uniform_states
+from economy import Scenario
+from economy.model.balance import Balance
+
+_WAVENUMBERS = 96
+
+
+def theory_summary(scenario: Scenario) -> dict[str, Any]:
+    """Uniform states, negative bands and dispersion, for the start's mean density."""
+    states = uniform_states(scenario)
+    bands = {name: negative_bands(scenario, name) for name in DEFINITIONS}
+    # Up to a wavelength of one box, which is twice as far as box sensing can tell waves apart.
+    K = np.linspace(0, 2 * np.pi / scenario.space.box_size, _WAVENUMBERS + 1)
+    relations = []
+    for state in states:
+        relation: dict[str, Any] = {"l": state.l}
+        for sensing, wavenumbers in (("box", K[: _WAVENUMBERS // 2 + 1]), ("point", K)):
+            rates = dispersion(scenario, state.l, wavenumbers, sensing)  # type: ignore[arg-type]
+            relation[sensing] = {
+                "wavenumber": wavenumbers.tolist(),
+                "rate": rates.real.tolist(),
+                "frequency": rates.imag.tolist(),
+            }
+        relations.append(relation)
+
+    notes = []
+    if scenario.economy.q:
+        notes.append(
+            f"Stability and D_eff are for q = 0, and this scenario has q = {scenario.economy.q:g}."
+        )
+    if any(state.point.stability == "unstable" and any(state.point.mode) for state in states):
+        notes.append(
+            "Under point sensing shorter waves grow faster, so the grid sets the fastest mode."
+        )
+    if (known := known_up_to(scenario)) < HIGHEST_L:
+        notes.append(f"The bands are known only up to l = {known:.4g}, as far as w′ is finite.")
+    if scenario.economy.alpha == 0:
+        notes.append("With α = 0 every share is at rest. These are the states for a small α.")
+    return {
+        "density": mean_density(scenario),
+        "sensing": sensing_of(scenario),
+        "uniform_states": [asdict(state) for state in states],
+        "negative_bands": {name: [band.l for band in found] for name, found in bands.items()},
+        "negative_density_bands": {
+            name: [band.density for band in found] for name, found in bands.items()
+        },
+        "dispersion": relations,
+        "notes": notes,
+    }
+
+
+def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
+    """Y, w, w' and both coefficients by l.
+
+    For eq. 30, `plain_...` are without cooperation, a1 = a2 = 0.
+    """
+    l = np.union1d(np.linspace(0, highest, 801), [np.nextafter(1, 0), 1])
+    curves, cases = xr.Dataset(coords={"l": l}), {"": scenario}
+    if not scenario.economy.production:
+        cases["plain_"] = economy.load(scenario, {"economy.a1": 0, "economy.a2": 0})
+    for prefix, case in cases.items():
+        wage = economy.wage(case)
+        curves[f"{prefix}output"] = "l", economy.production(case)(l)
+        curves[f"{prefix}wage"] = "l", wage(l)
+        curves[f"{prefix}slope"] = "l", wage.derivative()(l)
+    local = Balance(economy.law_of(scenario)).at(l)
+    curves["paper"], curves["consistent"] = ("l", local.d_paper), ("l", local.d_consistent)
+    given = scenario.economy
+    if given.production:  # it need not be finite below 1, where it is not used
+        curves["output"] = curves.output.where(curves.l >= 1)
+    return curves.assign_attrs(minimum_wage=given.minimum_wage, production=given.production)

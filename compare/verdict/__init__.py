@@ -1,0 +1,1 @@
+"""Whether particles and mean field agree, and why not."""

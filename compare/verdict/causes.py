@@ -1,0 +1,192 @@
+"""Why particles differ from their mean field. Each likely cause is tried by a further run."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+import economy
+import meanfield
+import particles
+from compare.intervals import Estimate
+from compare.verdict.agreement import Agreement
+from compare.verdict.deviations import NAMES, Deviations
+from compare.verdict.error_floors import Floor, grid_floor, step_floor, stepper_floor
+from compare.verdict.pairing import matched_field
+from economy import InputError, NumericalError, scenario_of, start_counts
+from economy.arrays import Floats
+from economy.errors import quietly
+from economy.inputs.starts import counted_start
+from economy.running.progress import Progress, in_parts
+
+Outcome = Literal["a cause", "not a cause", "cannot tell"]
+
+SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
+UNSTABLE_GROWTH = 10.0
+_MORE_PARTICLES = 4
+_NUDGE = 1e-3
+_LOOSE_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Cause:
+    """`finding` says what was measured. `remedy` is empty unless this is a cause."""
+
+    name: str
+    outcome: Outcome
+    finding: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class _Case:
+    field: xr.Dataset
+    agents: xr.Dataset
+    measure: str  # of those that differ, the one whose distance is known best
+    distance: float
+    threads: int | None
+
+
+def find_causes(
+    field: xr.Dataset,
+    agents: xr.Dataset,
+    verdict: Agreement,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[Cause, ...]:
+    """The causes first, then the rest that were tried. Both results must be of one comparison."""
+    if verdict.verdict != "differ":
+        return ()
+    scenario = scenario_of(field)
+    if scenario.meanfield.senses_points:
+        finding = "The particles sense the wage by boxes, and this mean field at points."
+        remedy = 'Use meanfield.equation = "full" with meanfield.sensing = "box".'
+        return (Cause("different models", "a cause", finding, remedy),)
+
+    differing = {name: m for name, m in verdict.measures.items() if m.verdict == "differ"}
+    measure = max(differing, key=lambda name: differing[name].low / differing[name].high)
+    case = _Case(field, agents, measure, differing[measure].distance, threads)
+    trials = {"few agents per box": _few_agents, "an unstable state": _unstable}
+    trials["a coarse grid"] = _coarse_grid
+    if scenario.particles.method == "fast":
+        trials["a coarse particle step"] = _coarse_step
+    if scenario.meanfield.tolerance > _LOOSE_TOLERANCE:
+        trials["a coarse mean-field step"] = _loose_stepper
+
+    causes, reports = [], in_parts(progress, [1] * len(trials))
+    for (name, trial), report in zip(trials.items(), reports, strict=True):
+        try:
+            with quietly():
+                outcome, finding, remedy = trial(case, report)
+        except (InputError, NumericalError) as error:  # the comparison itself must not be lost
+            outcome, finding, remedy = "cannot tell", f"The run to test it failed. {error}", ""
+        report(1.0)
+        causes.append(Cause(name, outcome, finding, remedy if outcome == "a cause" else ""))
+    return tuple(sorted(causes, key=lambda cause: cause.outcome))
+
+
+def _few_agents(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+    scenario = scenario_of(case.agents)
+    keys = {
+        "particles.scale": _MORE_PARTICLES * scenario.particles.scale,
+        "particles.replicas": max(4, scenario.particles.replicas // _MORE_PARTICLES),
+        "particles.method": "fast",  # the exact one would take 16 times as long
+    }
+    denser = economy.load(scenario, keys)
+    same_start = np.array_equal(start_counts(denser), _MORE_PARTICLES * start_counts(scenario))
+    field = case.field if same_start else matched_field(denser)
+    agents = particles.simulate(denser, threads=case.threads, progress=progress)
+    after = Deviations.of(case.measure, agents, field).overall().estimate()
+    fall = Estimate(*(case.distance - value for value in (after.value, after.high, after.low)))
+    per_box = case.agents.attrs["particles"] / math.prod(scenario.space.boxes)
+    return (
+        _outcome(fall, case),
+        f"A box holds {_rounded(per_box, 3)} particles on average. "
+        f"With {_MORE_PARTICLES} times as many, the distance in {NAMES[case.measure]} "
+        f"goes from {_percent(case.distance)} to {_with_limits(after)}.",
+        "The mean field has none of the noise of small counts. "
+        "Raise particles.scale to approach it.",
+    )
+
+
+def _unstable(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+    # The stepper's own error must stay well below the nudge.
+    own = scenario_of(case.field)
+    tolerance = min(own.meanfield.tolerance, _LOOSE_TOLERANCE)
+    scenario, axes = economy.load(own, {"meanfield.tolerance": tolerance}), own.space.axes
+    start = counted_start(scenario)
+    # A rough start is far from the uniform state already, and may hide that this is unstable.
+    flat = np.broadcast_to(start.mean(axis=tuple(range(1, start.ndim)), keepdims=True), start.shape)
+    nudge = _NUDGE * np.random.default_rng(own.run.seed).uniform(-1, 1, start.shape)
+    first, second = in_parts(progress, [1, 1])
+
+    def growth(change: xr.Dataset, size: Floats) -> Floats:
+        return np.sqrt((change.l**2 + change.n**2).sum(axes).to_numpy()[1:] / (size**2).sum())
+
+    field = case.field if scenario == own else matched_field(scenario)
+    nudged = meanfield.solve(scenario, start=start * (1 + nudge), progress=first)
+    rippled = meanfield.solve(scenario, start=flat * (1 + nudge), progress=second)[["l", "n"]]
+    # A stable state can amplify a change for a while, but not to the end.
+    along = growth(nudged - field, start * nudge).max()
+    on_flat = growth(rippled - rippled.mean(axes), flat * nudge)[-1]
+    fates = [
+        f"grows {_rounded(g, 2)}-fold" if g >= 2 else "does not even double"
+        for g in (along, on_flat)
+    ]
+    return (
+        "a cause" if along >= UNSTABLE_GROWTH or on_flat >= 2 else "not a cause",
+        f"In the mean field, a random change of up to {_NUDGE:.1%} in the start {fates[0]}. "
+        f"On a uniform state of the same density it {fates[1]}.",
+        "Patterns grow from small differences, so noise sends each run down a path of its own. "
+        "Compare over a shorter time, or at a much larger scale.",
+    )
+
+
+def _coarse_grid(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+    own = scenario_of(case.field).meanfield.cells_per_box
+    floor = grid_floor(case.field, case.measure, own // 2 if own >= 8 else 4 * own, progress)
+    runs = f"{floor.other:g} cells a box side in place of {floor.own:g}"
+    return *_floor_finding(floor, case, runs), "Raise meanfield.cells_per_box."
+
+
+def _coarse_step(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+    floor = step_floor(case.field, case.agents, case.measure, case.threads, progress)
+    runs = f"a step of {floor.other:.2g} in place of {floor.own:.2g}"
+    return *_floor_finding(floor, case, runs), f"Set particles.dt well below {floor.own:.2g}."
+
+
+def _loose_stepper(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+    floor = stepper_floor(case.field, case.measure, progress)
+    runs = f"a tolerance of {floor.other:g} in place of {floor.own:g}"
+    return *_floor_finding(floor, case, runs), "Lower meanfield.tolerance."
+
+
+def _floor_finding(floor: Floor, case: _Case, runs: str) -> tuple[Outcome, str]:
+    return _outcome(floor.error, case), (
+        f"A run with {runs} suggests an error in {NAMES[case.measure]} of "
+        f"{_with_limits(floor.error)}, against a distance of {_percent(case.distance)}."
+    )
+
+
+def _outcome(part: Estimate, case: _Case) -> Outcome:
+    if part.low > 0 and part.value >= SIZEABLE * case.distance:
+        return "a cause"
+    return "not a cause" if part.high < SIZEABLE * case.distance else "cannot tell"
+
+
+def _with_limits(found: Estimate) -> str:
+    if found.high < 1e-6:
+        return "next to nothing"
+    if found.low == found.high:
+        return f"about {_percent(found.value)}"
+    return f"{_percent(found.value)} ({_percent(found.low)} to {_percent(found.high)})"
+
+
+def _percent(part: float) -> str:
+    return f"{_rounded(100 * part, 2)}%"
+
+
+def _rounded(value: float, digits: int) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")

@@ -1,0 +1,106 @@
+"""How far each replica is from the mean field, as a vector, under each measure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from compare.intervals import Gap
+from compare.observables.regions import space_axes
+from compare.observables.structure_factor import structure_factor
+from economy import InputError, scenario_of
+from economy.arrays import Floats
+
+MEAN_MEASURES = ("l", "n", "employed_share")
+PATTERN_MEASURES = ("l_distribution", "structure_factor")
+NAMES = {
+    "l": "l",
+    "n": "n",
+    "employed_share": "the employed share",
+    "l_distribution": "the distribution of l",
+    "structure_factor": "the structure factor",
+}
+LEAST_SIZE = 0.01  # a part of the agents that is smaller than this is measured against this
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """Differences from the mean field, relative to its size, at every saved time after 0."""
+
+    vectors: Floats  # by replica, time and component
+    particle: Floats  # by time: the length that one particle makes
+    times: Floats
+
+    @classmethod
+    def of(cls, measure: str, result: xr.Dataset, field: xr.Dataset) -> "Deviations":
+        """`result` is particles, or another mean field. The measure "densities" joins l and n."""
+        after_start = field.time.to_numpy() > 0
+        if not after_start.any():
+            raise InputError("The results hold only the start, so there is nothing to judge.")
+        size = _size(measure, field)[after_start]
+        difference = (_vectors(measure, result) - _vectors(measure, field))[:, after_start]
+        return cls(
+            difference / size[:, None],
+            _particle(measure, result) / size,
+            field.time.to_numpy()[after_start],
+        )
+
+    def by_time(self) -> Gap:
+        return Gap.of(self.vectors, self.particle)
+
+    def overall(self) -> Gap:
+        """For the root mean square over time."""
+        return Gap.of(self._joined(), math.sqrt((self.particle**2).mean()))
+
+    def single(self) -> Floats:
+        """Each replica's own distance, as a root mean square over time."""
+        return np.linalg.norm(self._joined(), axis=1)
+
+    def less(self, other: "Deviations") -> "Deviations":
+        """The difference between two ensembles, replica by replica."""
+        return Deviations(self.vectors - other.vectors, self.particle, self.times)
+
+    def _joined(self) -> Floats:
+        return self.vectors.reshape(len(self.vectors), -1) / math.sqrt(self.times.size)
+
+
+def _vectors(measure: str, result: xr.Dataset) -> Floats:
+    def flat(values: xr.DataArray) -> Floats:
+        return values.to_numpy().reshape(result.sizes.get("replica", 1), result.sizes["time"], -1)
+
+    if measure == "densities":
+        return np.concatenate([flat(result.l), flat(result.n)], axis=-1)
+    if measure == "l_distribution":
+        return np.sort(flat(result.l), axis=-1)  # its L2 distance is Wasserstein's
+    if measure == "structure_factor":
+        if _boxes(result) == 1:
+            return np.zeros_like(flat(result.l))
+        # The amplitude in each shell, scaled so that their length is ‖l − mean(l)‖.
+        shells = structure_factor(result)
+        return np.sqrt(flat(shells * shells.modes) / _box_area(result))
+    return flat(result[measure])
+
+
+def _size(measure: str, field: xr.Dataset) -> Floats:
+    if measure == "employed_share":
+        return np.maximum(field.employed_share.to_numpy(), LEAST_SIZE)
+    own = _vectors("l" if measure in PATTERN_MEASURES else measure, field)[0]
+    everyone = (_vectors("l", field) + _vectors("n", field))[0]
+    return np.maximum(np.linalg.norm(own, axis=-1), LEAST_SIZE * np.linalg.norm(everyone, axis=-1))
+
+
+def _particle(measure: str, result: xr.Dataset) -> float:
+    density = 1 / (scenario_of(result).particles.scale * _box_area(result))
+    if measure == "employed_share":
+        return density / (float((result.l + result.n).mean()) * _boxes(result))
+    return density
+
+
+def _boxes(result: xr.Dataset) -> int:
+    return math.prod(result.sizes[axis] for axis in space_axes(result))
+
+
+def _box_area(result: xr.Dataset) -> float:
+    """Of the result's own boxes, which may be blocks of the scenario's."""
+    return scenario_of(result).space.area / _boxes(result)

@@ -1,0 +1,118 @@
+"""Making sure that a mean field and a particle result are about the same thing."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import meanfield
+from compare.observables.regions import space_axes
+from economy import InputError, Law, Scenario, scenario_of
+from economy.inputs.starts import counted_start
+from economy.running.progress import Progress
+
+
+def matched_field(
+    scenario: Scenario, progress: Progress | None = None, law: Law | None = None
+) -> xr.Dataset:
+    """The mean field from the box counts that the scenario's particles begin with."""
+    start = counted_start(scenario)
+    return meanfield.solve(scenario, start=start, law=law, progress=progress)
+
+
+def paired(
+    field: xr.Dataset,
+    agents: xr.Dataset,
+    *,
+    allow_other_scenario: bool = False,
+    allow_other_times: bool = False,
+    allow_other_grid: bool = False,
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """l, n and the share of both, on the same boxes and at the same times, or `InputError`."""
+    solvers = tuple(getattr(result, "attrs", {}).get("solver") for result in (field, agents))
+    if solvers != ("meanfield", "particles") or "replica" not in agents.dims:
+        raise InputError("Give a mean-field result, then a particle result with its replica axis.")
+    field, agents = _checked(field), _checked(agents)
+    if not allow_other_scenario and (differing := differences(field, agents)):
+        raise InputError(
+            f"The two results differ in {differing}. "
+            "To compare them all the same, pass allow_other_scenario=True."
+        )
+    # xarray would quietly compare only the labels that the two have in common.
+    return _on_same_boxes(*_at_same_times(field, agents, allow_other_times), allow_other_grid)
+
+
+def _checked(result: xr.Dataset) -> xr.Dataset:
+    space, solver = scenario_of(result).space, result.attrs["solver"]
+    if not result.sizes.get("time") or not result.sizes.get("replica", 1):
+        raise InputError(f"The {solver} result has no frames. Select times with a list or a slice.")
+    if tuple(result.sizes.get(axis) for axis in space.axes) != space.boxes:
+        raise InputError(f"The {solver} result is only a part of its space. Give all of it.")
+    kept = result[["l", "n", "employed_share"]].transpose(..., "time", *space.axes)
+    if not all(np.isfinite(values).all() for values in kept.values()):
+        raise InputError(f"The {solver} result holds values that are not finite.")
+    return kept
+
+
+def differences(field: xr.Dataset, agents: xr.Dataset) -> str:
+    """What sets the two results' models or starts apart, if anything."""
+    first, second = scenario_of(field), scenario_of(agents)
+    values: dict[str, tuple[Any, Any]] = {
+        f"{section}.{key}": (value, getattr(getattr(second, section), key))
+        for section in ("economy", "reading", "start")
+        for key, value in getattr(first, section)
+    }
+    if first.start.kind == "random":
+        values["run.seed"] = (first.run.seed, second.run.seed)
+    differing = [f"{key} ({a} and {b})" for key, (a, b) in values.items() if a != b]
+    if field.attrs.get("law") != agents.attrs.get("law"):
+        differing.append("their law")
+    return ", ".join(differing)
+
+
+def _at_same_times(
+    field: xr.Dataset, agents: xr.Dataset, allowed: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
+    if np.array_equal(field.time, agents.time):
+        return field, agents
+    first, second = (
+        f"{times.size} frames from {times[0]:g} to {times[-1]:g}"
+        for times in (field.time.to_numpy(), agents.time.to_numpy())
+    )
+    difference = (
+        f"The two results differ in time: the mean field has {first}, the particles {second}."
+    )
+    common = np.intersect1d(field.time, agents.time)
+    if not common.any():
+        raise InputError(f"{difference} They share no time after the start.")
+    if not allowed:
+        raise InputError(f"{difference} To use the times they share, pass allow_other_times=True.")
+    return field.sel(time=common), agents.sel(time=common)
+
+
+def _on_same_boxes(
+    field: xr.Dataset, agents: xr.Dataset, allowed: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
+    spaces = scenario_of(field).space, scenario_of(agents).space
+    if spaces[0] == spaces[1]:
+        return field, agents
+    first, second = (
+        f"{' x '.join(map(str, s.boxes))} boxes of size {s.box_size:g}" for s in spaces
+    )
+    difference = (
+        f"The two results differ in grid: the mean field has {first}, the particles {second}."
+    )
+    own, other = (space.lengths for space in spaces)
+    if len(own) != len(other) or not np.allclose(own, other, rtol=1e-9, atol=0):
+        raise InputError(f"{difference} They do not cover the same space.")
+    if not allowed:
+        raise InputError(
+            f"{difference} To average both over the blocks they share, pass allow_other_grid=True."
+        )
+    blocks = {axis: math.gcd(field.sizes[axis], agents.sizes[axis]) for axis in space_axes(field)}
+    field, agents = (
+        result.coarsen({axis: result.sizes[axis] // count for axis, count in blocks.items()}).mean()
+        for result in (field, agents)
+    )
+    return field, agents.assign_coords({axis: field[axis] for axis in blocks})

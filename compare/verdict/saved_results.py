@@ -1,0 +1,100 @@
+"""A comparison from results that were saved, each by a run of its own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import economy
+import meanfield
+import particles
+from compare.verdict.agreement import agreement
+from compare.verdict.distance import distance
+from compare.verdict.pairing import differences, paired
+from compare.verdict.side_by_side import Comparison, notes_on_model, of_stage
+from economy import InputError, Scenario, scenario_of
+from economy.arrays import Floats
+from economy.errors import warn
+from economy.inputs.starts import counted_start, particles_per_density
+from economy.storage.results import notes_of
+
+_ALL_THE_SAME = "To compare them all the same, add --allow-other-scenario."
+
+
+def of_results(
+    *results: xr.Dataset,
+    allow_other_scenario: bool = False,
+    threads: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    **limits: Any,
+) -> Comparison:
+    """From a result of each solver, at the times that both have. Given one, it runs the other."""
+    by_solver = {result.attrs["solver"]: result for result in results}
+    field, agents = by_solver.get("meanfield"), by_solver.get("particles")
+    if len(results) == 1 and "law" in results[0].attrs:
+        raise InputError("The result was made with a law given in Python. Give the other one too.")
+    if any(result.time[0] != 0 or result.time.size < 2 for result in results):
+        raise InputError(
+            "A saved result needs its frame at t = 0, and a later one, to be compared."
+        )
+    scenario = _ending_with(scenario_of(results[0]), results[0])
+    if agents is None:
+        _check_starts(results[0], counted_start(scenario), scenario, allow_other_scenario)
+        agents = particles.simulate(
+            scenario, threads=threads, progress=of_stage(progress, "particles")
+        )
+    if field is None:
+        start = _start_of(agents)
+        field = meanfield.solve(scenario, start=start, progress=of_stage(progress, "meanfield"))
+    if scenario_of(field).space != scenario_of(agents).space:
+        raise InputError("The two results differ in space.boxes or space.box_size.")
+    if (differing := differences(field, agents)) and not allow_other_scenario:
+        raise InputError(f"The two results differ in {differing}. {_ALL_THE_SAME}")
+    gap = _check_starts(field, _start_of(agents), scenario_of(agents), allow_other_scenario)
+
+    times = paired(field, agents, allow_other_scenario=True, allow_other_times=True)[0].time
+    own = scenario_of(agents).model_copy(update={"meanfield": scenario_of(field).meanfield})
+    notes = notes_on_model(own) + notes_of(field) + notes_of(agents)
+    if times.size < max(field.sizes["time"], agents.sizes["time"]):
+        notes.append(
+            f"Only the {times.size} times that both results have are compared, "
+            f"up to t = {float(times[-1]):g}."
+        )
+        warn(notes[-1])
+    if differing:
+        notes.append(f"The mean field and the particles differ in {differing}.")
+    if gap > 1e-9:
+        notes.append(
+            f"The two starts differ by up to {gap:.2g} in a box, which an instability can magnify. "
+            "agglo meanfield --from-counts begins as the particles do."
+        )
+        warn(notes[-1])
+    field, agents = (r if r.time.size == times.size else r.sel(time=times) for r in (field, agents))
+    verdict = agreement(field, agents, allow_other_scenario=True, **limits)
+    apart = distance(field, agents, allow_other_scenario=True)
+    return Comparison(_ending_with(own, agents), field, agents, apart, tuple(notes), verdict)
+
+
+def _start_of(result: xr.Dataset) -> Floats:
+    first = result.isel(time=0, replica=0, missing_dims="ignore")
+    return np.stack([first.l, first.n])
+
+
+def _check_starts(field: xr.Dataset, counted: Floats, own: Scenario, is_allowed: bool) -> float:
+    """The largest gap to the particles' start, which is refused if it is more than rounding."""
+    gap = float(np.abs(_start_of(field) - counted).max())
+    settings = scenario_of(field).meanfield
+    # A reduction splits the start anew, and point sensing takes a wave by cell.
+    if settings.equation != "full" or (settings.senses_points and own.start.kind == "wave"):
+        return 0.0
+    if gap > 1.001 / particles_per_density(own) and not is_allowed:
+        raise InputError(
+            f"The two starts differ by up to {gap:.2g} in a box. Was the start table changed? "
+            f"{_ALL_THE_SAME}"
+        )
+    return gap
+
+
+def _ending_with(scenario: Scenario, result: xr.Dataset) -> Scenario:
+    return economy.load(scenario, {"run.t_end": float(result.time[-1])})

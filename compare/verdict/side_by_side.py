@@ -1,0 +1,123 @@
+"""Running both solvers from the same box counts."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+import particles
+from compare.observables.negative_diffusion import centre_seeding
+from compare.observables.regions import check_threshold
+from compare.observables.settling import late_state, settling
+from compare.observables.summaries import last_frame
+from compare.verdict.agreement import TOLERANCE, Agreement, agreement, defined, tolerances
+from compare.verdict.causes import Cause, find_causes
+from compare.verdict.distance import distance
+from compare.verdict.pairing import matched_field
+from economy import Scenario, start_counts
+from economy.errors import warn
+from economy.inputs.loading import require_scenario
+from economy.running.progress import Progress
+from economy.storage.results import notes_of
+from meanfield.field_run import check_size as check_field_size
+from particles.size_limits import check_size as check_particle_size
+
+_POINT_SENSING = (
+    "The mean field senses wages at points and the particles by boxes, so the two are different "
+    "models. The full equations with box sensing are the limit of the particles."
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Both results for one scenario, their `distance` and `agreement`, and the warnings given.
+
+    `causes` are the possible causes of a difference that were tried, if that was asked for.
+    """
+
+    scenario: Scenario
+    meanfield: xr.Dataset
+    particles: xr.Dataset
+    distance: xr.Dataset
+    notes: tuple[str, ...]
+    agreement: Agreement
+    causes: tuple[Cause, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """The headline numbers, ready for JSON. One that is not defined is None."""
+        return {
+            "agglo_version": self.meanfield.attrs["agglo_version"],
+            "verdict": self.agreement.verdict,
+            "agreement": self.agreement.summary(),
+            "causes": [asdict(cause) for cause in self.causes],
+            "t_end": self.scenario.run.t_end,
+            "meanfield": _describe(self.meanfield),
+            "particles": _describe(self.particles),
+            "distance": {
+                str(name): defined(
+                    {"final": float(by_time[-1]), "largest": float(abs(by_time).max())}
+                )
+                for name, by_time in self.distance.items()
+            },
+            "notes": list(self.notes),
+            "scenario": self.scenario.model_dump(mode="json"),
+        }
+
+
+def run(
+    scenario: Scenario,
+    *,
+    tolerance: float = TOLERANCE,
+    pattern_tolerance: float | None = None,
+    threshold: float | None = None,
+    explain: bool = False,
+    threads: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Comparison:
+    """Solve the mean field and simulate the particles, both from the particles' box counts.
+
+    The tolerances and `threshold` are as for `agreement`. If the two differ, `explain` looks for
+    the cause by further runs, which take up to a few times as long as the comparison itself.
+    `progress` is told "meanfield", "particles" or "causes", and the fraction of that work done.
+    """
+    require_scenario(scenario)
+    tolerances(tolerance, pattern_tolerance)
+    check_threshold(threshold)
+    check_field_size(scenario)
+    check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
+    notes = notes_on_model(scenario)
+    field = matched_field(scenario, of_stage(progress, "meanfield"))
+    agents = particles.simulate(scenario, threads=threads, progress=of_stage(progress, "particles"))
+    notes += notes_of(field) + notes_of(agents)
+    verdict = agreement(
+        field, agents, tolerance=tolerance, pattern_tolerance=pattern_tolerance, threshold=threshold
+    )
+    causes: tuple[Cause, ...] = ()
+    if explain:
+        causes = find_causes(field, agents, verdict, threads, of_stage(progress, "causes"))
+    return Comparison(
+        scenario, field, agents, distance(field, agents), tuple(notes), verdict, causes
+    )
+
+
+def notes_on_model(scenario: Scenario) -> list[str]:
+    if not scenario.meanfield.senses_points:
+        return []
+    warn(_POINT_SENSING)
+    return [_POINT_SENSING]
+
+
+def of_stage(progress: Callable[[str, float], None] | None, name: str) -> Progress | None:
+    return partial(progress, name) if progress else None
+
+
+def _describe(result: xr.Dataset) -> dict[str, Any]:
+    late = late_state(result)
+    return {
+        **last_frame(result),
+        "stationary": asdict(settling(result)),
+        "late": {name: float(late[name]) for name in ("employed_share", "contrast")},
+        "centres": asdict(centre_seeding(result)),
+    }

@@ -1,0 +1,20 @@
+# The public names. Each is loaded on first use.
+from .errors import AggloWarning as AggloWarning
+from .errors import InputError as InputError
+from .errors import NumericalError as NumericalError
+from .formulas.curves import Curve as Curve
+from .inputs.loading import load as load
+from .inputs.starts import start_counts as start_counts
+from .inputs.starts import start_densities as start_densities
+from .inputs.toml_writer import to_toml as to_toml
+from .model.core_periphery import CorePeriphery as CorePeriphery
+from .model.income import IncomeModel as IncomeModel
+from .model.law import Law as Law
+from .model.schweitzer import law_of as law_of
+from .model.schweitzer import production as production
+from .model.schweitzer import wage as wage
+from .scenario import PRESETS as PRESETS
+from .scenario import Scenario as Scenario
+from .storage.results import open_result as open_result
+from .storage.results import save_result as save_result
+from .storage.results import scenario_of as scenario_of

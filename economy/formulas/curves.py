@@ -1,0 +1,239 @@
+"""Formulas in l, evaluated by compiled code.
+
+A sympy formula becomes a short list of array operations, which one cached kernel runs. So a new
+formula or a new parameter value is data, and nothing is compiled again.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from economy.arrays import Floats, Integers
+from economy.errors import InputError
+from economy.kernels import exp_log
+from economy.kernels.compiling import helper, kernel
+
+l = sympy.Symbol("l")
+
+_CONSTANT, _L, _ADD, _MULTIPLY, _POWER, _RECIPROCAL, _EXP, _LOG, _LESS, _SELECT = range(10)
+_TANH, _ATAN, _SIN, _COS = range(10, 14)
+_BLOCK = 256  # values at a time, so that every intermediate result stays in the cache
+
+
+class logistic(sympy.Function):
+    """1 / (1 + exp(−x)), whose derivatives are products of values between 0 and 1."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self * logistic(-self.args[0])
+
+
+class Program(NamedTuple):
+    steps: Integers  # a row for each operation: its code, and the rows of up to three operands
+    constants: Floats  # by row
+    outputs: Integers  # the row that holds each formula's value
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A sympy formula in `l` with values for its other symbols. Call it on numbers or arrays."""
+
+    formula: sympy.Expr
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "formula", as_formula(self.formula))
+
+    def __call__(self, l: ArrayLike) -> Floats:
+        return evaluate(self.program, l)[0]
+
+    def derivative(self) -> "Curve":
+        return Curve(sympy.diff(self.formula, l), self.parameters)
+
+    @cached_property
+    def program(self) -> Program:
+        return assemble([self.formula], self.parameters)
+
+
+def as_formula(value: sympy.Expr | float) -> sympy.Expr:
+    """A number or sympy formula, with its symbols known by name alone."""
+    if isinstance(value, str):
+        raise InputError(f"Expected a sympy formula or a number, not the text {value!r}.")
+    formula = sympy.sympify(value, strict=True)
+    # To sympy a "positive" l is another symbol than ours, and its derivative would be 0.
+    return formula.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in formula.free_symbols})
+
+
+def assemble(formulas: Sequence[sympy.Expr], parameters: Mapping[str, float]) -> Program:
+    """One program for several formulas, in which a shared part is computed once."""
+    assembler = _Assembler(parameters, fold=True)
+    return assembler.program([assembler.row(formula) for formula in formulas])
+
+
+def evaluate(program: Program, l: ArrayLike) -> Floats:
+    """The value of each formula, along a new first axis."""
+    points = np.array(l, dtype=float, order="C")
+    values = np.empty((len(program.outputs), points.size))
+    run(program, points.ravel(), values)
+    return values.reshape(len(values), *points.shape)
+
+
+class _Assembler:
+    def __init__(self, parameters: Mapping[str, float], fold: bool) -> None:
+        self.parameters = parameters
+        self.fold = fold
+        self.steps: list[tuple[int, ...]] = []
+        self.constants: list[float] = []
+        self.rows: dict[sympy.Basic, int] = {}
+
+    def program(self, outputs: list[int]) -> Program:
+        return Program(
+            np.array(self.steps, np.int64), np.array(self.constants), np.array(outputs, np.int64)
+        )
+
+    def row(self, node: sympy.Basic) -> int:
+        if node not in self.rows:
+            self.rows[node] = self._translate(node)
+        return self.rows[node]
+
+    def _emit(self, code: int, *operands: int, constant: float = 0.0) -> int:
+        self.steps.append((code, *operands, 0, 0, 0)[:4])
+        self.constants.append(constant)
+        return len(self.steps) - 1
+
+    def _translate(self, node: sympy.Basic) -> int:
+        if node == l:
+            return self._emit(_L)
+        if node.is_Symbol:
+            if node.name not in self.parameters:
+                raise InputError(f"The formula uses {node.name}, which has no value.")
+            return self._emit(_CONSTANT, constant=float(self.parameters[node.name]))
+        if node.is_Number or node.is_NumberSymbol:
+            return self._emit(_CONSTANT, constant=float(node))
+        if self.fold and not node.has(l):
+            # In floating point, since sympy would labour for ever over exp(exp(1000)).
+            part = _Assembler(self.parameters, fold=False)
+            value = evaluate(part.program([part.row(node)]), 0.0)[0]
+            return self._emit(_CONSTANT, constant=float(value))
+        return self._operation(node)
+
+    def _operation(self, node: sympy.Basic) -> int:
+        if isinstance(node, sympy.Piecewise) and node.args[-1].cond == sympy.true:
+            row = self.row(node.args[-1].expr)
+            for value, condition in reversed(node.args[:-1]):
+                row = self._emit(_SELECT, self.row(condition), self.row(value), row)
+            return row
+        if isinstance(node, logistic):
+            growing = self._emit(_EXP, self.row(-node.args[0]))
+            return self._emit(_RECIPROCAL, self._emit(_ADD, self.row(sympy.S.One), growing))
+        if node.is_Add or node.is_Mul:
+            code = _ADD if node.is_Add else _MULTIPLY
+            return reduce(lambda a, b: self._emit(code, a, b), map(self.row, node.args))
+        if node.is_Pow and node.exp == -1:
+            return self._emit(_RECIPROCAL, self.row(node.base))
+        if node.is_Pow and node.exp == 2:
+            return self._emit(_MULTIPLY, self.row(node.base), self.row(node.base))
+        codes = {sympy.Pow: _POWER, sympy.exp: _EXP, sympy.log: _LOG, sympy.Lt: _LESS}
+        codes |= {sympy.tanh: _TANH, sympy.atan: _ATAN, sympy.sin: _SIN, sympy.cos: _COS}
+        if node.func not in codes:
+            raise InputError(
+                f"A formula may use + - * / **, exp, log, tanh, atan, sin and cos, but not {node}."
+            )
+        return self._emit(codes[node.func], *map(self.row, node.args))
+
+
+@kernel
+def run(program: Program, l: Floats, values: Floats) -> None:
+    """Fill `values[formula, point]`."""
+    steps, constants, outputs = program
+    rows = np.empty((len(steps), min(l.size, _BLOCK)))
+    for first in range(0, l.size, _BLOCK):
+        size = min(_BLOCK, l.size - first)
+        for row in range(len(steps)):
+            code, a, b, c = steps[row, 0], steps[row, 1], steps[row, 2], steps[row, 3]
+            if code == _CONSTANT:
+                for i in range(size if first == 0 else 0):
+                    rows[row, i] = constants[row]
+            elif code == _L:
+                for i in range(size):
+                    rows[row, i] = l[first + i]
+            elif code == _ADD:
+                for i in range(size):
+                    rows[row, i] = rows[a, i] + rows[b, i]
+            elif code == _MULTIPLY:
+                for i in range(size):
+                    rows[row, i] = rows[a, i] * rows[b, i]
+            elif code == _POWER:
+                _power(rows[a, :size], rows[b, :size], rows[row, :size])
+            elif code == _RECIPROCAL:
+                for i in range(size):
+                    rows[row, i] = 1.0 / rows[a, i]
+            elif code == _EXP:
+                _exp(rows[a, :size], rows[row, :size])
+            elif code == _LOG:
+                _log(rows[a, :size], rows[row, :size])
+            elif code == _LESS:
+                for i in range(size):
+                    rows[row, i] = rows[a, i] < rows[b, i]
+            elif code == _SELECT:
+                for i in range(size):
+                    rows[row, i] = rows[b, i] if rows[a, i] else rows[c, i]
+            else:
+                for i in range(size):
+                    rows[row, i] = _trigonometric(code, rows[a, i])
+        for formula in range(len(outputs)):
+            for i in range(size):
+                values[formula, first + i] = rows[outputs[formula], i]
+
+
+@helper
+def _trigonometric(code: int, x: float) -> float:
+    if code == _TANH:
+        return math.tanh(x)
+    if code == _ATAN:
+        return math.atan(x)
+    return math.sin(x) if code == _SIN else math.cos(x)
+
+
+# Each of these takes the quick way for all, and then mends the few values that it does not suit.
+
+
+@helper
+def _exp(x: Floats, values: Floats) -> None:
+    unsuited = 0
+    for i in range(x.size):
+        values[i] = exp_log.exp(x[i])
+        unsuited += not abs(x[i]) < exp_log.LARGEST_EXPONENT
+    for i in range(x.size if unsuited else 0):
+        if not abs(x[i]) < exp_log.LARGEST_EXPONENT:
+            values[i] = np.exp(x[i])
+
+
+@helper
+def _log(x: Floats, values: Floats) -> None:
+    unsuited = 0
+    for i in range(x.size):
+        values[i] = exp_log.log(x[i])
+        unsuited += not exp_log.is_ordinary(x[i])
+    for i in range(x.size if unsuited else 0):
+        if not exp_log.is_ordinary(x[i]):
+            values[i] = np.log(x[i])
+
+
+@helper
+def _power(base: Floats, exponent: Floats, values: Floats) -> None:
+    _log(base, values)
+    unsuited = 0
+    for i in range(base.size):
+        x = exponent[i] * values[i]
+        is_suited = abs(x) < exp_log.LARGEST_EXPONENT
+        values[i] = exp_log.exp(x) if is_suited else np.nan
+        unsuited += not is_suited
+    for i in range(base.size if unsuited else 0):
+        if np.isnan(values[i]):
+            values[i] = base[i] ** exponent[i]

@@ -1,0 +1,79 @@
+"""A user's production function as a sympy formula, in a form whose slopes can be computed."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from economy.arrays import Floats
+from economy.errors import InputError
+from economy.formulas.curves import Curve, l, logistic
+from economy.formulas.evaluation import apply, value_of
+from economy.formulas.finiteness import check_text, not_finite, range_in_use
+from economy.formulas.parser import Term, parse
+
+
+@lru_cache(maxsize=256)
+def own_curve(text: str, values: Mapping[str, float]) -> Curve:
+    """`values` must be hashable."""
+    check_text(text, values, 1.0)
+    formula = parse(text)
+    used = {name: values[name] for name in sorted(formula.names - {"l"})}
+    output = _symbolic(formula, values).replace(
+        lambda part: part.is_Pow, lambda power: _without_overflow(power, used)
+    )
+    return Curve(output, used)
+
+
+@lru_cache(maxsize=256)
+def check_slopes(text: str, values: Mapping[str, float], highest: float) -> None:
+    l = range_in_use(highest)
+    if (wrong := ~has_slopes(own_curve(text, values), l)).any():
+        raise InputError(
+            f"{not_finite(l[wrong.argmax()], highest)} A part of the wage or of its slope "
+            "overflows there. Write a step with tanh, or as 1 / (1 + exp(x))."
+        )
+
+
+def has_slopes(output: Curve, l: Floats) -> NDArray[np.bool_]:
+    """Where w and w' can be computed in floating point."""
+    wage = output.derivative()
+    slope = wage.derivative()
+    is_sound = np.isfinite(wage(l)) & np.isfinite(slope(l))
+    # A power of a huge denominator rounds to 0, although a huge factor would have restored it.
+    for power in slope.formula.atoms(sympy.Pow):
+        if power.base.is_Add and power.exp.is_Number and power.exp < 0:
+            is_sound &= np.abs(Curve(power, slope.parameters)(l)) > 1e-300
+    return is_sound
+
+
+def _symbolic(term: Term, values: Mapping[str, float]) -> sympy.Expr:
+    if term.name:
+        return sympy.Symbol(term.name)
+    if not term.names:
+        return _number(term, values)
+    operands = [_symbolic(operand, values) for operand in term.operands]
+    if term.kind == "^" and operands[0] != l and "l" not in term.operands[1].names:
+        # With a symbol there, the slope of (l − 3)^k is k (l − 3)^k / (l − 3), which can be 0/0.
+        operands[1] = _number(term.operands[1], values)
+    return apply(term, sympy, *operands)
+
+
+def _number(term: Term, values: Mapping[str, float]) -> sympy.Expr:
+    """In floating point, since sympy's exact numbers can grow without bound."""
+    value = float(value_of(term, values))
+    is_small = value.is_integer() and abs(value) <= 10
+    return sympy.Integer(int(value)) if is_small else sympy.Float(value)
+
+
+def _without_overflow(power: sympy.Pow, values: Mapping[str, float]) -> sympy.Expr:
+    """1 / (a + b exp(x)) as a logistic. As it stands, its slope is ∞ · 0 for a large x."""
+    if not (power.exp.is_Number and power.exp < 0 and power.base.is_Add):
+        return power
+    a, rest = power.base.as_independent(l, as_Add=True)
+    b, growing = rest.as_independent(l, as_Add=False)
+    if growing.func != sympy.exp or not min(Curve(part, values)(1.0) for part in (a, b)) > 0:
+        return power
+    return a**power.exp * logistic(-growing.exp - sympy.log(b / a)) ** -power.exp

@@ -1,0 +1,57 @@
+"""Saying what is wrong with a scenario's key, in one line."""
+
+from collections.abc import Sequence
+
+from pydantic_core import ErrorDetails
+
+from economy.errors import suggest
+from economy.scenario import PARAMETERS, Scenario
+
+_SYMBOLS = {"A": "productivity", "D": "diffusion", "M": "scale", "w*": "minimum_wage"}
+
+
+def explain(errors: Sequence[ErrorDetails]) -> dict[str, str]:
+    # A key that takes a number or a word fails once for each; the user needs one line.
+    by_key: dict[str, list[ErrorDetails]] = {}
+    for error in errors:
+        parts = 3 if error["loc"][1:2] == ("parameters",) else 2
+        key = ".".join(map(str, error["loc"][:parts]))
+        if error["type"] == "value_error":  # our own checks begin with the key at fault
+            key = str(error["ctx"]["error"]).split()[0]
+        by_key.setdefault(key, []).append(error)
+    return {key: _explain_key(key, faults) for key, faults in by_key.items()}
+
+
+def _explain_key(key: str, faults: Sequence[ErrorDetails]) -> str:
+    first = faults[0]
+    match first["type"]:
+        case "extra_forbidden":
+            return unknown_key(key)
+        case "value_error":
+            return f"{first['ctx']['error']}."
+        case "model_type" | "dict_type":
+            return f"{key} must be a table of keys, [{key}], not {first['input']!r}."
+        case "too_short" | "too_long":
+            return f"{key} takes one or two whole numbers, not {len(first['input'])}."
+    # A list whose only entry is bad is also reported as too short.
+    wanted = (fault["msg"] for fault in faults if fault["type"] != "too_short")
+    demands = dict.fromkeys(demand.removeprefix("Input should be ") for demand in wanted)
+    return f"{key} must be {' or '.join(demands)}, not {first['input']!r}."
+
+
+def unknown_key(key: str) -> str:
+    sections = Scenario.keys_by_section()
+    section, _, name = key.rpartition(".")
+    known = {name: f"{section}.{name}" for section in sections for name in sections[section]}
+    # A right name in the wrong section, or the paper's symbol for it, beats a near spelling.
+    if meant := known.get(_SYMBOLS.get(name, name.lower())):
+        hint = f"Did you mean {meant}?"
+    elif section in sections:
+        hint = suggest(name, sections[section]).replace("mean ", f"mean {section}.")
+    elif section:
+        hint = suggest(key, known.values())
+    else:
+        hint = suggest(key, Scenario.model_fields)
+    if section in ("", "economy") and not hint.endswith("?"):
+        hint += f" A parameter of your own formula is {PARAMETERS}{name}."
+    return f"Unknown key {key}. {hint}"

@@ -1,0 +1,141 @@
+"""From a preset's name, a TOML file or a scenario, with overrides, to a valid scenario."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from economy.errors import InputError, warn
+from economy.inputs.key_errors import explain, unknown_key
+from economy.inputs.toml_reader import ScenarioFile
+from economy.inputs.unused_keys import point_out, unused_keys
+from economy.scenario import PARAMETERS, PRESETS, Scenario
+
+
+def load(
+    source: str | os.PathLike[str] | Scenario = "paper", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A scenario from a preset's name, a TOML file or another scenario.
+
+    `overrides` maps dotted keys to values, as in ``{"economy.q": 0}``.
+    Raises `InputError` with one line for each bad key.
+    """
+    # A scenario made from another is often a step of a study, so its range waits for its run.
+    return assemble(source, overrides or {}, checks_range=not isinstance(source, Scenario))
+
+
+def assemble(
+    source: str | os.PathLike[str] | Scenario,
+    overrides: Mapping[str, Any],
+    checks_range: bool = False,
+    is_point: bool = False,
+) -> Scenario:
+    """As `load`. `checks_range` is whether a formula must be finite for this scenario's agents.
+
+    `is_point` is for one point of a sweep, where another point may use what this one does not.
+    """
+    file = None
+    if isinstance(source, Scenario):
+        given = source.model_dump()
+    elif source in PRESETS:
+        given = {"preset": source}
+    else:
+        file = ScenarioFile(Path(source))
+        given = file.given
+        _anchor_start_file(given, Path(source).parent)
+    for key, value in overrides.items():
+        _override(given, key, value)
+    _anchor_start_file(given, Path())
+
+    def located(key: str, fault: str) -> str:
+        is_own = any(f"{other}.".startswith(f"{key}.") for other in overrides)
+        return f"{file.place(key)}: {fault}" if file and not is_own else fault
+
+    try:
+        scenario = Scenario.model_validate(given)
+    except ValidationError as error:
+        faults = explain(error.errors()).items()
+        raise InputError("\n".join(located(key, fault) for key, fault in faults)) from None
+
+    if isinstance(source, Scenario):
+        stated = list(overrides)
+    else:
+        stated = [f"{name}.{key}" for name in ("economy", "start") for key in _keys(given, name)]
+    _check_use(scenario, stated, overrides, is_point)
+    if "preset" in overrides:
+        _warn_of_hidden_preset(scenario, overrides)
+    if scenario.economy.production and checks_range:
+        try:
+            _check_range(scenario)
+        except InputError as error:
+            raise InputError(located("economy.production", str(error))) from None
+    return scenario
+
+
+def require_scenario(given: object) -> None:
+    if not isinstance(given, Scenario):
+        raise InputError(f"Expected a Scenario, not {given!r}. economy.load(...) makes one.")
+
+
+def _warn_of_hidden_preset(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
+    preset = Scenario(preset=scenario.preset)
+    keys = [f"{name}.{key}" for name, keys in Scenario.keys_by_section().items() for key in keys]
+    hidden = [
+        key for key in keys if preset.value(key) != scenario.value(key) and key not in overrides
+    ]
+    if hidden:
+        message = (
+            f"A preset fills in only what is left out, so it does not set {', '.join(hidden)}."
+        )
+        warn(message)
+
+
+def _override(given: dict[str, Any], key: str, value: Any) -> None:
+    section, dot, name = key.partition(".")
+    if not dot:
+        given[key] = dict(value) if isinstance(value, Mapping) else value
+    elif section not in Scenario.keys_by_section():
+        raise InputError(unknown_key(key))
+    elif isinstance(given.setdefault(section, {}), dict):
+        if not key.startswith(PARAMETERS):
+            given[section][name] = value
+        elif isinstance(others := given[section].get("parameters", {}), Mapping):
+            given[section]["parameters"] = {**others, key.removeprefix(PARAMETERS): value}
+
+
+def _keys(given: dict[str, Any], section: str) -> list[str]:
+    return list(dict(given.get(section, {})))
+
+
+def _anchor_start_file(given: dict[str, Any], folder: Path) -> None:
+    """Make the table's path absolute, so that the scenario means the same from any folder."""
+    start = given.get("start")
+    if isinstance(start, dict) and isinstance(file := start.get("file"), str | Path) and file:
+        start["file"] = str((folder / file).absolute())
+
+
+def _check_use(
+    scenario: Scenario, stated: Sequence[str], overrides: Mapping[str, Any], is_point: bool
+) -> None:
+    unused = unused_keys(scenario)
+    if is_point:  # the sweep speaks of the economy's keys, once it knows all of its points
+        unused = {key: reason for key, reason in unused.items() if key.startswith("start.")}
+    own = [key for key in unused if key.startswith(PARAMETERS)]
+    noted = [
+        key
+        for key in unused.keys() & set(stated) - set(own)
+        if scenario.value(key) != Scenario().value(key)
+    ]
+    # A parameter that is set by its name is most likely mistyped.
+    point_out(unused, noted + own * ("economy.parameters" in stated), overrides.keys() & own)
+
+
+def _check_range(scenario: Scenario) -> None:
+    from economy.inputs.formula_range import check_production  # here, since it loads NumPy
+
+    # A table's agents are counted when it is read.
+    in_one_box = scenario.start.density * math.prod(scenario.space.boxes)
+    check_production(scenario.economy, 1 if scenario.start.kind == "file" else in_one_box)

@@ -1,0 +1,168 @@
+"""The four kinds of start, as densities and as whole numbers of particles."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from economy.arrays import Floats, Integers, centres, spread
+from economy.errors import InputError
+from economy.inputs.formula_range import check_production
+from economy.inputs.start_table import read_start_table
+from economy.limits import MOST_AGENTS, MOST_CELLS, require_memory, require_within
+from economy.scenario import Scenario
+
+if TYPE_CHECKING:
+    from economy.model.law import Law
+
+_PLACEMENT, _ROUNDING, _REPLICAS = range(3)  # independent streams of the one seed
+
+
+def start_densities(scenario: Scenario, cells_per_box: int = 1, law: "Law | None" = None) -> Floats:
+    """l and n at t = 0, stacked. Only a wave varies between the cells of a box.
+
+    `law` takes the place of the scenario's in finding a "stationary" share.
+    """
+    densities = _densities(scenario, cells_per_box, law)
+    check_reach(scenario, densities, law)
+    return densities
+
+
+def check_reach(scenario: Scenario, densities: Floats, law: "Law | None" = None) -> None:
+    """Raise `InputError` unless a formula holds up to the l of all agents on one site."""
+    if law is None:
+        check_production(scenario.economy, densities.sum())
+
+
+def _densities(scenario: Scenario, cells_per_box: int, law: "Law | None") -> Floats:
+    space, start = scenario.space, scenario.start
+    cells = math.prod(space.boxes) * cells_per_box ** len(space.boxes)
+    remedy = "Lower space.boxes or meanfield.cells_per_box."
+    require_within(cells, MOST_CELLS, "cells or boxes", 64 * cells, remedy)
+    require_memory(64 * cells, "The start", remedy)
+    if start.kind == "wave":
+        return np.multiply.outer(_uniform(scenario, law), _wave(scenario, cells_per_box))
+    if start.kind == "file":
+        boxes = read_start_table(Path(start.file), space)
+    elif start.kind == "random":
+        boxes = _scatter_agents(scenario, law) / space.box_area
+    else:
+        boxes = np.multiply.outer(_uniform(scenario, law), np.ones(space.boxes))
+    return spread(boxes, cells_per_box, len(space.boxes))
+
+
+def start_counts(scenario: Scenario, law: "Law | None" = None) -> Integers:
+    """Employed and unemployed particles in each box, stacked: the densities, rounded."""
+    return rounded(scenario, start_densities(scenario, law=law))
+
+
+def counted_start(scenario: Scenario) -> Floats:
+    """The densities that the particles begin with."""
+    return start_counts(scenario) / particles_per_density(scenario)
+
+
+def rounded(scenario: Scenario, densities: Floats) -> Integers:
+    wanted = densities * particles_per_density(scenario)
+    total = _headcount(wanted.sum(), "particles", "the density or particles.scale")
+    employed = math.floor(wanted[0].sum() + 0.5)
+    random = _stream(scenario, _ROUNDING)
+    return np.stack(
+        [_apportion(wanted[0], employed, random), _apportion(wanted[1], total - employed, random)]
+    )
+
+
+def rounding_note(scenario: Scenario, counts: Integers, wanted: Floats) -> str | None:
+    """A warning's text, if whole particles make a start noticeably unlike the one asked for."""
+    if scenario.start.kind == "random":  # it is made of whole agents
+        return None
+    change = np.abs(counts / particles_per_density(scenario) - wanted).max()
+    # A faint wave is lost to rounding long before the densities are.
+    noticeable = min(0.02 * wanted.max(), 0.1 * np.ptp(wanted.sum(axis=0)) or math.inf)
+    if change <= max(noticeable, 1e-9 * wanted.max()):
+        return None
+    return (
+        f"Rounding the start to whole particles changes a box's density by up to {change:.2g}. "
+        "A larger particles.scale makes this smaller."
+    )
+
+
+def particles_per_density(scenario: Scenario) -> float:
+    """How many particles in a box make a density of 1."""
+    return scenario.particles.scale * scenario.space.box_area
+
+
+def replica_stream(scenario: Scenario, replica: int) -> np.random.Generator:
+    """A replica's own random numbers, the same however many others there are."""
+    return _stream(scenario, _REPLICAS, replica)
+
+
+def _stream(scenario: Scenario, *key: int) -> np.random.Generator:
+    seed = np.random.SeedSequence(scenario.run.seed, spawn_key=key)
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+def _uniform(scenario: Scenario, law: "Law | None") -> Floats:
+    share = _employed_share(scenario, law)
+    return scenario.start.density * np.array([share, 1 - share])
+
+
+def _employed_share(scenario: Scenario, law: "Law | None") -> float:
+    start = scenario.start
+    if start.employed_share != "stationary":
+        return start.employed_share
+    # Imported here: sympy and numba are slow to load, and other starts need neither.
+    from economy.model.balance import Balance
+    from economy.model.schweitzer import law_of
+
+    shares = (Balance(law or law_of(scenario)).employment(start.density) / start.density).tolist()
+    if len(shares) != 1:
+        listed = f", with shares {', '.join(f'{share:.10g}' for share in shares)}" if shares else ""
+        raise InputError(
+            f'start.employed_share is "stationary", but this economy has {len(shares)} uniform '
+            f"states at density {start.density:g}{listed}. Give the share as a number."
+        )
+    return shares[0]
+
+
+def _wave(scenario: Scenario, cells_per_box: int) -> Floats:
+    space, start = scenario.space, scenario.start
+    positions = np.meshgrid(*centres(space.boxes, space.box_size, cells_per_box), indexing="ij")
+    axes = list(zip(start.mode, positions, space.boxes, strict=False))
+    turns = sum(mode * x / (boxes * space.box_size) for mode, x, boxes in axes)
+    wave = np.cos(2 * np.pi * turns)
+    aliased = any(2 * abs(mode) > boxes * cells_per_box for mode, _, boxes in axes)
+    if aliased or np.ptp(wave) < 1e-6:
+        sites = "boxes" if cells_per_box == 1 else "cells"
+        raise InputError(
+            f"start.mode = {list(start.mode)} is too short a wave for "
+            f"{' x '.join(map(str, wave.shape))} {sites}: a period needs more than two."
+        )
+    return 1 + start.amplitude * wave
+
+
+def _scatter_agents(scenario: Scenario, law: "Law | None") -> Integers:
+    """Whole agents, not particles, so that the start is the same at every scale."""
+    boxes = scenario.space.boxes
+    agents = _headcount(scenario.start.density * scenario.space.area, "agents", "start.density")
+    employed = math.floor(agents * _employed_share(scenario, law) + 0.5)
+    anywhere = np.full(math.prod(boxes), 1 / math.prod(boxes))
+    counts = _stream(scenario, _PLACEMENT).multinomial([employed, agents - employed], anywhere)
+    return counts.reshape(2, *boxes)
+
+
+def _headcount(wanted: float, what: str, remedy: str) -> int:
+    if wanted < 0.5:
+        raise InputError(f"The start has {wanted:.3g} {what}, which rounds to 0. Raise {remedy}.")
+    require_within(wanted, MOST_AGENTS, what, 80 * wanted, f"Lower {remedy}.")
+    return math.floor(wanted + 0.5)
+
+
+def _apportion(wanted: Floats, total: int, random: np.random.Generator) -> Integers:
+    """Round down, then up where the remainder is largest until `total` is reached."""
+    counts = np.floor(wanted).astype(np.int64).ravel()
+    remainder = wanted.ravel() - counts
+    lots, missing = random.random(counts.size), total - counts.sum()
+    if missing:
+        counts[np.lexsort((lots, -remainder))[:missing]] += 1  # ties go by lot
+    return counts.reshape(wanted.shape)

@@ -1,0 +1,40 @@
+"""Reading text in whichever way users save it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from economy.errors import InputError
+
+MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The file's text with plain line ends, in whichever common encoding it was saved."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(raw) > most_bytes:
+        raise InputError(f"{path} is larger than the limit of {most_bytes / 1e6:g} MB.")
+    # UTF-16 without a mark shows by the zero in every other byte.
+    unmarked = {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(
+        (raw[:1] == b"\0", raw[1:2] == b"\0"), "utf-8-sig"
+    )
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so the wrong code page can garble only comments and names.
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file that can be read. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

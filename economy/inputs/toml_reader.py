@@ -1,0 +1,95 @@
+"""A scenario's TOML file, as people type and save it."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from economy.errors import InputError, suggest
+from economy.inputs.text_files import MAY_BE_THOUSANDS, read_text
+from economy.limits import LARGEST_SCENARIO
+from economy.scenario import PRESETS
+
+_DECIMAL_COMMA = re.compile(r"(\s*([\w.]+)\s*=\s*)([+-]?\d+,\d+(?:[eE][+-]?\d+)?)(\s*(#.*)?)")
+_HEADER = re.compile(r"\s*\[([^\]]*)\]")
+_SETTING = re.compile(r"\s*([^#=]+)=")
+_LISTS = ("boxes", "mode")
+
+
+class ScenarioFile:
+    """`given` is its tables, with their keys in lower case."""
+
+    def __init__(self, path: Path) -> None:
+        if not os.path.lexists(path):
+            hint = "" if path.suffix else f" It is no preset either. {suggest(str(path), PRESETS)}"
+            raise InputError(f"There is no scenario file {path}.{hint}")
+        text = read_text(path, LARGEST_SCENARIO)
+        if not text.strip():
+            raise InputError(
+                f'{path} is empty. For the paper\'s run, write preset = "paper" in it.'
+            )
+        self._path, self._lines = path, text.replace("\xa0", " ").split("\n")
+        try:
+            tables = tomllib.loads(text)
+        except (ValueError, RecursionError):
+            tables = self._read_leniently()
+        self.given = self._lowered(tables, "", {})
+
+    def place(self, key: str) -> str:
+        """The file, and the last line that sets this dotted key or a part of it."""
+        section, found = "", ""
+        for number, line in enumerate(self._lines, start=1):
+            if header := _HEADER.match(line):
+                name = section = header[1]
+            elif setting := _SETTING.match(line):
+                name = f"{section}.{setting[1]}"
+            else:
+                continue
+            if re.sub(r"[\s\"']", "", name).strip(".").lower() == key.lower():
+                found = f", line {number}"
+        return (
+            f"{self._path}{found}" if found or "." not in key else self.place(key.rsplit(".", 1)[0])
+        )
+
+    def _read_leniently(self) -> dict[str, Any]:
+        lines = list(self._lines)
+        for index, line in enumerate(lines):
+            if not (found := _DECIMAL_COMMA.fullmatch(line)):
+                continue
+            place, number = f"{self._path}, line {index + 1}", found[3]
+            if found[2].lower().endswith(_LISTS):
+                raise InputError(f"{place}: write {number} in brackets, as [{number}].")
+            if MAY_BE_THOUSANDS.fullmatch(number):
+                raise InputError(
+                    f"{place}: the comma in {number} could mark decimals or thousands. "
+                    "Write a decimal point, and no thousands separator."
+                )
+            lines[index] = found[1] + number.replace(",", ".")
+        for index, line in enumerate(self._lines if lines != self._lines else ()):
+            if MAY_BE_THOUSANDS.fullmatch(number := line.split("#")[0].partition("=")[2].strip()):
+                raise InputError(
+                    f"{self._path}, line {index + 1}: among decimal commas, the point in {number} "
+                    "could mark thousands. Write decimal points, and no thousands separator."
+                )
+        try:
+            return tomllib.loads("\n".join(lines))
+        except (ValueError, RecursionError) as error:
+            is_curly = re.search(r"=\s*[“”„‘’]", "\n".join(lines))
+            hint = ' Write straight quotes, ", and not curly ones.' if is_curly else ""
+            raise InputError(f"{self._path} is not valid TOML: {error}.{hint}") from None
+
+    def _lowered(
+        self, table: dict[str, Any], within: str, lowered: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The names of a formula's parameters lie deeper, and keep their case."""
+        for written, value in table.items():
+            # A symbol such as D keeps its case, so that the error can offer the key for it.
+            key = written.strip().lower() if len(written) > 1 or written == "Q" else written
+            if isinstance(value, dict) and not within and isinstance(lowered.get(key, {}), dict):
+                self._lowered(value, f"{key}.", lowered.setdefault(key, {}))
+            elif key in lowered:
+                raise InputError(f"{self.place(within + key)}: {within}{key} stands twice.")
+            else:
+                lowered[key] = value
+        return lowered

@@ -1,0 +1,50 @@
+"""Keys that have no effect on a scenario, and what is said of them."""
+
+from collections.abc import Collection, Mapping
+
+from economy.errors import InputError, warn
+from economy.formulas.parser import parse
+from economy.scenario import PAPER_NAMES, PARAMETERS, Economy, Scenario
+
+_KINDS_THAT_USE = {
+    "start.density": ("random", "uniform", "wave"),
+    "start.employed_share": ("random", "uniform", "wave"),
+    "start.amplitude": ("wave",),
+    "start.mode": ("wave",),
+    "start.file": ("file",),
+}
+
+
+def unused_keys(scenario: Scenario) -> dict[str, str]:
+    """Each key that the kind of start or the production function ignores, and why."""
+    economy, kind = scenario.economy, scenario.start.kind
+    unused = {
+        key: f'start.kind is "{kind}".'
+        for key, kinds in _KINDS_THAT_USE.items()
+        if kind not in kinds
+    }
+    if not economy.production:
+        return unused | {
+            PARAMETERS + name: "economy.production is not set." for name in economy.parameters
+        }
+    names, ignored = parse(economy.production).names, "economy.production does not use it."
+    for name in (name for name in economy.parameters if name not in names):
+        hint = f" Did you mean economy.{name}?" if name in Economy.model_fields else ""
+        unused[PARAMETERS + name] = ignored + hint
+    for name, key in PAPER_NAMES.items():
+        if name in economy.parameters:
+            unused[f"economy.{key}"] = f"{PARAMETERS}{name} takes its place."
+        elif name not in names:
+            unused[f"economy.{key}"] = ignored
+    return unused
+
+
+def point_out(
+    unused: Mapping[str, str], noted: Collection[str] = (), refused: Collection[str] = ()
+) -> None:
+    """Warn of the `unused` keys that are among `noted`. One among `refused` is an `InputError`."""
+    for key, reason in unused.items():
+        if key in refused:
+            raise InputError(f"{key} has no effect, because {reason}")
+        if key in noted:
+            warn(f"{key} has no effect, because {reason}")

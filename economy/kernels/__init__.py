@@ -1,0 +1,1 @@
+"""How this project compiles a function, and the arithmetic that compiled code shares."""

@@ -1,0 +1,91 @@
+"""Local balance, k+ n = k− l, with no urge to quit: the ground of all the uniform theory."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from economy.arrays import Floats
+from economy.formulas.bisection import switches
+from economy.formulas.curves import assemble, evaluate, l
+from economy.model.law import Law
+
+_SAMPLES_PER_DECADE = 4000
+_LEAST_SAMPLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Local:
+    """The state of balance at each l. With the paper's rates, feedback = 2 l w' and pull = l w'."""
+
+    l: Floats
+    hiring: Floats
+    firing: Floats
+    odds: Floats  # k+ / k−, which is l / n
+    feedback: Floats  # l (ln odds)'
+    pull: Floats  # l potential'
+    n: Floats
+    density: Floats
+    density_slope: Floats  # d(l + n) / dl
+    margin: Floats  # the shortest waves grow under point sensing where this is negative
+    d_paper: Floats  # eq. 23
+    d_consistent: Floats
+
+
+class Balance:
+    """A law's states of balance, as functions of l."""
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+        self._program = assemble(_formulas(law.potential, law.hiring, law.firing), law.parameters)
+
+    def at(self, l: ArrayLike) -> Local:
+        l, D = np.asarray(l, dtype=float), self.law.diffusion
+        hiring, firing, odds, feedback, pull = evaluate(self._program, l)
+        with np.errstate(all="ignore"):  # steep wages overflow, far from any state in use
+            n, margin = l / odds, D * (1 - feedback) - pull
+            return Local(
+                l,
+                hiring,
+                firing,
+                odds,
+                feedback,
+                pull,
+                n,
+                density=l + n,
+                density_slope=1 + (1 - feedback) / odds,
+                margin=margin,
+                d_paper=D - pull,
+                d_consistent=margin / (odds + 1 - feedback),
+            )
+
+    def folds(self, highest: float) -> Floats:
+        """The l up to `highest` at which l + n turns from rising to falling, or back."""
+        return switches(lambda l: self.at(l).density_slope < 0, samples(highest))
+
+    def employment(self, density: float) -> Floats:
+        """Every l, in rising order, of a uniform state at rest with l + n = `density`."""
+        # Between two folds there is at most one, so none is missed.
+        edges = np.array([0, *self.folds(density), density])
+        return switches(lambda l: self.at(l).density >= density, edges)
+
+
+def samples(highest: float) -> Floats:
+    """Values of l from 0 to `highest`, 0.06% apart, with the kink at l = 1 among them."""
+    decades = np.arange(
+        np.log10(_LEAST_SAMPLE) * _SAMPLES_PER_DECADE, np.log10(highest) * _SAMPLES_PER_DECADE
+    )
+    return np.concatenate([[0], 10 ** (decades / _SAMPLES_PER_DECADE), [highest]])
+
+
+@lru_cache(maxsize=64)
+def _formulas(potential: sympy.Expr, hiring: sympy.Expr, firing: sympy.Expr) -> list[sympy.Expr]:
+    # The rate constant cancels in the odds, so they are known for α = 0 too.
+    odds = sympy.powsimp(hiring / firing) if firing != 0 else sympy.oo
+    if odds.func == sympy.exp:
+        log_slope = sympy.diff(odds.exp, l)
+    else:
+        log_slope = sympy.diff(odds, l) / odds if odds.has(l) else 0
+    return [hiring, firing, odds, l * log_slope, l * sympy.diff(potential, l)]

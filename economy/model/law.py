@@ -1,0 +1,144 @@
+"""What a solver needs to know of an economy: a force and two rates.
+
+    f = ∇(potential(l) + landscape(r))      k+ = hiring(l)      k− = firing(l) exp(q |f|)
+
+They are sensed on a lattice of sites: the boxes, or under point sensing the cells.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from economy.arrays import Floats, plane
+from economy.errors import InputError
+from economy.formulas.curves import Curve, Program, as_formula, assemble, run
+from economy.kernels.compiling import inlined, kernel
+
+POTENTIAL, HIRING, FIRING = range(3)  # the outputs of a law's program
+
+
+class Sensing(NamedTuple):
+    """A law on a lattice of sites, in the form that kernels take."""
+
+    program: Program
+    landscape: Floats  # by row and column; its shape is the lattice's
+    spacing: float
+    diffusion: float
+    quitting: float
+    signed: bool
+
+
+class Conditions(NamedTuple):
+    """What an agent meets at each site."""
+
+    potential: Floats
+    drift: Floats  # the axis comes first
+    hiring: Floats
+    firing: Floats
+
+
+@dataclass(frozen=True)
+class Law:
+    """The force and the rates, as sympy formulas in a symbol named `l`, or as numbers.
+
+    `economy.law_of(scenario)` gives Schweitzer's. Both solvers take any other as `law=`.
+    `landscape` is a fixed part of the potential: a function of the arrays x, or x and y.
+    `quitting` is q, and `signed` puts f_x + f_y in the place of |f|.
+    """
+
+    potential: sympy.Expr
+    hiring: sympy.Expr
+    firing: sympy.Expr
+    diffusion: float
+    quitting: float = 0.0
+    signed: bool = False
+    landscape: Callable[..., ArrayLike] | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.diffusion < math.inf:
+            raise InputError(f"diffusion must be finite and at least 0, not {self.diffusion}.")
+        for name in ("potential", "hiring", "firing"):
+            object.__setattr__(self, name, as_formula(getattr(self, name)))
+
+    def curve(self, formula: sympy.Expr) -> Curve:
+        """A formula with this law's parameters, such as ``law.curve(law.hiring)``."""
+        return Curve(formula, self.parameters)
+
+    def conditions(self, l: ArrayLike, spacing: float = 1.0) -> Conditions:
+        """The drift and rates for employment `l` on a ring or torus of sites `spacing` apart."""
+        l = np.array(l, dtype=float, order="C")
+        if l.ndim not in (1, 2):
+            raise InputError(f"l must have one or two axes, not {l.ndim}.")
+        found = sense(l.reshape(plane(l.shape)), self.sensing(l.shape, spacing), True)
+        return Conditions(
+            found.potential.reshape(l.shape),
+            found.drift[-l.ndim :].reshape(l.ndim, *l.shape),
+            found.hiring.reshape(l.shape),
+            found.firing.reshape(l.shape),
+        )
+
+    def sensing(self, shape: tuple[int, ...], spacing: float) -> Sensing:
+        landscape = np.zeros(shape)
+        if self.landscape is not None:
+            landscape += np.asarray(self.landscape(*(np.indices(shape) + 0.5) * spacing), float)
+        return Sensing(
+            self._program,
+            landscape.reshape(plane(shape)),
+            float(spacing),
+            float(self.diffusion),
+            float(self.quitting),
+            bool(self.signed),
+        )
+
+    @cached_property
+    def _program(self) -> Program:
+        return assemble([self.potential, self.hiring, self.firing], self.parameters)
+
+
+@inlined
+def next_site(index: int, size: int) -> int:
+    return index + 1 if index + 1 < size else 0
+
+
+@inlined
+def drift_at(potential: Floats, row: int, column: int, spacing: float) -> tuple[float, float]:
+    """f = (potential[u+1] − potential[u−1]) / 2Δs along each axis."""
+    rows, columns = potential.shape
+    return (
+        (potential[next_site(row, rows), column] - potential[row - 1, column]) / (2 * spacing),
+        (potential[row, next_site(column, columns)] - potential[row, column - 1]) / (2 * spacing),
+    )
+
+
+@inlined
+def quitting_factor(f_x: float, f_y: float, q: float, signed: bool) -> float:
+    """exp(q |f|), or exp(q (f_x + f_y)): how much the gradient adds to firing (eq. 33)."""
+    if q == 0:
+        return 1.0
+    return math.exp(q * (f_x + f_y if signed else math.sqrt(f_x * f_x + f_y * f_y)))
+
+
+@kernel
+def sense(l: Floats, sensing: Sensing, with_drift: bool) -> Conditions:
+    """The conditions at every site of the plane. Unless `with_drift`, that may be left unset."""
+    rows, columns = l.shape
+    values = np.empty((3, rows, columns))
+    run(sensing.program, l.reshape(-1), values.reshape(3, -1))
+    potential, firing = values[POTENTIAL], values[FIRING]
+    for row in range(rows):
+        for column in range(columns):
+            potential[row, column] += sensing.landscape[row, column]
+    drift = np.empty((2, rows, columns))
+    for row in range(rows if with_drift or sensing.quitting else 0):
+        for column in range(columns):
+            f_x, f_y = drift_at(potential, row, column, sensing.spacing)
+            drift[0, row, column], drift[1, row, column] = f_x, f_y
+            firing[row, column] *= quitting_factor(f_x, f_y, sensing.quitting, sensing.signed)
+    return Conditions(potential, drift, values[HIRING], firing)

@@ -1,0 +1,65 @@
+"""Schweitzer's economy. Only Y is typed in: the wage and its slope are derived from it.
+
+Y = (A/2) (1 + exp(a1 l + a2 l²)) l^β         w = Y'                  (30, 31)
+f = ∇w                                                                (20)
+k+ = α exp(w − w*)                            k− = α exp(w* − w + q |f|)   (32, 33)
+"""
+
+from functools import lru_cache
+
+import sympy
+
+from economy.formulas.curves import Curve, l
+from economy.formulas.symbolic import own_curve
+from economy.model.law import Law
+from economy.scenario import PAPER_NAMES, Scenario
+
+A, beta, a1, a2 = sympy.symbols("A beta a1 a2")
+alpha, minimum_wage = sympy.symbols("economy.alpha economy.minimum_wage")  # dotted: no Y uses them
+
+PRODUCTION = A / 2 * (1 + sympy.exp(a1 * l + a2 * l**2)) * l**beta
+
+
+def production(scenario: Scenario) -> Curve:
+    """Y(l): `economy.production`, or else eq. 30."""
+    economy = scenario.economy
+    if not economy.production:
+        return Curve(PRODUCTION, {name: getattr(economy, key) for name, key in PAPER_NAMES.items()})
+    return own_curve(economy.production, economy.formula_values)
+
+
+def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
+    """w(l) = Y'(l), continued below l = 1 as the reading says. Its `.derivative()` is w'.
+
+    `output` is a production function to take the place of the scenario's.
+    """
+    output = output or production(scenario)
+    return Curve(_wage(output.formula, scenario.reading.empty_box), output.parameters)
+
+
+def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
+    """The scenario's force and rates, under its readings. `output` is as for `wage`."""
+    economy, reading = scenario.economy, scenario.reading
+    w = wage(scenario, output)
+    return Law(
+        potential=w.formula if reading.drift == "uphill" else -w.formula,
+        hiring=alpha * sympy.exp(w.formula - minimum_wage),
+        firing=alpha * sympy.exp(minimum_wage - w.formula),
+        diffusion=economy.diffusion,
+        quitting=economy.q,
+        signed=reading.quitting == "signed",
+        parameters={
+            **w.parameters,
+            alpha.name: economy.alpha,
+            minimum_wage.name: economy.minimum_wage,
+        },
+    )
+
+
+@lru_cache(maxsize=64)
+def _wage(output: sympy.Expr, empty_box: str) -> sympy.Expr:
+    marginal_product = sympy.diff(output, l)
+    # With an exact 1, sympy could labour for ever over a user's powers.
+    at_one = marginal_product.subs(l, 1 if output == PRODUCTION else 1.0)
+    below_one = l * at_one if empty_box == "zero" else at_one
+    return sympy.Piecewise((below_one, l < 1), (marginal_product, True))

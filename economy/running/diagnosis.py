@@ -1,0 +1,52 @@
+"""Putting a numerical failure into words: when, where and what to try."""
+
+import numpy as np
+
+from economy.arrays import Floats
+from economy.errors import NumericalError
+from economy.model.law import Law
+
+STEEP = "Try a wage that is less steep (for the paper's Y, a smaller a1, a2, beta or productivity)"
+
+
+def failure(
+    solver: str, t: float, reason: str, law: Law, l: Floats, spacing: float, remedy: str
+) -> NumericalError:
+    """The error for a solver that stopped with employment `l` on sites `spacing` apart.
+
+    `remedy` is the solver's own advice.
+    """
+    return NumericalError(
+        f"{solver} stopped at t = {t:.6g}: {reason}. {culprit(law, l, spacing)} {remedy}".rstrip()
+    )
+
+
+def culprit(law: Law, l: Floats, spacing: float) -> str:
+    """The fastest process, its place, and what would slow it."""
+    conditions = law.conditions(l, spacing)
+    drift = np.abs(conditions.drift).max(axis=0)
+    diffusion = np.full(l.shape, law.diffusion)
+    processes = [
+        ("the hiring rate", conditions.hiring, 1.0, f"{STEEP}, or a smaller economy.alpha"),
+        ("the firing rate", conditions.firing, 1.0, f"{STEEP}, or a smaller economy.alpha or q"),
+        ("the drift", drift, spacing, STEEP),
+        ("diffusion", diffusion, spacing**2, "Try a smaller economy.diffusion or larger boxes"),
+    ]
+    name, values, _, advice = max(processes, key=lambda p: float(_alarm(p[1]).max()) / p[2])
+    site = np.unravel_index(np.argmax(_alarm(values)), l.shape)
+    return (
+        f"The fastest process is {name}, {values[site]:.3g} at {place(site, spacing)}, "
+        f"where l = {l[site]:.6g}. {advice}."
+    )
+
+
+def place(site: tuple[int | np.integer, ...], spacing: float) -> str:
+    """The position of a site's centre."""
+    return ", ".join(
+        f"{axis} = {(i + 0.5) * spacing:g}" for axis, i in zip("xy", site, strict=False)
+    )
+
+
+def _alarm(values: Floats) -> Floats:
+    """The values, with those that no rate may have put above all others."""
+    return np.where(values >= 0, values, np.inf)

@@ -1,0 +1,22 @@
+"""One fraction done, for work that has several parts."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+
+Progress = Callable[[float], None]
+
+
+def in_parts(progress: Progress | None, weights: Sequence[float]) -> list[Progress]:
+    """A function for each part, to be told that part's own fraction. Parts may run at once."""
+    fractions, whole, done, lock = [0.0] * len(weights), sum(weights), 0.0, threading.Lock()
+
+    def report(part: int, fraction: float) -> None:
+        nonlocal done
+        if progress:
+            with lock:
+                done += weights[part] * (fraction - fractions[part])
+                fractions[part] = fraction
+                progress(min(max(done / whole, 0.0), 1.0))
+
+    return [partial(report, part) for part in range(len(weights))]

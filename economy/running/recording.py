@@ -1,0 +1,241 @@
+"""Running a solver into a result file, with checkpoints. See docs/reference/long-runs.md."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+import xarray as xr
+
+from economy.arrays import Floats
+from economy.errors import InputError, NumericalError
+from economy.running.interrupts import Interrupts
+from economy.running.progress import Progress
+from economy.scenario import Scenario
+from economy.storage.checkpoints import State, UnusableState, pack, require, take, unpack
+from economy.storage.growing_file import Draft, replaced_by
+from economy.storage.safe_writing import fingerprint, only_writer, put_in_place, understudy
+
+_LAYOUT = 1  # of a checkpoint. Raise it with any change to a solver's state or steps
+_BATCH_BYTES, _BATCH_FRAMES = 2**22, 2000
+_LEAST_WAIT, _MOST_WAIT = 1.0, 300.0  # seconds between checkpoints
+_WAIT_PER_SAVING = 10  # so that saving takes at most a tenth of the time
+
+
+class Recordable(Protocol):
+    """A solver's run. Its bits do not depend on where it was stopped and restored."""
+
+    scenario: Scenario
+
+    def advance(self, t_stop: float) -> Iterator[float]:
+        """Yield the time reached, every fraction of a second, whenever it has a `state`."""
+
+    def frame(self) -> Floats:
+        """l and n now, stacked."""
+
+    def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
+        """The dataset for frames that are stacked along a first axis."""
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
+
+
+class Recording:
+    """`every` is the seconds between checkpoints, by default a tenth of the time so far."""
+
+    def __init__(
+        self,
+        run: Recordable,
+        path: str | os.PathLike[str],
+        every: float | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        if every is not None and not every >= 0:
+            raise InputError(f"The time between checkpoints must be at least 0, not {every}.")
+        self._run, self._plan, self._every, self._progress = run, run.scenario.run, every, progress
+        self._name, self._path = os.fspath(path), Path(path).resolve()
+        # An earlier result stays until this one is whole.
+        self._replaces = fingerprint(self._path) if self._path.exists() else ""
+        self._target = understudy(self._path) if self._replaces else self._path
+        self._draft = Draft(self._path.with_name(f".{self._path.name}.draft"))
+        self._base: Path | None = None  # the file that has the frames written so far
+        self._earlier: xr.Dataset | None = None
+        self._written, self._batch = 0, list[Floats]()
+        self._latest = self._last_on_grid = b""
+        self._saved_time, self._saving_took = -math.inf, 0.0
+        self._interrupts = Interrupts()
+
+    def go_on_from(self, source: Path, earlier: xr.Dataset, checkpoints: list[bytes]) -> bool:
+        """Take up the run in `source`. Returns False if it must be repeated from its start."""
+        self._target, self._earlier = source, earlier
+        self._saved_time, old_times = float(earlier.time[-1]), earlier.time.to_numpy()
+        for content in checkpoints:
+            with suppress(UnusableState):
+                state = unpack(content)
+                frames, heading = take(state, "frames", 0), take(state, "heading", 0.0)
+                require(take(state, "layout", 0) == _LAYOUT)
+                require(0 < frames <= min(old_times.size, self._plan.frames))
+                # Steps are fitted to the time of the next frame, which a new end may change.
+                require(old_times[frames - 1] == self._plan.time_of(frames - 1))
+                require(math.isnan(heading) or heading == self._plan.time_of(frames))
+                break
+        else:
+            return False
+        try:
+            self._run.restore(state)
+        except UnusableState:
+            raise InputError(f"The checkpoint in {source} does not fit its scenario.") from None
+        self._base, self._written, self._latest = source, frames, content
+        if not math.isnan(heading) and len(checkpoints) > 1:
+            self._last_on_grid = checkpoints[-1]
+        return True
+
+    def finish(self) -> None:
+        if self._target != self._path and self._target.exists() and not replaced_by(self._target):
+            raise InputError(f"{self._target} is where this run would wait. Move it away first.")
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._began = self._saved_at = time.monotonic()
+        with only_writer(self._path), self._interrupts:
+            try:
+                self._run_to_end()
+            except BaseException as error:
+                if isinstance(error, NumericalError):
+                    self._keep_frames()
+                if self._saved_time >= 0:
+                    error.add_note(self._how_to_go_on(error))
+                raise
+            finally:
+                with self._interrupts.held():
+                    self._draft.discard()
+
+    def _run_to_end(self) -> None:
+        plan, heading = self._plan, math.nan
+        if self._progress:
+            self._progress(0.0)
+        if not self._written:
+            self._add_frame()
+        while self._frames < plan.frames:
+            heading = plan.time_of(self._frames)
+            if self._frames == plan.frames - 1 and not plan.ends_on_grid:
+                # A longer run has no frame at this end, and parts from this one here.
+                self._last_on_grid = self._last_on_grid or self._checkpoint(math.nan)
+            for t in self._run.advance(heading):
+                self._interrupts.is_patient = True
+                if self._progress:
+                    self._progress(min(t / plan.t_end, 1.0))
+                if t < heading:
+                    self._pause(heading)
+            self._add_frame()
+            if self._frames < plan.frames:
+                self._pause(math.nan)
+        self._latest = b"" if self._last_on_grid else self._checkpoint(math.nan)
+        self._save()
+
+    @property
+    def _frames(self) -> int:
+        return self._written + len(self._batch)
+
+    def _add_frame(self) -> None:
+        frame = self._run.frame()
+        if len(self._batch) >= min(_BATCH_FRAMES, max(1, _BATCH_BYTES // frame.nbytes)):
+            with self._writing():
+                self._write_batch()
+        self._batch.append(frame)
+
+    def _pause(self, heading: float) -> None:
+        now = time.monotonic()
+        usual = min(max((now - self._began) / 10, _LEAST_WAIT), _MOST_WAIT)
+        wait = max(usual, _WAIT_PER_SAVING * self._saving_took)
+        is_due = now - self._saved_at >= (wait if self._every is None else self._every)
+        if (is_due or self._interrupts.pending) and self._is_ahead:
+            self._latest = self._checkpoint(heading)
+            self._save()
+        self._interrupts.deliver()
+
+    @property
+    def _is_ahead(self) -> bool:
+        """Whether saving would lose nothing that the file has."""
+        return self._plan.time_of(self._frames - 1) >= self._saved_time
+
+    def _checkpoint(self, heading: float) -> bytes:
+        place = {"layout": _LAYOUT, "frames": self._frames, "heading": heading}
+        return pack(self._run.state() | place)
+
+    def _keep_frames(self) -> None:
+        """The state is of no use after a failure, but the frames before it are."""
+        if self._frames > 1 and self._is_ahead:
+            with suppress(OSError):
+                self._save()
+        elif self._earlier is None and self._base:
+            self._base.unlink()
+            self._saved_time = -math.inf
+
+    def _save(self) -> None:
+        began, is_finished = time.monotonic(), self._frames == self._plan.frames
+        with self._writing():
+            self._write_batch()
+            attrs = self._run.result(self._run.frame()[None], [0.0]).attrs
+            if not is_finished:
+                attrs["unfinished"] = 1
+                if self._target != self._path:
+                    attrs["replaces"] = self._replaces or "nothing"
+            self._draft.close(attrs, [part for part in (self._latest, self._last_on_grid) if part])
+            put_in_place(self._draft.path, self._path if is_finished else self._target)
+            if is_finished and self._target != self._path:
+                self._target.unlink(missing_ok=True)
+            self._base, self._saved_time = self._target, self._plan.time_of(self._frames - 1)
+        self._saved_at = time.monotonic()
+        # The next draft begins with a copy, which takes about as long again.
+        self._saving_took = max(self._saved_at - began, self._path_size() / 5e8)
+
+    def _path_size(self) -> int:
+        return self._target.stat().st_size if self._target.exists() else 0
+
+    def _write_batch(self) -> None:
+        if self._base and not self._draft.is_open:
+            self._draft.copy(self._base)
+        if not self._batch:
+            return
+        times = [self._plan.time_of(frame) for frame in range(self._written, self._frames)]
+        frames = self._run.result(np.stack(self._batch), times)
+        self._check_repeats(frames)
+        if self._draft.is_open:
+            self._draft.write(frames, self._written)
+        else:
+            self._draft.create(frames, self._plan.frames)
+        self._written, self._batch = self._frames, []
+
+    def _check_repeats(self, frames: xr.Dataset) -> None:
+        """Frames that the file has already must come out as they were."""
+        if self._earlier is None:
+            return
+        times = frames.time.to_numpy()
+        times = times[self._earlier.indexes["time"].get_indexer(times) >= 0]
+        for name in ("l", "n") if times.size else ():
+            if not np.array_equal(
+                frames[name].sel(time=times), self._earlier[name].sel(time=times)
+            ):
+                raise InputError(
+                    f"{self._name} cannot be carried on: run again, its frames come out "
+                    "differently. It was changed, or made by another version or machine."
+                )
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._interrupts.held():
+            try:
+                yield
+            except OSError as error:
+                raise OSError(error.errno, error.strerror or str(error), self._name) from None
+
+    def _how_to_go_on(self, error: BaseException) -> str:
+        where = self._name if self._target == self._path else understudy(Path(self._name))
+        saved = f"{where} has the frames up to t = {self._saved_time:g}."
+        if isinstance(error, NumericalError | InputError):
+            return saved
+        return f"{saved} To carry on: agglo resume {self._name}"

@@ -1,0 +1,1 @@
+"""Result files and checkpoints, and writing them without harming what is there."""

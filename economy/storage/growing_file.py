@@ -1,0 +1,154 @@
+"""A result file that grows. It is a draft beside the real one, which it replaces when whole."""
+
+import io
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from economy.storage.results import PACKED
+
+_CHECKPOINTS = "checkpoints"  # a group, which xarray.open_dataset passes over
+_CHUNK_VALUES, _MOST_CHUNK_VALUES = 4096, 2**22
+
+
+class Draft:
+    """Begin it with `create` or `copy`. Any method may raise `OSError`; then `discard` it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._disk: _Disk | None = None
+        self._file: Any = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._disk is not None
+
+    def create(self, frames: xr.Dataset, total: int) -> None:
+        """From the first of `total` frames."""
+        encoding = {
+            name: {**PACKED, "chunksizes": _chunks(values, total)}
+            for name, values in frames.data_vars.items()
+        }
+        self.path.unlink(missing_ok=True)
+        self.path.write_bytes(
+            frames.to_netcdf(engine="h5netcdf", encoding=encoding, unlimited_dims=["time"])
+        )
+        self._open()
+
+    def copy(self, source: Path) -> None:
+        self.path.unlink(missing_ok=True)
+        shutil.copyfile(source, self.path)
+        self._open()
+        del self._file[_CHECKPOINTS]  # first, so that its room is used again
+
+    def write(self, frames: xr.Dataset, first: int) -> None:
+        """Put these in the place of all frames from number `first` on."""
+        for name, values in frames.variables.items():
+            if "time" in values.dims:
+                axis, stored = values.dims.index("time"), self._file[name]
+                stored.resize(first + frames.sizes["time"], axis)
+                stored[(slice(None),) * axis + (slice(first, None),)] = values.to_numpy()
+        self._check()
+
+    def close(self, attrs: dict[str, Any], checkpoints: Sequence[bytes]) -> None:
+        stored = self._file.attrs
+        for name in [name for name in stored if name not in attrs and not name.startswith("_")]:
+            del stored[name]
+        for name, value in attrs.items():
+            if name not in stored or stored[name] != value:
+                stored[name] = value
+        group = self._file.create_group(_CHECKPOINTS, track_order=True)
+        for number, content in enumerate(checkpoints):
+            name = f"state{number}"
+            # As a dimension of its own, which NetCDF demands.
+            group.create_dataset(name, data=np.frombuffer(content, np.uint8)).make_scale(name)
+        self._file.close()
+        self._check()
+        self._release()
+
+    def discard(self) -> None:
+        self._release()
+        self.path.unlink(missing_ok=True)
+
+    def _open(self) -> None:
+        self._disk = _Disk(self.path, "r+")
+        self._file = h5py.File(self._disk, "r+")
+
+    def _check(self) -> None:
+        if self._disk and self._disk.failure:
+            raise self._disk.failure
+
+    def _release(self) -> None:
+        if self._file:
+            self._file.close()
+        if self._disk:
+            self._disk.close()
+        self._disk = self._file = None
+
+
+def read_checkpoints(path: Path) -> list[bytes]:
+    """The latest first. A result that was saved in one piece has none."""
+    with h5py.File(path, "r") as file:
+        group = file.get(_CHECKPOINTS, {})
+        return [group[name][...].tobytes() for name in sorted(group)]
+
+
+def replaced_by(path: Path) -> str:
+    """The fingerprint of the result that the run at `path` is to replace, if it is such a run."""
+    with suppress(OSError), h5py.File(path, "r") as file:
+        return str(file.attrs.get("replaces", ""))
+    return ""
+
+
+def _chunks(values: xr.DataArray, frames: int) -> tuple[int, ...]:
+    """Whole frames, and several small ones together."""
+    sizes = {**values.sizes, "time": 1}
+    for name in sizes:
+        sizes[name] = max(1, min(sizes[name], sizes[name] * _MOST_CHUNK_VALUES // _size(sizes)))
+    sizes["time"] = max(1, min(_CHUNK_VALUES // _size(sizes), max(frames, 64)))
+    return tuple(sizes.values())
+
+
+def _size(sizes: dict[Any, int]) -> int:
+    return int(np.prod(list(sizes.values())))
+
+
+class _Disk(io.FileIO):
+    """HDF5 can crash when a write fails, so it is never told. Such writes are kept in memory."""
+
+    failure: OSError | None = None
+    _unwritten: tuple[tuple[int, bytes], ...] = ()
+
+    def write(self, content: Any) -> int:
+        content, place, done = memoryview(content).cast("B"), self.tell(), 0
+        try:
+            while done < len(content) and not self.failure:
+                done += super().write(content[done:])
+        except OSError as error:
+            self.failure = OSError(error.errno, error.strerror)
+        if self.failure:
+            self._unwritten += ((place, bytes(content)),)
+        return len(content)
+
+    def readinto(self, buffer: Any) -> int:
+        buffer, place = memoryview(buffer).cast("B"), self.tell()
+        done = super().readinto(buffer) or 0
+        buffer[done:] = bytes(len(buffer) - done)
+        for start, content in self._unwritten:
+            low, high = max(start, place), min(start + len(content), place + len(buffer))
+            if low < high:
+                buffer[low - place : high - place] = content[low - start : high - start]
+        return len(buffer)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or OSError(error.errno, error.strerror)
+            return 0

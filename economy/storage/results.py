@@ -1,0 +1,180 @@
+"""Results as xarray datasets, and their NetCDF-4 files."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from economy.arrays import Floats, centres
+from economy.errors import InputError, warn
+from economy.limits import require_memory
+from economy.model.law import Law
+from economy.scenario import Scenario
+from economy.storage.safe_writing import replacing
+
+FORMAT_VERSION = 1
+PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
+MEANINGS = {"l": "employed", "n": "unemployed"}
+
+
+def make_result(
+    scenario: Scenario,
+    solver: str,
+    l: Floats,
+    n: Floats,
+    law: Law | None = None,
+    times: list[float] | None = None,
+) -> xr.Dataset:
+    """The dataset for box averages by ([replica,] time, x[, y]).
+
+    `law` is the caller's own, if it took the place of the scenario's.
+    """
+    space = scenario.space
+    dims = ("replica", "time", *space.axes)[-l.ndim :]
+    result = xr.Dataset(
+        {
+            name: (dims, values, density_attrs(name, scenario))
+            for name, values in (("l", l), ("n", n))
+        },
+        coords={
+            "time": times or scenario.run.times,
+            **dict(zip(space.axes, centres(space.boxes, space.box_size), strict=True)),
+        },
+        attrs={"solver": solver, **provenance(scenario)},
+    )
+    if "replica" in dims:
+        result.coords["replica"] = np.arange(len(l))
+    employed, unemployed = (result[name].sum(space.axes, skipna=False) for name in MEANINGS)
+    result["employed_share"] = employed / (employed + unemployed)
+    result["employed_share"].attrs = {"long_name": "employed share"}
+    if law is not None:
+        result.attrs["law"] = repr(law)
+    return result
+
+
+def provenance(scenario: Scenario) -> dict[str, str | int]:
+    """The attributes that every saved dataset carries."""
+    return {
+        "scenario": scenario.model_dump_json(),
+        "agglo_version": version("agglo"),
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def density_attrs(name: str, scenario: Scenario) -> dict[str, str]:
+    extent = "length" if len(scenario.space.boxes) == 1 else "area"
+    return {"long_name": MEANINGS[name], "units": f"agents per unit {extent}"}
+
+
+def scenario_of(result: xr.Dataset) -> Scenario:
+    """The scenario that a result was computed from."""
+    try:
+        return Scenario.model_validate_json(result.attrs["scenario"])
+    except (KeyError, ValueError):
+        raise InputError("The result carries no scenario that this version can read.") from None
+
+
+def with_notes(result: xr.Dataset, notes: Iterable[str | None]) -> xr.Dataset:
+    text = "\n".join(filter(None, notes))
+    return result.assign_attrs(notes=text) if text else result
+
+
+def notes_of(result: xr.Dataset) -> list[str]:
+    """The warnings that the run gave."""
+    return result.attrs.get("notes", "").splitlines()
+
+
+def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write NetCDF-4. A file that is already there is replaced only by a whole new one."""
+    packed = {name: PACKED for name, values in result.items() if values.dtype.kind in "fiu"}
+    # Through memory, because HDF5 can crash the process when a disk fills up beneath it.
+    content = result.to_netcdf(engine="h5netcdf", encoding=packed, unlimited_dims=[])
+    with replacing(Path(path)) as draft:
+        draft.write_bytes(content)
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a saved result into memory. One that is unfinished gets a warning."""
+    with reading(path) as result:
+        remedy = "xarray.open_dataset reads it in parts."
+        require_memory(result.nbytes, f"Reading {path}", remedy)
+        warn_if_unfinished(result, path)
+        with _naming_damage(path):
+            return result.load()
+
+
+def warn_if_unfinished(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    if result.attrs.get("unfinished"):
+        warn(
+            f"{path} is unfinished: it reaches t = {float(result.time[-1]):g} of "
+            f"{scenario_of(result).run.t_end:g}. agglo resume carries it on."
+        )
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[xr.Dataset]:
+    """A saved result whose values are read as they are used."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no result file {path}.")
+    # By its handle, so that a run which replaces the file meanwhile changes nothing here.
+    with Path(path).open("rb") as file:
+        with _naming_damage(path):
+            result = xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", cache=False)
+        with result:
+            _check_format(result, path)
+            try:
+                yield result
+            except OSError as error:
+                if error.errno is not None:  # HDF5's own errors have no number
+                    raise
+                raise _damaged(path) from error
+
+
+@contextmanager
+def _naming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, RuntimeError, OverflowError, AttributeError) as error:
+        raise _damaged(path) from error
+
+
+def _damaged(path: str | os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{path} is not a whole NetCDF-4 file: it is cut short, damaged, or of another kind."
+    )
+
+
+def _check_format(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    found = result.attrs.get("format_version")
+    is_versioned = isinstance(found, int | np.integer)
+    if is_versioned and found > FORMAT_VERSION:  # type: ignore[operator]
+        raise InputError(
+            f"{path} has format version {found}, and this agglo reads up to {FORMAT_VERSION}. "
+            "Upgrade agglo."
+        )
+    if is_versioned and "varied" in result.attrs:
+        raise InputError(f"{path} is a sweep, and not one run. xarray.open_dataset opens it.")
+    complete = {"l", "n", "employed_share"} <= set(result) and {"scenario", "solver"} <= set(
+        result.attrs
+    )
+    if not (is_versioned and complete):
+        raise InputError(f"{path} is a NetCDF file, but not a result of agglo.")
+
+
+def require_whole(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Refuse a result that was cut down or rearranged after its run."""
+    scenario, solver = scenario_of(result), result.attrs["solver"]
+    space = dict(zip(scenario.space.axes, scenario.space.boxes, strict=True))
+    by_box = {"time": result.sizes.get("time") or 1, **space}
+    if solver == "particles":
+        by_box = {"replica": scenario.particles.replicas, **by_box}
+    wanted = {"l": list(by_box), "n": list(by_box)}
+    if solver != "particles":
+        wanted |= {f"{name}_cell": ["time", *(f"{axis}_cell" for axis in space)] for name in "ln"}
+    has_dims = all(name in result and list(result[name].dims) == wanted[name] for name in wanted)
+    if not (has_dims and dict(result.l.sizes) == by_box):
+        raise InputError(f"{path} holds only a part of its run's result, or one that was changed.")

@@ -1,0 +1,113 @@
+"""What the full equations and their reductions share as py-pde equations."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pde
+from numpy.typing import ArrayLike
+
+from economy import InputError, Law, Scenario, start_densities
+from economy.arrays import Floats, average, spread
+from meanfield.fluxes.face_speeds import face_speeds
+from meanfield.fluxes.right_hand_side import System
+from meanfield.steppers.positive_solver import Advance, PositiveSolver
+
+_face_speeds = np.vectorize(face_speeds, otypes=[float, float])
+
+
+class GridEquation(pde.PDEBase):
+    """An equation for a `FieldCollection` of l and n, on a periodic grid with square cells."""
+
+    explicit_time_dependence = False
+
+    def __init__(self, scenario: Scenario, law: Law) -> None:
+        super().__init__()
+        self.scenario, self.law = scenario, law
+        self._point = scenario.meanfield.senses_points
+        self.work_per_cell = 40 if self._point else 4  # a step's cost, for pacing
+        self._slope = law.curve(law.potential).derivative()
+        self._upwind_quitting = law.quitting if self._point and not law.signed else 0.0
+        self._kernel_law = replace(law, quitting=law.quitting - self._upwind_quitting)
+
+    @abstractmethod
+    def make_advance(self, state: Any, tolerance: float) -> Advance:
+        """The stepper that `PositiveSolver` drives."""
+
+    def arrivals(self, state: Any, n: Floats, potential: Floats, drift: Floats) -> Floats:
+        """−∇·(f n) + D ∇²n, from the potential and the drift by cell."""
+        h, arrived = self._cells(state)[0], np.zeros_like(n)
+        for axis in range(n.ndim):
+            if self._point:
+                f_below = f_above = (np.roll(potential, -1, axis) - potential) / h
+            else:
+                f_below, f_above = drift[axis], np.roll(drift[axis], -1, axis)
+            forward, backward = _face_speeds(f_below, f_above, self.law.diffusion, h)
+            flux = forward * n - backward * np.roll(n, -1, axis)
+            arrived -= (flux - np.roll(flux, 1, axis)) / h
+        return arrived
+
+    def solve(self, *args: Any, solver: Any = PositiveSolver, **kwargs: Any) -> Any:
+        """As `pde.PDEBase.solve`, with `PositiveSolver` as the default."""
+        return super().solve(*args, solver=solver, **kwargs)
+
+    def sensed(self, state: Any) -> tuple[Floats, float]:
+        """l as agents sense it, on boxes or on cells, and the spacing of those sites."""
+        h, cells_per_site = self._cells(state)
+        return average(state.data[0], cells_per_site, state.grid.dim), h * cells_per_site
+
+    def system(self, state: Any) -> System:
+        """The equation on this state's grid, in the form that the kernels take."""
+        l, spacing = self.sensed(state)
+        sensing, h = self._kernel_law.sensing(l.shape, spacing), self._cells(state)[0]
+        return System(sensing, h, self._point, float(self._upwind_quitting), self._slope.program)
+
+    def _cells(self, state: Any) -> tuple[float, int]:
+        """The width of a cell, and how many lie along the side of a sensing site."""
+        grid = state.grid
+        if not (isinstance(grid, pde.CartesianGrid) and grid.dim <= 2 and all(grid.periodic)):
+            raise InputError("The grid must be Cartesian and periodic, with one or two axes.")
+        if state.data.shape != (2, *grid.shape):
+            raise InputError("The state must be a FieldCollection of two scalar fields, l and n.")
+        h = float(grid.discretization[0])
+        if abs(grid.discretization[-1] / h - 1) > 1e-9:
+            raise InputError(f"The grid's cells must be square, not {grid.discretization}.")
+        if self._point:
+            return h, 1
+        box_size = self.scenario.space.box_size
+        cells = round(box_size / h)
+        if abs(cells * h / box_size - 1) > 1e-9 or any(size % cells for size in grid.shape):
+            raise InputError(
+                f"Box sensing needs whole boxes of whole cells, but boxes of size {box_size:g} "
+                f"do not fit a grid of {grid.shape} cells of width {h:g}."
+            )
+        return h, cells
+
+
+def initial_state(
+    scenario: Scenario, start: ArrayLike | None = None, law: Law | None = None
+) -> pde.FieldCollection:
+    """The fields l and n at t = 0, on the scenario's grid.
+
+    `start` takes the place of the scenario's: l and n stacked, by box or by cell. `law` does so
+    in finding a "stationary" share.
+    """
+    space, cells_per_box = scenario.space, scenario.meanfield.cells_per_box
+    if start is None:
+        start = start_densities(
+            scenario, cells_per_box if scenario.meanfield.senses_points else 1, law
+        )
+    values = np.array(start, dtype=float)
+    cells = tuple(boxes * cells_per_box for boxes in space.boxes)
+    if values.shape == (2, *space.boxes):
+        values = spread(values, cells_per_box, len(cells))
+    elif values.shape != (2, *cells):
+        raise InputError(
+            f"start must have the shape {(2, *space.boxes)} or {(2, *cells)}, not {values.shape}."
+        )
+    bounds = [(0, length) for length in space.lengths]
+    grid = pde.CartesianGrid(bounds, list(cells), periodic=True)
+    return pde.FieldCollection(
+        [pde.ScalarField(grid, data, label=name) for name, data in zip("ln", values, strict=True)]
+    )

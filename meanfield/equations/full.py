@@ -1,0 +1,62 @@
+"""Eqs. 7-8 as a py-pde equation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from economy import InputError, Law, Scenario, law_of
+from economy.arrays import Floats, plane, spread
+from meanfield.equations.base import GridEquation
+from meanfield.fluxes.right_hand_side import fill_rates, site_averages
+from meanfield.fluxes.upwind_quitting import steepness
+from meanfield.steppers.positive_solver import Advance
+from meanfield.steppers.switching import Switching
+
+
+class MigrationPDE(GridEquation):
+    """∂l/∂t = k+ n − k− l,   ∂n/∂t = −∇·(f n) + D ∇²n − k+ n + k− l.
+
+    The state is a `FieldCollection` of l and n on a periodic Cartesian grid with square cells.
+    Under box sensing, each box must hold a whole number of them. `law` takes the place of the
+    scenario's force and rates.
+    """
+
+    def __init__(self, scenario: Scenario, law: Law | None = None) -> None:
+        if (equation := scenario.meanfield.equation) != "full":
+            raise InputError(f'meanfield.equation is "{equation}": use ReducedPDE for that.')
+        super().__init__(scenario, law or law_of(scenario))
+
+    def evolution_rate(self, state: Any, t: float = 0) -> Any:
+        """The right-hand side in plain NumPy."""
+        l, n = state.data
+        h, cells_per_site = self._cells(state)
+        potential, drift, hiring, firing = (
+            spread(by_site, cells_per_site, l.ndim)
+            for by_site in self._kernel_law.conditions(*self.sensed(state))
+        )
+        if self._upwind_quitting:
+            slopes = [steepness(potential, self._slope(l), axis, h) for axis in range(l.ndim)]
+            firing *= np.exp(self._upwind_quitting * np.linalg.norm(slopes, axis=0))
+        hired = hiring * n - firing * l
+
+        rate = state.copy()
+        rate.data = np.stack([hired, self.arrivals(state, n, potential, drift) - hired])
+        return rate
+
+    def make_evolution_rate(self, state: Any, backend: Any) -> Callable[[Any, float], Any]:
+        """The compiled right-hand side, for py-pde's own solvers."""
+        if not backend.name.startswith("numba"):
+            raise NotImplementedError("MigrationPDE runs on the numpy and numba backends.")
+        system, shape = self.system(state), (2, *plane(state.grid.shape))
+
+        def rate(data: Floats, t: float = 0) -> Floats:
+            fields, change = data.copy().reshape(shape), np.empty(shape)
+            fill_rates(fields, site_averages(fields[0], system), system, change)
+            return change.reshape(data.shape)
+
+        return numba.njit(rate)
+
+    def make_advance(self, state: Any, tolerance: float) -> Advance:
+        return Switching(self.system(state), (2, *plane(state.grid.shape)), tolerance)

@@ -1,0 +1,85 @@
+"""The compiled right-hand side under point sensing, where a face has one drift on both sides."""
+
+import numpy as np
+
+from economy.arrays import Floats
+from economy.kernels import exp_log
+from economy.kernels.compiling import helper, inlined
+from economy.model.law import next_site
+
+_SERIES = (-691 / 1307674368000, 1 / 47900160, -1 / 1209600, 1 / 30240, -1 / 720, 1 / 12)
+
+
+@helper
+def fill_point_rates(
+    state: Floats,
+    potential: Floats,
+    hiring: Floats,
+    firing: Floats,
+    D: float,
+    h: float,
+    change: Floats,
+) -> float:
+    """As `right_hand_side.fill_rates`, for these conditions by cell."""
+    rows, columns = potential.shape
+    # Speeds over the cell width, forward and backward, through the faces of a row of cells.
+    below = np.zeros((2, columns))
+    above = np.zeros((2, columns))
+    beside = np.zeros((2, columns + 1))
+    wrapped, n = np.empty(columns + 2), np.empty(columns + 2)
+    losses = np.zeros(columns)
+    if rows > 1:  # what leaves the only cell of an axis comes straight back
+        _speeds(potential[-1], potential[0], D, h, below)
+    for i in range(rows):
+        n_below, n_above = state[1, i - 1], state[1, next_site(i, rows)]
+        if rows > 1:
+            _speeds(potential[i], potential[next_site(i, rows)], D, h, above)
+        _wrap(state[1, i], n)
+        if columns > 1:
+            _wrap(potential[i], wrapped)
+            _speeds(wrapped[:-1], wrapped[1:], D, h, beside)
+        l, k_plus, k_minus = state[0, i], hiring[i], firing[i]
+        for j in range(columns):
+            change[0, i, j] = k_plus[j] * n[j + 1] - k_minus[j] * l[j]
+        for j in range(columns):
+            from_below = below[0, j] * n_below[j] - below[1, j] * n[j + 1]
+            to_above = above[0, j] * n[j + 1] - above[1, j] * n_above[j]
+            change[1, i, j] = from_below - to_above
+        for j in range(columns):
+            from_left = beside[0, j] * n[j] - beside[1, j] * n[j + 1]
+            to_right = beside[0, j + 1] * n[j + 1] - beside[1, j + 1] * n[j + 2]
+            change[1, i, j] = change[1, i, j] + (from_left - to_right) - change[0, i, j]
+        for j in range(columns):
+            loss = k_plus[j] + below[1, j] + above[0, j] + beside[1, j] + beside[0, j + 1]
+            is_rate = (k_plus[j] >= 0) & (k_minus[j] >= 0) & (loss + k_minus[j] < np.inf)
+            loss = (loss if loss > k_minus[j] else k_minus[j]) if is_rate else np.inf
+            losses[j] = loss if loss > losses[j] else losses[j]
+        below, above = above, below
+    fastest = losses.max()
+    return fastest if fastest < np.inf else np.nan
+
+
+@helper
+def _speeds(here: Floats, there: Floats, D: float, h: float, speeds: Floats) -> None:
+    """`face_speeds` for the slope across each face, which keeps n ∝ exp(w/D) exact."""
+    per_D, per_area = 1 / D, 1 / h**2
+    for j in range(here.size):
+        rise = there[j] - here[j]
+        against = D * _bernoulli(abs(rise) * per_D)
+        speeds[0, j] = (against + (abs(rise) + rise) / 2) * per_area
+        speeds[1, j] = (against + (abs(rise) - rise) / 2) * per_area
+
+
+@inlined
+def _bernoulli(P: float) -> float:
+    """P / (exp(P) − 1) for P ≥ 0. It is 0 for the infinity or NaN that D = 0 gives."""
+    series = exp_log.polynomial(P * P, _SERIES)
+    large = P / (exp_log.exp(P) - 1) if P < exp_log.LARGEST_EXPONENT else 0.0
+    return 1 - P / 2 + P * P * series if P < 0.5 else large
+
+
+@inlined
+def _wrap(row: Floats, wrapped: Floats) -> None:
+    for j in range(row.size):
+        wrapped[j + 1] = row[j]
+    wrapped[0], wrapped[-1] = row[-1], row[0]

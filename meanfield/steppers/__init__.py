@@ -1,0 +1,1 @@
+"""The discretisation in time: each method, and the py-pde solver that drives them."""

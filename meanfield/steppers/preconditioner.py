@@ -1,0 +1,76 @@
+"""An approximate inverse of 1 − g J, for the Jacobian J of eqs. 7-8.
+
+It takes the coefficients as the same everywhere, and so is a 2 × 2 matrix for each wave. That holds
+all that a finer grid makes stiffer, so the iterations that it leaves do not grow with the grid.
+"""
+
+import numpy as np
+from scipy import fft
+
+from economy.arrays import Floats
+from economy.formulas.curves import evaluate
+from economy.kernels.compiling import kernel
+from economy.model.law import FIRING, HIRING, POTENTIAL
+from meanfield.fluxes.right_hand_side import System
+
+_SAMPLES = 500  # cells that the coefficients are averaged over
+
+
+class Smoother:
+    def __init__(self, system: System, shape: tuple[int, ...]) -> None:
+        self._system, self._shape, h = system, shape, system.cell_width
+        along = 2 * np.pi * fft.fftfreq(shape[1], h)[:, None], 2 * np.pi * fft.rfftfreq(shape[2], h)
+        self._squares = sum((2 * np.sin(K * h / 2) / h) ** 2 for K in along)
+        # How much of a wave in l is sensed, and the K² with which its drift then gathers migrants.
+        self._sensed, self._gathering = np.ones_like(self._squares), self._squares
+        if not system.point:
+            box = system.sensing.spacing
+            sensed = (
+                np.sinc(along[0] * box / (2 * np.pi)) * np.sinc(along[1] * box / (2 * np.pi))
+            ) ** 2
+            self._sensed = sensed
+            self._gathering = sensed * np.maximum(sum(K * np.sin(K * box) / box for K in along), 0)
+
+    def adapt(self, state: Floats) -> bool:
+        """Take the coefficients from this state. Returns False if the shortest waves grow in it."""
+        l, n = state.reshape(2, -1)
+        cells = np.append(np.arange(0, l.size, l.size // _SAMPLES | 1), [l.argmin(), l.argmax()])
+        l, n, nudge = l[cells], n[cells], 1e-6 * l.max()
+        with np.errstate(all="ignore"):
+            values, nudged = evaluate(self._system.sensing.program, [l, l + nudge]).swapaxes(0, 1)
+            slopes = (nudged - values) / nudge
+            feedback, pull = n * slopes[HIRING] - l * slopes[FIRING], n * slopes[POTENTIAL]
+            margin = (
+                self._system.sensing.diffusion * (values[FIRING] - feedback) - values[HIRING] * pull
+            )
+            means = np.mean([values[HIRING], values[FIRING], feedback, pull], axis=1)
+        # What drives growth is left out, since it could make the matrix singular.
+        self._rates = (*means[:2], *np.minimum(means[2:], 0))
+        return bool(np.isfinite(means).all() and (not self._system.point or margin.min() >= 0))
+
+    def __call__(self, residual: Floats, g: float) -> Floats:
+        waves = fft.rfft2(residual.reshape(self._shape))
+        symbols = self._squares, self._sensed, self._gathering
+        _invert(waves, g, self._system.sensing.diffusion, self._rates, *symbols)
+        return fft.irfft2(waves, self._shape[1:], overwrite_x=True).ravel()
+
+
+@kernel
+def _invert(
+    waves: np.ndarray,
+    g: float,
+    D: float,
+    rates: tuple[float, float, float, float],
+    squares: Floats,
+    sensed: Floats,
+    gathering: Floats,
+) -> None:
+    """Solve the equation for l, and the sum of both, which holds no hiring or firing."""
+    hiring, firing, feedback, pull = rates
+    for i in range(waves.shape[1]):
+        for j in range(waves.shape[2]):
+            a, b = 1 + g * (firing - feedback * sensed[i, j]), -g * hiring
+            c, d = 1 - g * pull * gathering[i, j], 1 + g * D * squares[i, j]
+            l, total, scale = waves[0, i, j], waves[0, i, j] + waves[1, i, j], 1 / (a * d - b * c)
+            waves[0, i, j] = d * scale * l - b * scale * total
+            waves[1, i, j] = a * scale * total - c * scale * l

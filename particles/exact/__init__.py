@@ -1,0 +1,1 @@
+"""The reference method, with one hiring or firing a step."""

@@ -1,0 +1,58 @@
+"""What the exact method's boxes sense: the drift and the rates, kept up with the counts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from economy.arrays import Floats, Integers
+from economy.kernels.compiling import inlined, kernel
+from economy.model.law import POTENTIAL, drift_at, quitting_factor
+from particles.motion import move_limit
+from particles.rules import Rules
+
+
+class Market(NamedTuple):
+    """The state of every box. Boxes are numbered row by row."""
+
+    employed: Integers
+    mobile: Integers
+    potential: Floats  # by row and column
+    drift: Floats  # by box and axis
+    urge: Floats  # the factor by which the drift raises firing
+
+
+def make_market(counts: Integers, rules: Rules, table: Floats) -> Market:
+    employed, mobile = counts.reshape(2, -1).copy()
+    potential = (table[employed, POTENTIAL] + rules.landscape).reshape(rules.rows, rules.columns)
+    return Market(employed, mobile, potential, np.zeros((employed.size, 2)), np.ones(employed.size))
+
+
+@inlined
+def refresh(market: Market, rules: Rules, row: int, column: int) -> None:
+    """Bring a box's drift and urge to quit up to date with its neighbours."""
+    box = row * market.potential.shape[1] + column
+    f_x, f_y = drift_at(market.potential, row, column, rules.box_size)
+    market.drift[box, 0], market.drift[box, 1] = f_x, f_y
+    market.urge[box] = quitting_factor(f_x, f_y, rules.quitting, rules.signed)
+
+
+@kernel
+def refresh_all(market: Market, rules: Rules) -> None:
+    rows, columns = market.potential.shape
+    for row in range(rows):
+        for column in range(columns):
+            refresh(market, rules, row, column)
+
+
+@kernel
+def longest_move(market: Market, rules: Rules) -> float:
+    """NaN if the drift is not finite."""
+    fastest = total = 0.0
+    for box in range(len(market.drift)):
+        speed = max(abs(market.drift[box, 0]), abs(market.drift[box, 1]))
+        fastest = max(fastest, speed)
+        total += market.drift[box, 0] + market.drift[box, 1]
+    if not math.isfinite(total):
+        return np.nan
+    return move_limit(fastest, rules.box_size, rules.diffusion, len(market.drift))

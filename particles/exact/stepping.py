@@ -1,0 +1,184 @@
+"""The paper's algorithm (its section 5.1): all migrants move, then one agent is hired or fired."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from economy import Law, Scenario
+from economy.arrays import Floats, Integers
+from economy.kernels.compiling import helper, inlined, kernel
+from economy.model.law import POTENTIAL, next_site
+from economy.storage.checkpoints import State, require, take
+from particles.exact.sensing import Market, longest_move, make_market, refresh, refresh_all
+from particles.motion import displace, noise_length
+from particles.rules import Rules, event_rates, make_rules, tabulate
+
+_MOVE_FRACTION = 0.25  # of the fast method's longest move, as this one is the yardstick
+
+
+class Crowd(NamedTuple):
+    """The particles: the mobile ones first, in no other order."""
+
+    offset: Floats  # by particle and axis
+    site: Integers  # row and column, by particle
+
+
+class ExactRun:
+    """One replica, with the same methods as a `FastRun`."""
+
+    work_per_particle = 1.0
+
+    def __init__(self, scenario: Scenario, law: Law, counts: Integers) -> None:
+        self._rules = make_rules(scenario, law)
+        self._table = tabulate(self._rules, int(counts.sum()))
+        self._market = make_market(counts, self._rules, self._table)
+        self.employed, self.mobile = self._market.employed, self._market.mobile
+
+    def suitable_step(self) -> float:
+        refresh_all(self._market, self._rules)
+        return longest_move(self._market, self._rules)
+
+    def place(self, random: np.random.Generator) -> None:
+        numbers = np.arange(self.employed.size)
+        boxes = np.concatenate([np.repeat(numbers, self.mobile), np.repeat(numbers, self.employed)])
+        site = np.stack(np.divmod(boxes, self._market.potential.shape[1]), axis=1)
+        self._crowd, self._random = Crowd(random.random((boxes.size, 2)), site), random
+
+    def advance(
+        self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
+    ) -> tuple[float, int, bool]:
+        state = self._crowd, self._market, self._rules, self._table, self._random
+        return _advance(*state, t, t_stop, fixed_dt, most_steps)
+
+    def state(self) -> State:
+        words = self._random.bit_generator.state["state"]["state"]
+        return {**self._crowd._asdict(), "migrants": self.mobile.sum(), "random": words}
+
+    def restore(self, state: State) -> None:
+        found = {name: take(state, name, like) for name, like in self.state().items()}
+        offset, site, migrants = found["offset"], found["site"], found["migrants"]
+        shape = self._market.potential.shape
+        require(site.min() >= 0 and (site < shape).all() and 0 <= migrants <= len(site))
+        require(offset.min() >= 0 and offset.max() <= 1)
+        boxes = np.split(np.ravel_multi_index(tuple(site.T), shape), [migrants])[::-1]
+        counts = np.stack([np.bincount(part, minlength=self.mobile.size) for part in boxes])
+        self._crowd = Crowd(np.ascontiguousarray(offset), np.ascontiguousarray(site))
+        self._market = make_market(counts, self._rules, self._table)
+        self.employed, self.mobile = self._market.employed, self._market.mobile
+        generator = self._random.bit_generator
+        generator.state = {**generator.state, "state": {"state": found["random"]}}
+
+
+@kernel
+def _advance(
+    crowd: Crowd,
+    market: Market,
+    rules: Rules,
+    table: Floats,
+    random: np.random.Generator,
+    t: float,
+    t_stop: float,
+    fixed_dt: float,
+    most_steps: int,
+) -> tuple[float, int, bool]:
+    columns = market.potential.shape[1]
+    employed, mobile, urge = market.employed, market.mobile, market.urge
+    migrants = mobile.sum()
+    cumulative = np.empty(2 * employed.size)  # hirings and firings, box by box
+    refresh_all(market, rules)
+    steps = 0
+    while t < t_stop and steps < most_steps:
+        steps += 1
+        total = 0.0
+        for box in range(employed.size):
+            hirings, firings = event_rates(table, employed[box], mobile[box], urge[box])
+            cumulative[2 * box] = total + hirings
+            total = cumulative[2 * box + 1] = cumulative[2 * box] + firings
+        longest = _MOVE_FRACTION * longest_move(market, rules)
+        if not (total < np.inf and longest > 0):
+            return t, steps, False
+
+        # Waiting times have no memory, so a wait that is cut short is simply drawn again.
+        limit = min(fixed_dt or longest, t_stop - t)
+        wait = random.standard_exponential() / total
+        if not wait < limit:
+            _move(crowd, market, rules, random, migrants, limit)
+            t = t_stop if limit == t_stop - t else t + limit
+            continue
+
+        # As in the paper, the rates from before the move choose whose state changes after it.
+        box, is_firing = divmod(int(np.searchsorted(cumulative, total * (1 - random.random()))), 2)
+        rank = int(random.random() * (employed[box] if is_firing else mobile[box]))
+        chosen = _find(
+            crowd.site, migrants if is_firing else 0, box // columns, box % columns, rank
+        )
+        _move(crowd, market, rules, random, migrants, wait)
+        t = min(t + wait, t_stop)
+        _switch(crowd, market, rules, table, chosen, migrants - 1 + is_firing, is_firing)
+        migrants += 1 if is_firing else -1
+    return t, steps, True
+
+
+@inlined
+def _find(site: Integers, particle: int, row: int, column: int, rank: int) -> int:
+    """Counting on from `particle`, the one of this rank among those in the box."""
+    while True:
+        rank -= (site[particle, 0] == row) & (site[particle, 1] == column)
+        if rank < 0:
+            return particle
+        particle += 1
+
+
+@helper
+def _move(
+    crowd: Crowd,
+    market: Market,
+    rules: Rules,
+    random: np.random.Generator,
+    migrants: int,
+    dt: float,
+) -> None:
+    offset, site = crowd
+    drift, mobile = market.drift, market.mobile
+    rows, columns = market.potential.shape
+    reach, noise = dt / rules.box_size, noise_length(rules.diffusion, rules.box_size, dt)
+    for particle in range(migrants):
+        row, column = site[particle, 0], site[particle, 1]
+        box = row * columns + column
+        if rows > 1:
+            moved = offset[particle, 0] + drift[box, 0] * reach + noise * random.standard_normal()
+            offset[particle, 0], row = displace(moved, row, rows)
+        if columns > 1:
+            moved = offset[particle, 1] + drift[box, 1] * reach + noise * random.standard_normal()
+            offset[particle, 1], column = displace(moved, column, columns)
+        if row * columns + column != box:
+            site[particle, 0], site[particle, 1] = row, column
+            mobile[box] -= 1
+            mobile[row * columns + column] += 1
+
+
+@helper
+def _switch(
+    crowd: Crowd,
+    market: Market,
+    rules: Rules,
+    table: Floats,
+    particle: int,
+    border: int,
+    is_firing: int,
+) -> None:
+    """Hire or fire a particle, by swapping it to the border between the mobile and the rest."""
+    offset, site = crowd
+    rows, columns = market.potential.shape
+    row, column = site[particle, 0], site[particle, 1]
+    for axis in range(2):
+        offset[particle, axis], offset[border, axis] = offset[border, axis], offset[particle, axis]
+        site[particle, axis], site[border, axis] = site[border, axis], site[particle, axis]
+    box, hired = row * columns + column, -1 if is_firing else 1
+    market.mobile[box] -= hired
+    market.employed[box] += hired
+    market.potential[row, column] = table[market.employed[box], POTENTIAL] + rules.landscape[box]
+    refresh(market, rules, next_site(row, rows), column)
+    refresh(market, rules, (row - 1) % rows, column)
+    refresh(market, rules, row, next_site(column, columns))
+    refresh(market, rules, row, (column - 1) % columns)

@@ -1,0 +1,1 @@
+"""The default method, in which motion and the labour market take turns."""

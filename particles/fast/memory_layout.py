@@ -1,0 +1,148 @@
+"""How the fast method keeps its particles: box by box, in tiles that threads can share.
+
+A particle is one 64-bit slot: its offsets in its box along x and y, as 32-bit fractions. Each box
+has a run of slots: the employed, then the migrants, then room for arrivals. So a hiring or a firing
+is one swap, and only the few migrants that change box are copied.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from economy.arrays import Floats, Integers
+from economy.kernels.compiling import helper, kernel
+from economy.model.law import POTENTIAL
+from particles.rules import Rules
+
+Counts = NDArray[np.int32]
+
+_TILE = 30_000  # the fewest particles in a tile, whose data then fit a core's cache
+
+
+class Boxes(NamedTuple):
+    employed: Counts
+    mobile: Counts
+    potential: Floats  # with a copy of the last row before it, and of the first after it
+    drift: NDArray[np.float32]  # by axis and box
+    urge: Floats  # the factor by which the drift raises firing
+    tiles: Integers  # the first box of each, and the end
+    reports: Floats  # by tile, what `sensing.sense` found
+
+
+class Crowd(NamedTuple):
+    slots: Integers
+    first: Integers  # slot, by box; the last entry is the first slot that no box has
+    room: Counts  # slots, by box
+    clock: Floats  # by box, the integral of its rates that is left until its next event
+    counters: NDArray[np.uint64]  # of random numbers, by tile
+    busy: Counts  # a list of boxes, for each tile at its first box
+    swaps: Counts  # for each of them, the two ranks that its event exchanges
+    # Lists of migrants, for each tile at its place in `lists`, which also has their lengths.
+    cargo: Integers
+    owner: Counts
+    jump: Counts
+    lists: Integers
+
+
+def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
+    employed, mobile = counts.reshape(2, -1).astype(np.int32)
+    size = employed.size
+    # From the problem alone, so that the result does not depend on the number of threads.
+    tiles = 2 ** int(math.log2(max(1, min(size, counts.sum() // _TILE))))
+    return Boxes(
+        employed,
+        mobile,
+        potential_of(employed, rules, table),
+        np.zeros((2, size), np.float32),
+        np.ones(size),
+        np.arange(tiles + 1) * size // tiles,
+        np.zeros((tiles, 8)),
+    )
+
+
+def potential_of(employed: Counts, rules: Rules, table: Floats) -> Floats:
+    return np.pad(table[employed, POTENTIAL] + rules.landscape, margin(rules), "wrap")
+
+
+def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:
+    room = room_for(boxes.employed + boxes.mobile)
+    first = np.concatenate([[0], np.cumsum(room, dtype=np.int64)])
+    tiles, particles = len(boxes.reports), int(boxes.employed.sum() + boxes.mobile.sum())
+    # Enough for any way of sharing out the particles, and a quarter more for boxes that outgrow it.
+    slots = int(1.25 * (room_for(particles) + room_for(0) * room.size))
+    offsets = np.empty(slots, np.int64)
+    offsets[: first[-1]] = random.bit_generator.random_raw(first[-1]).view(np.int64)
+    entries = particles + tiles
+    return Crowd(
+        offsets,
+        first,
+        room,
+        random.standard_exponential(room.size),
+        random.integers(0, 2**64, tiles, np.uint64),
+        np.empty(room.size, np.int32),
+        np.empty((room.size, 2), np.int32),
+        np.empty(entries, np.int64),
+        np.empty(entries, np.int32),
+        np.empty(entries, np.int32),
+        np.zeros((tiles, 2), np.int64),
+    )
+
+
+@helper
+def margin(rules: Rules) -> int:
+    """Where box 0 lies in `Boxes.potential`."""
+    return rules.columns if rules.rows > 1 else 1
+
+
+@helper
+def room_for(present: Counts | int) -> Counts:
+    return present + present // 4 + 4  # type: ignore[return-value]
+
+
+@kernel
+def deliver(crowd: Crowd, boxes: Boxes) -> int:
+    """Take in the migrants that left their tile or met a full box. Returns the most room of any
+    box that was given more.
+    """
+    slots, first, room = crowd.slots, crowd.first, crowd.room
+    cargo, owner = crowd.cargo, crowd.owner
+    employed, mobile, most = boxes.employed, boxes.mobile, 0
+    for tile in range(len(crowd.lists)):
+        start, length = crowd.lists[tile, 0], crowd.lists[tile, 1]
+        for entry in range(start, start + length):
+            box = owner[entry]
+            present = employed[box] + mobile[box]
+            if present == room[box]:
+                most = max(most, _make_room(crowd, boxes, box))
+            slots[first[box] + present] = cargo[entry]
+            mobile[box] += 1
+    return most
+
+
+@helper
+def _make_room(crowd: Crowd, boxes: Boxes, full: int) -> int:
+    """Move the box to free slots, or if there are too few, lay out every box anew."""
+    slots, first, room = crowd.slots, crowd.first, crowd.room
+    present, free = room[full], first[-1]
+    if free + room_for(present) <= slots.size:
+        for rank in range(present):
+            slots[free + rank] = slots[first[full] + rank]
+        first[full], room[full], first[-1] = free, room_for(present), free + room_for(present)
+        return room[full]
+
+    kept, count, most = np.empty(crowd.cargo.size, np.int64), 0, 0
+    for box in range(room.size):
+        for rank in range(boxes.employed[box] + boxes.mobile[box]):
+            kept[count] = slots[first[box] + rank]
+            count += 1
+    count = free = 0
+    for box in range(room.size):
+        present = boxes.employed[box] + boxes.mobile[box]
+        for rank in range(present):
+            slots[free + rank] = kept[count + rank]
+        first[box], room[box] = free, room_for(present)
+        count, free, most = count + present, free + room[box], max(most, room[box])
+    first[-1] = free
+    return most

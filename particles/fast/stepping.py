@@ -1,0 +1,196 @@
+"""The default method: motion and the labour market take turns, at a cost linear in the particles.
+
+While the particles stand still, hirings and firings happen event by event, with a box's rates
+following each of its events. Half a turn of this comes first and last (Strang splitting).
+"""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from economy import Law, Scenario
+from economy.arrays import Floats, Integers
+from economy.kernels.compiling import kernel, lean
+from economy.storage.checkpoints import State
+from particles.fast.checkpoint import crowd_state, restore_crowd
+from particles.fast.hiring_and_firing import all_together, box_by_box
+from particles.fast.memory_layout import (
+    Boxes,
+    Crowd,
+    deliver,
+    make_boxes,
+    make_crowd,
+    potential_of,
+    room_for,
+)
+from particles.fast.moving import LONGEST_JUMP, is_waiting, move, share_lists
+from particles.fast.sensing import close_ring, sense, survey, turnover
+from particles.motion import move_limit, noise_length
+from particles.rules import Rules, make_rules, tabulate
+
+# The most that one event next door may change a firing rate, times the turn's length, before
+# boxes must run together. Apart, they would learn of it too late.
+_MOST_SHOCK = 0.5
+_HIRE, _SENSE, _MOVE = range(3)
+
+
+class FastRun:
+    """One replica. A large one is shared among `threads` threads, with the same bits."""
+
+    work_per_particle = 0.2  # beside the update of a cell, for pacing
+
+    def __init__(self, scenario: Scenario, law: Law, counts: Integers) -> None:
+        self._rules = make_rules(scenario, law)
+        self._table = tabulate(self._rules, int(room_for(counts.sum(axis=0).max())))
+        self._boxes = make_boxes(counts, self._rules, self._table)
+        self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
+        _sense_all(self._boxes, self._rules, self._table)
+
+    def suitable_step(self) -> float:
+        return survey(self._boxes, self._rules)[0]
+
+    def turnover(self) -> float:
+        """Events for each particle in unit time."""
+        return turnover(self._boxes)
+
+    def place(self, random: np.random.Generator) -> None:
+        self._crowd = make_crowd(self._boxes, random)
+
+    def advance(
+        self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
+    ) -> tuple[float, int, bool]:
+        """Run towards `t_stop`. Returns the time reached, the steps, and whether all is finite."""
+        given = self._crowd, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
+        threads = min(threads, len(self._boxes.reports))
+        if threads == 1:
+            t, steps, finite, self._table = _advance(None, *given)
+        else:
+            with ThreadPoolExecutor(threads - 1) as pool:
+                t, steps, finite, self._table = _advance.py_func((pool, threads), *given)  # type: ignore[attr-defined]
+        return t, steps, finite
+
+    def state(self) -> State:
+        return crowd_state(self._crowd, self._boxes)
+
+    def restore(self, state: State) -> None:
+        restore_crowd(self._crowd, self._boxes, state)
+        self._table = tabulate(self._rules, int(self._crowd.room.max()))
+        self._boxes.potential[:] = potential_of(self.employed, self._rules, self._table)
+        _sense_all(self._boxes, self._rules, self._table)
+
+
+@kernel
+def _advance(
+    team: Any,
+    crowd: Crowd,
+    boxes: Boxes,
+    rules: Rules,
+    table: Floats,
+    t: float,
+    t_stop: float,
+    fixed_dt: float,
+    most_steps: int,
+) -> tuple[float, int, bool, Floats]:
+    """This runs compiled on one thread, and as Python when a `team` shares the tiles."""
+    steps, dt, finite = 0, 0.0, True
+    longest, fastest, shock = survey(boxes, rules)
+    while finite:
+        last_dt, dt = dt, 0.0
+        going_on = t < t_stop and steps < most_steps
+        if going_on:
+            dt = _equal_step(t_stop - t, fixed_dt or longest)
+            if not dt > 0:
+                return t, steps, False, table
+        turn = (last_dt + dt) / 2
+        if shock * turn > _MOST_SHOCK:
+            finite = all_together(crowd, boxes, rules, table, turn)
+        else:
+            finite = _each_tile(team, _HIRE, crowd, boxes, rules, table, turn)
+        close_ring(boxes, rules)
+        _each_tile(team, _SENSE, crowd, boxes, rules, table, 0.0)
+        longest, fastest, shock = survey(boxes, rules)
+        if not (going_on and finite):
+            break
+
+        pieces = _pieces(rules, boxes.employed.size, fastest, dt, fixed_dt > 0)
+        finite = pieces > 0
+        for piece in range(pieces):
+            share_lists(crowd, boxes, piece == 0)
+            _each_tile(team, _MOVE, crowd, boxes, rules, table, dt / pieces)
+            most = deliver(crowd, boxes) if is_waiting(crowd) else 0
+            if most >= len(table):
+                table = tabulate(rules, 2 * most)
+        steps += pieces
+        t = t_stop if dt == t_stop - t else t + dt
+    return t, steps, finite, table
+
+
+@kernel
+def _equal_step(time_left: float, longest: float) -> float:
+    """Equal steps to the next frame; the margin keeps rounding from adding one."""
+    return time_left / max(1.0, np.ceil(time_left / longest - 1e-9)) if longest > 0 else 0.0
+
+
+@lean
+def _pieces(rules: Rules, size: int, fastest: float, dt: float, is_fixed: bool) -> int:
+    """The moves to cut a step into, or 0 if the drift has run away.
+
+    A rare event can raise a drift that the step was not chosen for.
+    """
+    limit = move_limit(fastest, rules.box_size, rules.diffusion, size)
+    pieces = 1.0 if is_fixed else max(1.0, np.ceil(dt / limit / 2))
+    noise = noise_length(rules.diffusion, rules.box_size, dt / pieces) * (size > 1)
+    jump = fastest * dt / pieces / rules.box_size + 4 * noise
+    return int(pieces) if pieces < 1e6 and jump < LONGEST_JUMP else 0
+
+
+@kernel
+def _sense_all(boxes: Boxes, rules: Rules, table: Floats) -> None:
+    for tile in range(len(boxes.reports)):
+        sense(boxes, rules, table, tile)
+
+
+@lean
+def _run_tiles(
+    low: int,
+    high: int,
+    phase: int,
+    crowd: Crowd,
+    boxes: Boxes,
+    rules: Rules,
+    table: Floats,
+    time: float,
+) -> bool:
+    finite = True
+    for tile in range(low, high):
+        if phase == _HIRE:
+            finite = box_by_box(crowd, boxes, rules, table, tile, time) and finite
+        elif phase == _SENSE:
+            sense(boxes, rules, table, tile)
+        else:
+            move(crowd, boxes, rules, tile, time)
+    return finite
+
+
+def _each_tile(
+    team: Any, phase: int, crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, time: float
+) -> bool:
+    """Within a phase, no tile writes what another reads."""
+    pool, threads = team
+    given = phase, crowd, boxes, rules, table, time
+    (low, high), *others = itertools.pairwise(
+        len(boxes.reports) * k // threads for k in range(threads + 1)
+    )
+    started = [pool.submit(_run_tiles, *tiles, *given) for tiles in others]
+    return all([_run_tiles(low, high, *given), *(part.result() for part in started)])
+
+
+@overload(_each_tile, jit_options={"_nrt": False})
+def _each_tile_compiled(team, phase, crowd, boxes, rules, table, time):  # type: ignore[no-untyped-def]
+    def alone(team, phase, crowd, boxes, rules, table, time):  # type: ignore[no-untyped-def]
+        return _run_tiles(0, len(boxes.reports), phase, crowd, boxes, rules, table, time)
+
+    return alone

@@ -1,0 +1,98 @@
+"""From a scenario to a particle result."""
+
+import os
+
+import xarray as xr
+
+from economy import Law, Scenario, law_of, start_counts, start_densities
+from economy.arrays import Floats, Integers
+from economy.errors import warn
+from economy.inputs.loading import require_scenario
+from economy.inputs.starts import rounded, rounding_note
+from economy.limits import require_disk
+from economy.running.progress import Progress
+from economy.running.recording import Recording
+from particles.ensemble import Ensemble
+from particles.replica import start_run
+from particles.size_limits import check_size
+
+_COARSE_STEP = 5  # times the automatic one
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    law: Law | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Run every replica from the same box counts, and return l and n by box.
+
+    `law` takes the place of the scenario's. Replicas, or the parts of a large one, run on `threads`
+    threads, by default one a core, with the same bits however many there are. `progress` is told
+    the fraction done.
+    Raises `NumericalError` if a run cannot go on.
+    """
+    require_scenario(scenario)
+    return simulate_from(scenario, start_densities(scenario, law=law), law, threads, progress)
+
+
+def record(
+    scenario: Scenario,
+    path: str | os.PathLike[str],
+    *,
+    threads: int | None = None,
+    checkpoint_every: float | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """As `simulate`, but into a file as it goes. `compare.resume` carries on one that was stopped.
+
+    `checkpoint_every` is in seconds. A file that is already there stays until this one is whole.
+    """
+    require_scenario(scenario)
+    wanted = start_densities(scenario)
+    counts = rounded(scenario, wanted)
+    require_disk(check_size(scenario, int(counts.sum()), threads, in_memory=False), path)
+    notes = _start_notes(scenario, law_of(scenario), counts, wanted)
+    Recording(Ensemble(scenario, counts, notes, threads), path, checkpoint_every, progress).finish()
+
+
+def simulate_from(
+    scenario: Scenario,
+    wanted: Floats,
+    law: Law | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    first: int = 0,
+) -> xr.Dataset:
+    """From the `wanted` densities. The replicas take the random streams from number `first` on."""
+    counts = rounded(scenario, wanted)
+    check_size(scenario, int(counts.sum()), threads)
+    notes = _start_notes(scenario, law or law_of(scenario), counts, wanted)
+    return Ensemble(scenario, counts, notes, threads, law, first).in_memory(progress)
+
+
+def _start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats) -> list[str]:
+    """Warn of what is amiss with these counts for the `wanted` densities, and return the words."""
+    found = [rounding_note(scenario, counts, wanted), _coarse_step_note(scenario, law, counts)]
+    notes = list(filter(None, found))
+    for note in notes:
+        warn(note)
+    return notes
+
+
+def first_step(scenario: Scenario) -> float:
+    """The step that the scenario's start calls for."""
+    return start_run(scenario, law_of(scenario), start_counts(scenario)).suitable_step()
+
+
+def _coarse_step_note(scenario: Scenario, law: Law, counts: Integers) -> str | None:
+    if scenario.particles.dt == "auto":
+        return None
+    suitable = start_run(scenario, law, counts).suitable_step()
+    if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_STEP * suitable:
+        return None
+    return (
+        f"particles.dt = {scenario.particles.dt:g} is far above the {suitable:.2g} that the "
+        "start calls for, so the result may be biased."
+    )

@@ -1,0 +1,22 @@
+"""Refusing a particle run that is too large."""
+
+import math
+
+from economy import Scenario
+from economy.limits import MOST_CELLS, MOST_PARTICLES, MOST_REPLICAS, require_room, require_within
+from economy.running.threads import available_threads
+
+
+def check_size(
+    scenario: Scenario, particles: int, threads: int | None = None, in_memory: bool = True
+) -> float:
+    """Raise `InputError` if the run is beyond a limit. Returns the bytes of its frames."""
+    boxes, replicas = math.prod(scenario.space.boxes), scenario.particles.replicas
+    # A run into a file keeps all replicas alive, and two checkpoints of each.
+    alive = min(available_threads(threads), replicas) if in_memory else 2 * replicas
+    working = alive * (48 * particles + 130 * boxes + 5000) + 32 * particles + 2000 * replicas
+    require_within(particles, MOST_PARTICLES, "particles", working, "Lower particles.scale.")
+    require_within(boxes, MOST_CELLS, "boxes", working, "Lower space.boxes.")
+    require_within(replicas, MOST_REPLICAS, "replicas", working, "Lower particles.replicas.")
+    what, remedy = f"{particles:.3g} particles", "particles.scale or particles.replicas"
+    return require_room(scenario.run, what, working, replicas * (boxes + 3), in_memory, remedy)

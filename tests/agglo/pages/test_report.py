@@ -1,0 +1,139 @@
+"""The report, in a real browser."""
+
+import matplotlib
+import numpy as np
+import pytest
+
+import compare
+import economy
+from agglo.pages import report
+
+HOSTILE = '</title></script><img src=x onerror="document.body.remove()">{{ 7 * 7 }} $x$ &amp;'
+KEYS = {"space.boxes": [6, 4], "run.t_end": 4, "run.save_every": 1, "particles.replicas": 6}
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    return compare.run(economy.load("paper", KEYS))
+
+
+@pytest.fixture
+def show(open_page, tmp_path):
+    def open_report(comparison, name="paper", settings=()):
+        path = tmp_path / "report.html"
+        path.write_text(report.render_report(comparison, name, settings), "utf-8")
+        return open_page(path.as_uri())
+
+    return open_report
+
+
+def pixels(page, panel):
+    """RGBA by x and y, with y upwards."""
+    read = "c => [c.width, [...c.getContext('2d').getImageData(0, 0, c.width, c.height).data]]"
+    width, data = page.locator(f"#{panel} canvas").evaluate(read)
+    return np.reshape(data, (-1, width, 4))[::-1].swapaxes(0, 1)
+
+
+def assert_shows(page, field, agents, frame):
+    top = max(float(result[name].max()) for result in (field, agents) for name in "ln")
+    for solver, result in (("meanfield", field), ("particles", agents)):
+        for name in "ln":
+            expected = matplotlib.colormaps["viridis"](result[name][frame] / top, bytes=True)
+            # Single precision may tip a value into the next of the 256 colours.
+            assert np.abs(pixels(page, f"{solver}-{name}") - expected).max() <= 3
+
+
+def test_the_slider_shows_each_time_of_both_solvers_on_one_scale(show, comparison):
+    page, agents = show(comparison), comparison.particles.isel(replica=0)
+    assert page.inner_text("#now") == "t = 4"
+    assert_shows(page, comparison.meanfield, agents, 4)
+    page.press("#time", "Home")
+    for frame in range(3):
+        assert page.inner_text("#now") == f"t = {frame}"
+        assert_shows(page, comparison.meanfield, agents, frame)
+        page.press("#time", "ArrowRight")
+    assert page.locator(".cursor").first.evaluate("e => e.style.left") == "75%"
+    assert (
+        page.locator(".chart img").evaluate_all("all => all.map(i => i.naturalWidth > 0)")
+        == [True] * 9
+    )
+
+
+def test_the_checks_are_shown_as_the_summary_has_them(show):
+    found = compare.run(economy.load("centres", {"run.t_end": 60, "particles.replicas": 3}))
+    page, summary = show(found), found.summary()
+    for row, solver in enumerate(("meanfield", "particles")):
+        centres = page.locator("#centres td").nth(row).inner_text()
+        assert centres.lower().startswith(summary[solver]["centres"]["outcome"])
+        assert f"{100 * summary[solver]['centres']['from_negative']:.3g}%" in centres
+        stationary = page.locator("#stationary td").nth(row).inner_text()
+        assert summary[solver]["stationary"]["reason"] in stationary
+    assert page.inner_text("#stationary b") == "Still changing"
+
+
+def test_the_verdict_and_its_cause_come_first(show):
+    found = compare.run(economy.load("paper", KEYS), explain=True)
+    page = show(found)
+    assert page.inner_text("#verdict").startswith("They differ.")
+    assert f"Why: few agents per box. {found.causes[0].finding}" in page.inner_text("#verdict")
+    assert page.locator("#causes tr").count() == 4
+    for row, measure in enumerate(found.agreement.measures.values(), start=1):
+        cells = page.locator("#measures tr").nth(row).locator("td").all_inner_texts()
+        assert float(cells[0][:-1]) == pytest.approx(100 * measure.distance, rel=5e-3)
+        assert cells[-1] == measure.verdict
+
+
+def test_the_mean_is_of_all_replicas(show, comparison):
+    page = show(comparison)
+    page.select_option("#view", label="mean of 6 replicas")
+    assert_shows(page, comparison.meanfield, comparison.particles.mean("replica"), 4)
+
+
+def test_play_runs_from_the_start_to_the_end(show, comparison):
+    page = show(comparison)
+    assert page.evaluate("play.click(), now.textContent") == "t = 0"
+    page.get_by_role("button", name="Play").wait_for()
+    assert page.inner_text("#now") == "t = 4"
+
+
+def test_pointing_at_a_box_reads_its_value(show, comparison):
+    page = show(comparison)
+    canvas = page.locator("#meanfield-l canvas")
+    size = canvas.bounding_box()
+    canvas.hover(position={"x": size["width"] * 4.5 / 6, "y": size["height"] * 3.5 / 4})
+    value = float(comparison.meanfield.l[-1, 4, 0])
+    assert page.inner_text("#meanfield-l .readout") == f"{value:.3g} in box 4, 0"
+
+
+def test_a_ring_is_drawn_as_bars(show):
+    found = compare.run(economy.load("paper", {"space.boxes": 9, "run.t_end": 1}))
+    page = show(found)
+    assert page.inner_text("#verdict").startswith("Inconclusive. One replica")
+    page.check("#fit")
+    heights = (pixels(page, "particles-l")[..., 3] > 0).mean(axis=1)
+    assert heights * float(page.inner_text("#top")) == pytest.approx(
+        found.particles.l[0, -1].values, abs=0.05
+    )
+
+
+def test_a_long_run_is_thinned_and_says_so(show, comparison, monkeypatch):
+    monkeypatch.setattr(report, "_MOST_VALUES", 3 * 2 * 6 * 24)
+    page = show(comparison)
+    assert "3 of the 5 saved frames" in page.inner_text("body")
+    page.press("#time", "ArrowLeft")
+    assert page.inner_text("#now") == "t = 2"
+
+
+def test_the_users_text_stays_text(show, tmp_path):
+    table = tmp_path / "<img src=x>&amp;.csv"
+    table.write_text("x,l,n\n0,1,2\n1,3,0")
+    keys = {"start.kind": "file", "start.file": table, "space.boxes": 2, "run.t_end": 1}
+    scenario = economy.load("paper-as-printed", keys)
+    page = show(compare.run(scenario), HOSTILE, [HOSTILE])
+    assert page.title().startswith(HOSTILE)
+    assert page.inner_text("h1").startswith(HOSTILE)
+    assert page.inner_text(".lead code") == HOSTILE
+    assert page.locator("img:not(.chart img)").count() == 0
+    assert "as eq. 37 is printed" in page.inner_text("#readings")
+    (tmp_path / "copied.toml").write_text(page.inner_text("#scenario"))
+    assert economy.load(tmp_path / "copied.toml") == scenario

@@ -1,0 +1,273 @@
+"""A run that is stopped, by whatever means, ends with the bits of one that was not."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import compare
+import economy
+import meanfield
+import particles
+from economy import AggloWarning, InputError, NumericalError
+from economy.errors import quietly
+from economy.running import pace, recording
+from economy.storage.checkpoints import pack, unpack
+from economy.storage.growing_file import read_checkpoints
+from particles import ensemble
+
+SOLVERS = {meanfield: meanfield.solve, particles: particles.simulate}
+BASE = {"space.boxes": [5, 4], "start.density": 18, "run.t_end": 6, "run.save_every": 1.5}
+SMOOTH = {"start.kind": "wave", "start.density": 5, "economy.q": 0, "space.boxes": 6}
+CASES = {
+    "explicit": (meanfield, {}),
+    "implicit": (meanfield, {**SMOOTH, "meanfield.cells_per_box": 200, "economy.diffusion": 1}),
+    "reduction": (meanfield, {**SMOOTH, "meanfield.equation": "effective-consistent"}),
+    "paper's reduction": (meanfield, {**SMOOTH, "meanfield.equation": "effective"}),
+    "fast": (particles, {"particles.replicas": 3, "reading.drift": "as-printed"}),
+    "one clock": (particles, {"economy.q": 10, "start.density": 5}),
+    "tiles": (particles, {"particles.scale": 200, "run.t_end": 1.5, "run.save_every": 0.5}),
+    "exact": (particles, {"particles.method": "exact", "particles.replicas": 2}),
+}
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+def scenario(keys=None):
+    return economy.load("paper", BASE | (keys or {}))
+
+
+def stop_after(calls):
+    left = iter(range(calls))
+
+    def progress(fraction):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+
+    return {"progress": progress, "checkpoint_every": 0}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.nc"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_run_broken_between_and_within_frames(case, path, monkeypatch):
+    module, keys = CASES[case]
+    monkeypatch.setattr(pace, "_WORK_PER_CALL", 1500 if case in ("fast", "one clock") else 60_000)
+    monkeypatch.setattr(ensemble, "_TURN", 0)
+    calls = []
+    whole = SOLVERS[module](scenario(keys), progress=calls.append)
+    stride = max(3, len(calls) // (5 * whole.sizes.get("replica", 1)))
+
+    def stop_soon():
+        seen = iter(range(stride))
+
+        def progress(fraction):
+            if next(seen, None) is None:
+                signal.raise_signal(signal.SIGINT)
+
+        return progress
+
+    with pytest.raises(KeyboardInterrupt):
+        module.record(scenario(keys), path, progress=stop_soon())
+    headings = []
+    while (part := xr.load_dataset(path)).attrs.get("unfinished"):
+        xr.testing.assert_equal(part, whole.sel(time=part.time))
+        headings.append(unpack(read_checkpoints(path)[0])["heading"])
+        try:
+            compare.resume(path, progress=stop_soon(), threads=1 + len(headings) % 2)
+        except KeyboardInterrupt:
+            continue
+    assert np.isfinite(headings).any()
+    xr.testing.assert_identical(part, whole)
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("module", SOLVERS, ids=lambda module: module.__name__)
+def test_a_finished_run_is_extended(module, path):
+    module.record(scenario({"run.t_end": 3}), path)
+    assert not compare.resume(path)
+    assert compare.resume(path, t_end=4)
+    with pytest.warns(AggloWarning, match="frame at t = 4 gives way") as caught:
+        compare.resume(path, t_end=6)
+    assert len(caught) == 1  # so it was not run again from the start
+    xr.testing.assert_identical(economy.open_result(path), SOLVERS[module](scenario()))
+    with pytest.raises(InputError, match="already reaches t = 6"):
+        compare.resume(path, t_end=5)
+
+
+def test_a_result_that_cannot_be_carried_on_is_left_as_it_is(path):
+    result = meanfield.solve(scenario())
+    tampered = result.copy(deep=True)
+    tampered.l[2] *= 1.01
+    cases = {
+        "come out differently": tampered,
+        "not the beginning": result.isel(time=[0, 2]),
+        "only a part": result.isel(x=[0, 1]),
+        "law given in Python": result.assign_attrs(law="Law()"),
+    }
+    for message, changed in cases.items():
+        economy.save_result(changed, path)
+        before = path.read_bytes()
+        with quietly(), pytest.raises(InputError, match=message):
+            compare.resume(path, t_end=9)
+        assert [file.read_bytes() for file in path.parent.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    ("method", "entry"), [("fast", "room"), ("fast", "mobile"), ("fast", "free"), ("exact", "site")]
+)
+def test_a_forged_checkpoint_does_not_reach_the_kernels(method, entry, path):
+    particles.record(scenario({"particles.method": method}), path)
+    state = unpack(read_checkpoints(path)[0])
+    state[entry] = state[entry] + 10**6
+    with h5py.File(path, "r+") as file:
+        file["checkpoints/state0"][:] = np.frombuffer(pack(state), np.uint8)
+    with pytest.raises(InputError, match="does not fit"):
+        compare.resume(path, t_end=9)
+
+
+def test_an_earlier_result_stays_until_its_successor_is_whole(path):
+    path.write_text("earlier")
+    with pytest.raises(KeyboardInterrupt) as caught:
+        particles.record(scenario(), path, **stop_after(3))
+    assert path.read_text() == "earlier"
+    assert "run.unfinished.nc has the frames up to t = 3" in caught.value.__notes__[0]
+    with pytest.warns(AggloWarning, match="reaches t = 3 of 6"):
+        economy.open_result(path.with_name("run.unfinished.nc"))
+    with pytest.raises(InputError, match="Finish it first"):
+        compare.resume(path, t_end=9)
+    with pytest.warns(AggloWarning, match="will replace"):
+        compare.resume(path)
+    assert list(path.parent.iterdir()) == [path]
+    xr.testing.assert_identical(economy.open_result(path), particles.simulate(scenario()))
+
+
+def test_a_waiting_run_that_was_finished_under_its_own_name_is_kept(path):
+    path.write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        particles.record(scenario(), path, **stop_after(3))
+    compare.resume(other := path.with_name("run.unfinished.nc"))
+    with pytest.raises(InputError, match="Move it away"):
+        particles.record(scenario(), path)
+    assert (path.read_text(), economy.open_result(other).time[-1]) == ("earlier", 6)
+
+
+def test_damage_within_the_frames_is_named(path):
+    meanfield.record(scenario(), path)
+    with h5py.File(path) as file:
+        place = file["l_cell"].id.get_chunk_info(0).byte_offset
+    with path.open("r+b") as file:
+        file.seek(place + 100)
+        file.write(bytes(64))
+    for read in (economy.open_result, lambda path: compare.resume(path, t_end=9)):
+        with pytest.raises(InputError, match=r"run\.nc is not a whole"):
+            read(path)
+
+
+def test_a_stale_unfinished_run_does_not_replace_a_newer_result(path):
+    path.write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        particles.record(scenario(), path, **stop_after(3))
+    economy.save_result(newer := meanfield.solve(scenario()), path)
+    with pytest.warns(AggloWarning, match="left alone"):
+        assert not compare.resume(path)
+    xr.testing.assert_identical(economy.open_result(path), newer)
+
+
+def test_frames_before_a_failure_are_kept_and_can_be_carried_on(path):
+    whole = particles.simulate(scenario())
+    steps = round(0.7 * 6 / whole.mean_dt)
+    with pytest.raises(NumericalError, match="max_steps"):
+        particles.record(scenario({"run.max_steps": steps}), path, checkpoint_every=0)
+    assert 1 < xr.load_dataset(path).sizes["time"] < 5
+    compare.resume(path, max_steps=10**8)
+    xr.testing.assert_identical(economy.open_result(path), whole)
+
+
+@posix
+def test_two_runs_cannot_write_one_file(path):
+    def intrude(fraction):
+        with pytest.raises(InputError, match="Another agglo is writing"):
+            particles.record(scenario(), path)
+
+    meanfield.record(scenario({"run.t_end": 0.1}), path, progress=intrude)
+    assert economy.open_result(path).solver == "meanfield"
+
+
+def test_memory_does_not_grow_with_the_frames(path, monkeypatch):
+    monkeypatch.setattr(recording, "_BATCH_BYTES", 2**18)
+
+    def peak(run, frames):
+        keys = {"space.boxes": [8, 8], "run.save_every": 1e-3, "run.t_end": frames * 1e-3}
+        tracemalloc.start()
+        run(scenario(keys))
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    def to_disk(case):
+        meanfield.record(case, path, checkpoint_every=1e9)
+
+    peak(to_disk, 10)
+    frame = 2 * 64**2 * 8
+    assert peak(to_disk, 100) - peak(to_disk, 20) < 20 * frame
+    assert peak(meanfield.solve, 100) - peak(meanfield.solve, 20) > 70 * frame
+
+
+def command(folder, *words, before=""):
+    # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
+    code = f"import signal; signal.signal(2, signal.default_int_handler); {before}\n"
+    line = [sys.executable, "-c", f"{code}import agglo.__main__", *words, "--quiet"]
+    return subprocess.Popen(line, cwd=folder, stderr=subprocess.PIPE, text=True)
+
+
+@posix
+def test_real_signals_one_after_another(path):
+    keys = {"run.t_end": 1e6, "run.save_every": 5, "particles.replicas": 2}
+    words = ["particles", "paper", "-o", path.name, *(f"--set={k}={v}" for k, v in keys.items())]
+    reached = 0
+    for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT):
+        with command(path.parent, *words, "--checkpoint-every", "0.05") as process:
+            while not (path.exists() and xr.load_dataset(path).time[-1] > reached):
+                assert process.poll() is None
+                time.sleep(0.05)
+            process.send_signal(number)
+            said = process.communicate(timeout=60)[1]
+        reached, words = float(xr.load_dataset(path).time[-1]), ["resume", path.name]
+        if number != signal.SIGKILL:
+            assert process.returncode == 130
+            assert said.endswith(f"t = {reached:g}. To carry on: agglo resume run.nc\n")
+    assert compare.resume(path, t_end=reached + 10)
+    whole = particles.simulate(economy.load("paper", keys | {"run.t_end": reached + 10}))
+    xr.testing.assert_identical(economy.open_result(path), whole)
+    assert list(path.parent.iterdir()) == [path]
+
+
+@posix
+@pytest.mark.parametrize("room", [20_000, 90_000, 250_000, 400_000])
+def test_a_disk_that_fills_up(room, path):
+    import resource
+
+    case, usual = scenario({"run.save_every": 0.25}), resource.getrlimit(resource.RLIMIT_FSIZE)
+    whole = meanfield.solve(case)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+    try:
+        with pytest.raises(OSError, match=r"too large.*run\.nc"):
+            meanfield.record(case, path, checkpoint_every=0)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert os.listdir(path.parent) == ["run.nc"] * (room > 200_000)  # noqa: PTH208
+    if path.exists():
+        assert xr.load_dataset(path).sizes["time"] > 3
+        compare.resume(path)
+        xr.testing.assert_identical(economy.open_result(path), whole)

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from references import printed_wage
+
+import compare
+import economy
+from economy import InputError, NumericalError
+
+PAPER = economy.load("paper", {"economy.q": 0})
+
+
+@pytest.mark.parametrize(
+    ("density", "values", "rates", "stability"),
+    [
+        (
+            5,
+            [3.4816464, 0.6963293, 1.0111385, 0.1947308],
+            [-0.0785525, -1.797810 + 1.867799j],
+            "stable",
+        ),
+        (18, [9.6564658, 0.5364703, -0.5860245, -0.6194330], [0.1993679, 1.8965073], "unstable"),
+    ],
+)
+def test_the_reference_states(density, values, rates, stability):
+    (state,) = compare.uniform_states(PAPER, density)
+    found = [state.l, state.employed_share, state.d_eff_paper, state.d_eff_consistent]
+    assert found == pytest.approx(values, abs=1e-7)
+    point = compare.dispersion(PAPER, state.l, [2 * np.pi / 10, np.pi], "point")
+    assert point == pytest.approx(rates, abs=1e-6)
+    assert state.box.stability == state.point.stability == stability
+
+
+@pytest.mark.parametrize("density", [147, 146.1057])  # the second has two states 0.02 apart
+def test_an_economy_with_three_uniform_states(density):
+    one_box = {"space.boxes": 1, "meanfield.cells_per_box": 1, "economy.minimum_wage": 1.5}
+    states = compare.uniform_states(economy.load(PAPER, one_box), density)
+    l = np.array([state.l for state in states])
+    assert l * (1 + np.exp(-2 * (printed_wage(l) - 1.5))) == pytest.approx(density, rel=1e-12)
+    assert [state.box.stability for state in states] == ["stable", "unstable", "stable"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "mode", "kind"),
+    [
+        ({"meanfield.sensing": "point"}, 1, "decaying"),
+        ({"meanfield.sensing": "point"}, 5, "oscillating"),
+        ({"meanfield.sensing": "point", "start.density": 18}, 3, "growing"),
+        ({}, 1, "oscillating"),
+        ({"economy.diffusion": 0.1}, 1, "decaying"),
+        ({"economy.diffusion": 0.3, "space.box_size": 0.5, "start.density": 18}, 2, "growing"),
+        ({"start.density": 18}, 2, "growing"),
+        (
+            {"start.density": 18, "space.boxes": [6, 4], "meanfield.cells_per_box": 16},
+            [1, 1],
+            "growing",
+        ),
+        ({"reading.drift": "as-printed"}, 3, "growing"),
+    ],
+)
+def test_waves_in_the_solver_grow_as_the_dispersion_relation_says(keys, mode, kind):
+    scenario = economy.load(PAPER, {"space.boxes": 10, "meanfield.cells_per_box": 32, **keys})
+    wavevector = 2 * np.pi * np.atleast_1d(mode) / scenario.space.lengths
+    (rate,) = compare.dispersion(scenario, compare.uniform_states(scenario)[0].l, [wavevector])
+    assert kind == ("oscillating" if rate.imag else "growing" if rate.real > 0 else "decaying")
+    assert compare.measured_rate(scenario, mode) == pytest.approx(rate, rel=0.01)
+
+
+@pytest.mark.parametrize("D", [0.01, 1])
+@pytest.mark.parametrize(("l", "K"), [(3.5, 0.6), (9.7, 1.9), (9.7, 3.0)])
+def test_the_box_rate_is_a_root_of_the_relation_summed_in_full(l, K, D):
+    (rate,) = compare.dispersion(economy.load(PAPER, {"economy.diffusion": D}), l, K, "box")
+    w, slope = printed_wage(l) - 0.1, (printed_wage(l + 1e-6) - printed_wage(l - 1e-6)) / 2e-6
+    hiring, firing, aliases = np.exp(w), np.exp(-w), K + 2 * np.pi * np.arange(-(10**6), 10**6 + 1)
+
+    def mismatch(rate):
+        spread = D * aliases**2
+        push = firing * l * slope * (2 * (rate + spread) + aliases * np.sin(K))
+        free = (rate + firing) * (rate + hiring + spread) - hiring * firing
+        return 1 - np.sum(np.sinc(aliases / (2 * np.pi)) ** 2 * push / free)
+
+    newton_step = mismatch(rate) * 1e-8 / (mismatch(rate + 1e-8) - mismatch(rate))
+    assert abs(newton_step / rate) < 1e-4
+
+
+def test_small_boxes_sense_as_points_do():
+    fine = economy.load(PAPER, {"space.box_size": 1e-2})
+    # Growing waves, since under box sensing structure within a box outlasts any fast decay.
+    box, point = (compare.dispersion(fine, 9.7, [0.5, np.pi], s) for s in ("box", "point"))
+    assert box == pytest.approx(point, rel=1e-3)
+
+
+def test_the_fastest_mode_is_the_fastest_of_all():
+    scenario = economy.load(PAPER, {"space.boxes": [6, 9], "start.density": 18})
+    (state,) = compare.uniform_states(scenario)
+    modes = np.array(list(np.ndindex(6, 9)))[1:]
+    rates = compare.dispersion(scenario, state.l, 2 * np.pi * modes / [6, 9]).real
+    assert state.box.rate == pytest.approx(rates.max())
+    assert state.box.mode == tuple(modes[np.argmax(rates.round(9))])
+    assert state.point.mode == (24, 36)  # the grid's shortest wave
+
+
+def test_without_diffusion_or_hiring_nothing_is_called_stable():
+    for key in ("economy.alpha", "economy.diffusion"):
+        assert compare.uniform_states(economy.load(PAPER, {key: 0}))[0].box.stability == "neutral"
+
+
+def test_slow_growth_is_seen_beside_very_fast_hiring():
+    (state,) = compare.uniform_states(economy.load(PAPER, {"economy.a1": 0.6, "space.boxes": 4}))
+    assert state.point.stability == state.box.stability == "unstable"
+    assert state.point.rate == pytest.approx(-state.d_eff_consistent * (8 * np.pi) ** 2, rel=0.01)
+
+
+def test_the_density_is_not_rounded_to_whole_agents():
+    (state,) = compare.uniform_states(economy.load(PAPER, {"start.density": 14.655048}))
+    assert state.l == pytest.approx(6.864941, abs=1e-6)
+
+
+def test_the_phase_diagram_turns_unstable_at_the_band():
+    values = {"start.density": [14.6, 14.7, 24.1, 24.3], "economy.diffusion": [0.01, 50]}
+    phases = compare.phase_diagram(economy.load(PAPER, {"meanfield.sensing": "point"}), values)
+    assert (phases.growth_rate > 0).values.T.tolist() == [[False, True, True, False], [False] * 4]
+    assert (phases.stable_states == (phases.growth_rate < 0)).all()
+    with pytest.raises(InputError, match=r"Did you mean economy\.diffusion"):
+        compare.phase_diagram(PAPER, {"economy.difusion": [1]})
+
+
+def test_rates_that_overflow_give_no_numbers():
+    with pytest.raises(NumericalError, match="overflows"):
+        compare.uniform_states(economy.load(PAPER, {"economy.a2": 1}), 18)

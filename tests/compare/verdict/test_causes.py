@@ -1,0 +1,54 @@
+"""The verdict and its causes, on runs of both solvers."""
+
+from contextlib import nullcontext
+
+import pytest
+
+import compare
+import economy
+from compare.verdict import causes
+
+pytestmark = pytest.mark.filterwarnings("ignore:(Rounding|particles.dt):economy.AggloWarning")
+
+RING = {"space.boxes": 10, "run.save_every": 2.5, "particles.scale": 1000}
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys", "cause"),
+    [
+        ("paper", {"particles.replicas": 16, "run.t_end": 200}, "few agents per box"),
+        ("agreement", {**RING, "meanfield.cells_per_box": 1}, "a coarse grid"),
+        ("agreement", {**RING, "particles.dt": 2.5}, "a coarse particle step"),
+        ("agreement", {**RING, "meanfield.sensing": "point", "economy.q": 0}, "different models"),
+    ],
+)
+def test_the_one_cause_of_a_difference_is_found(preset, keys, cause):
+    with pytest.warns(economy.AggloWarning) if "point" in keys.values() else nullcontext():
+        found = compare.run(economy.load(preset, keys), tolerance=0.005, explain=True)
+    assert found.agreement.verdict == "differ"
+    assert [c.name for c in found.causes if c.outcome == "a cause"] == [cause]
+    assert [bool(c.remedy) for c in found.causes] == [c.name == cause for c in found.causes]
+
+
+def test_an_unstable_state_is_found_behind_a_rough_start():
+    found = compare.run(
+        economy.load("centres", {"space.boxes": 10, "run.t_end": 60, "particles.replicas": 16}),
+        explain=True,
+    )
+    assert "an unstable state" in [c.name for c in found.causes if c.outcome == "a cause"]
+
+
+def test_an_instability_that_has_only_begun_is_found():
+    keys = {"space.boxes": 6, "run.t_end": 4, "start.density": 18, "start.amplitude": 0.01}
+    keys |= {"particles.scale": 1, "particles.replicas": 32}
+    found = compare.run(economy.load("agreement", keys), explain=True)
+    assert "an unstable state" in [c.name for c in found.causes if c.outcome == "a cause"]
+
+
+def test_a_trial_that_fails_does_not_lose_the_comparison(monkeypatch):
+    monkeypatch.setattr(causes, "_MORE_PARTICLES", 10**12)
+    keys = {"space.boxes": 10, "run.t_end": 5, "particles.replicas": 32}
+    found = compare.run(economy.load("paper", keys), explain=True)
+    (failed,) = [cause for cause in found.causes if cause.name == "few agents per box"]
+    assert failed.outcome == "cannot tell"
+    assert "GB of memory" in failed.finding

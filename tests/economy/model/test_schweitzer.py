@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+import sympy
+from references import READINGS, printed_wage
+
+import economy
+from economy import Curve
+
+l = sympy.Symbol("l")
+
+
+def test_production_wage_and_slope_match_the_reference():
+    scenario, at = economy.load("paper"), [1, 5, 10]
+    wage = economy.wage(scenario)
+    assert economy.production(scenario)(at) == pytest.approx(
+        [2.0253151, 4.8212091, 5.2876417], abs=1e-7
+    )
+    assert wage(at) == pytest.approx([1.4074674, 0.1715177, 0.1936425], abs=1e-7)
+    assert wage.derivative()(at) == pytest.approx([-0.5113401, -0.1569864, 0.0578383], abs=1e-7)
+
+
+@pytest.mark.parametrize("empty_box", ["zero", "plateau"])
+def test_the_derived_wage_is_eq_31_and_its_slope_is_the_difference_quotient(empty_box):
+    wage = economy.wage(economy.load("paper", {"reading.empty_box": empty_box}))
+    at = np.linspace(0, 60, 1000)
+    assert wage(at) == pytest.approx(printed_wage(at, empty_box), rel=1e-12)
+    quotient = (printed_wage(at + 1e-6, empty_box) - printed_wage(at - 1e-6, empty_box)) / 2e-6
+    assert wage.derivative()(at) == pytest.approx(quotient, abs=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(7,), (6, 4), (1, 3), (2, 2)])
+@pytest.mark.parametrize("reading", READINGS)
+def test_drift_and_rates_under_every_reading(reading, shape):
+    employed = np.random.default_rng(0).integers(0, 9, shape) / 2
+    scenario = economy.load("paper", {**reading, "economy.q": 0.7, "economy.alpha": 3})
+    found = economy.law_of(scenario).conditions(employed, spacing=0.5)
+
+    w = printed_wage(employed, reading["reading.empty_box"])
+    f = np.stack([np.roll(w, -1, axis) - np.roll(w, 1, axis) for axis in range(w.ndim)]) / (2 * 0.5)
+    f *= 1 if reading["reading.drift"] == "uphill" else -1
+    urge = f.sum(axis=0) if reading["reading.quitting"] == "signed" else np.linalg.norm(f, axis=0)
+    assert found.drift == pytest.approx(f, abs=1e-12)
+    assert found.hiring == pytest.approx(3 * np.exp(w - 0.1))
+    assert found.firing == pytest.approx(3 * np.exp(0.1 - w + 0.7 * urge))
+
+
+def test_a_production_function_of_ones_own_may_reuse_the_names_of_the_rates():
+    alpha, own_l = sympy.Symbol("alpha"), sympy.Symbol("l", positive=True)
+    output = Curve(alpha * sympy.log(1 + own_l), {"alpha": 4})
+    found = economy.law_of(economy.load("paper"), output).conditions([0.5, 1, 3])
+    assert found.potential == pytest.approx([1, 2, 1])
+    assert found.hiring == pytest.approx(np.exp(np.array([1, 2, 1]) - 0.1))

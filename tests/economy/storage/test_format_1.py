@@ -1,0 +1,58 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import compare
+import economy
+import meanfield
+import particles
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+@pytest.mark.parametrize(
+    ("solver", "last_l"),
+    [
+        ("meanfield", [2.943577, 4.975138, 2.445359, 1.883708, 4.011987, 2.619927]),
+        ("particles", [3.0, 6.0, 2.0, 1.0, 5.0, 3.0]),
+    ],
+)
+def test_format_1_opens_draws_and_extends(solver, last_l, agglo):
+    shutil.copy(DATA / f"format-1-{solver}.nc", "old.nc")
+    old = economy.open_result("old.nc")
+    assert old.l.isel(time=-1).values.ravel()[:6] == pytest.approx(last_l, abs=1e-6)
+    assert economy.scenario_of(old).run.seed == 7
+    assert agglo("plot", "old.nc", "-o", "old.svg").exit_code == 0
+    # Its bits may be those of another machine, so the run to extend is saved here, in one piece.
+    solve = {"meanfield": meanfield.solve, "particles": particles.simulate}[solver]
+    economy.save_result(solve(economy.scenario_of(old)), "new.nc")
+    assert "repeated from t = 0" in agglo("resume", "new.nc", "--t-end", "2").stderr
+    longer = solve(economy.load(economy.scenario_of(old), {"run.t_end": 2}))
+    xr.testing.assert_identical(economy.open_result("new.nc"), longer)
+
+
+@pytest.mark.parametrize("method", ["meanfield", "fast", "exact"])
+def test_a_run_that_the_release_left_unfinished_goes_on_from_its_checkpoint(method, tmp_path):
+    path = shutil.copy(DATA / f"format-1-stopped-{method}.nc", tmp_path)
+    before = xr.load_dataset(path)
+    assert compare.resume(path)  # a run that had to be repeated would warn
+    after = economy.open_result(path)
+    xr.testing.assert_equal(after.sel(time=before.time), before)
+    assert before.time[-1] < after.time[-1] == 3
+    assert (after.l + after.n).mean(["x", "y"]).values == pytest.approx(5)
+    if method == "meanfield":
+        assert after.l.values == pytest.approx(meanfield.solve(economy.scenario_of(after)).l.values)
+
+
+def test_the_releases_sweep_records_are_used_again(tmp_path):
+    shutil.copy(DATA / "format-1-runs.jsonl", tmp_path / "runs.jsonl")
+    scenario = economy.load("paper", {"space.boxes": [3, 2], "run.t_end": 3, "run.save_every": 1})
+    found = compare.sweep(
+        scenario, {"economy.q": [0, 1]}, client="no run needs it", folder=tmp_path
+    )
+    lines = (DATA / "format-1-runs.jsonl").read_text().strip().splitlines()
+    stored = sorted(json.loads(line)["employed_share"] for line in lines)
+    assert sorted(found.employed_share.values.ravel()) == stored

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+import economy
+import meanfield
+from economy import AggloWarning
+
+
+def at_point(l):
+    keys = {"space.boxes": 2, "meanfield.sensing": "point", "run.t_end": 1e-6}
+    return meanfield.solve(economy.load("paper", keys), start=np.full((2, 2), l))
+
+
+@pytest.mark.parametrize("l", [0.5, 6.866, 14.549])
+def test_point_sensing_in_an_unstable_band_warns_once(l):
+    with pytest.warns(AggloWarning, match="by t = 0 at x = .* depends on the grid") as caught:
+        assert at_point(l).grid_dependent == 1
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("l", [3, 6.864, 14.550])
+def test_point_sensing_outside_the_bands_is_not_marked(l):
+    assert at_point(l).grid_dependent == 0
