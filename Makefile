@@ -46,8 +46,8 @@ PHASES := $(BIN)/agglo sweep paper --solver particles --set particles.replicas=4
 phases: .venv/.has-sweep
 	$(PHASES) --vary economy.diffusion=0.003:3:7:log --set economy.q=0 -o out/phases-D
 	$(PHASES) --vary economy.q=0,0.5,1,2,4,8 -o out/phases-q
-	cp out/phases-D/sweep.png docs/phases-D.png
-	cp out/phases-q/sweep.png docs/phases-q.png
+	cp out/phases-D/sweep.png docs/images/phases-D.png
+	cp out/phases-q/sweep.png docs/images/phases-q.png
 
 .venv/.has-agglo: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -75,4 +75,4 @@ def _listed(names: Any) -> str:
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("api.md").write_text(page(), "utf-8")
+    Path(__file__).parent.joinpath("reference", "api.md").write_text(page(), "utf-8")

@@ -10,9 +10,9 @@ import pytest
 import economy
 from economy.template import toml_value
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
+TUTORIAL = ROOT / "docs" / "start" / "tutorial.md"
 
 
 def blocks(language, pages=None):
@@ -54,7 +54,7 @@ def test_the_tutorial_shows_what_it_says(agglo):
 
 def test_the_api_reference_is_current():
     written = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    assert (ROOT / "docs" / "api.md").read_text("utf-8") == written, "Run make api."
+    assert (ROOT / "docs" / "reference" / "api.md").read_text("utf-8") == written, "Run make api."
 
 
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text[:20])
@@ -67,7 +67,7 @@ def test_the_example_files_load(text, tmp_path):
 
 
 def test_every_key_is_listed_with_its_default():
-    page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    page = (ROOT / "docs" / "reference" / "scenarios.md").read_text("utf-8")
     listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| `(.*?)` \|", page, re.MULTILINE))
     paper = economy.load("paper")
     keys = [f"{name}.{key}" for name, keys in paper.keys_by_section().items() for key in keys]
