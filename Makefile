@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 
-.PHONY: demo lesson test test-slow lint check-install bench bias replication phases api
+.PHONY: demo lesson docs test test-slow lint check-install bench bias replication phases
 
 demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -12,10 +12,15 @@ demo: .venv/.has-sweep
 lesson: .venv/.has-lesson
 	$(BIN)/agglo lesson
 
+# Built anew each time: Sphinx would keep a removed page, and not repeat an old warning.
+docs: .venv/.has-docs
+	rm -rf out/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs out/docs
+
 test: .venv/.has-test
 	$(PYTEST) -m "not slow" --dist loadfile
 
-test-slow: .venv/.has-test
+test-slow: .venv/.has-test .venv/.has-docs
 	$(PYTEST) -m slow
 
 lint: .venv/.has-lint
@@ -37,9 +42,6 @@ bias: .venv/.has-agglo
 replication: .venv/.has-agglo
 	$(BIN)/agglo replicate -o docs/replication --force
 
-api: .venv/.has-agglo
-	$(BIN)/python docs/make_api.py
-
 PHASES := $(BIN)/agglo sweep paper --solver particles --set particles.replicas=4 \
 	--set run.t_end=2000 --vary start.density=2.5:35:14
 
@@ -56,6 +58,8 @@ phases: .venv/.has-sweep
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/.has-bench .venv/.has-lesson .venv/.has-sweep .venv/.has-test .venv/.has-lint: .venv/.has-%: .venv/.has-agglo
+EXTRAS := bench docs lesson lint sweep test
+
+$(EXTRAS:%=.venv/.has-%): .venv/.has-%: .venv/.has-agglo
 	$(INSTALL) --editable '.[$*]'
 	touch $@

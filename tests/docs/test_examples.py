@@ -1,7 +1,6 @@
 """The manual's examples run, and its table of keys is the code's."""
 
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -52,11 +51,6 @@ def test_the_tutorial_shows_what_it_says(agglo):
     assert names["index"][0] < 0.02 < 0.2 < names["index"][-1]
 
 
-def test_the_api_reference_is_current():
-    written = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    assert (ROOT / "docs" / "reference" / "api.md").read_text("utf-8") == written, "Run make api."
-
-
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text[:20])
 def test_the_example_files_load(text, tmp_path):
     (tmp_path / "s.toml").write_text(text)
@@ -82,3 +76,8 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", (page.parent / file).read_text("utf-8"), re.M)
             slugs = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
             assert anchor in slugs
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\|.*?\]\((docs/[\w/-]+\.md)\)", PAGES[0].read_text("utf-8"), re.M)
+    assert {ROOT / page for page in listed} == {*PAGES[1:]} - {ROOT / "docs" / "index.md"}
