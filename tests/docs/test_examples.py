@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import economy
-from economy.template import toml_value
+from economy.inputs.toml_writer import toml_value
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
