@@ -1,0 +1,76 @@
+"""Runs the checks, prints their counts, and exits 1 if a case is off with no warning."""
+
+import argparse
+import pkgutil
+import sys
+import time
+import warnings
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from itertools import repeat
+
+import numpy as np
+
+import economy
+from validation import checks
+from validation.cases import Check, Finding
+
+CHECKS: dict[str, Check] = {
+    name: check
+    for module in pkgutil.iter_modules(checks.__path__, "validation.checks.")
+    for name, check in import_module(module.name).CHECKS.items()
+}
+COLUMNS = ("right", "right, but warned", "off, and warned", "off, and silent", "not judged")
+
+
+def run_case(name: str, seed: int, number: int) -> Finding | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", economy.AggloWarning)  # a check reads the notes
+        return CHECKS[name].run(np.random.default_rng([zlib.crc32(name.encode()), seed, number]))
+
+
+def column_of(found: Finding | None) -> str:
+    if found is None:
+        return "not judged"
+    if found.error <= 1:
+        return "right, but warned" if found.has_warned else "right"
+    return "off, and warned" if found.has_warned else "off, and silent"
+
+
+def main(words: list[str]) -> int:
+    parser = argparse.ArgumentParser("python -m validation", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(CHECKS)}")
+    parser.add_argument("--quick", action="store_true", help="only the first few cases of each")
+    parser.add_argument("--cases", type=int, help="this many cases of each")
+    parser.add_argument("--seed", type=int, default=0, help="other cases")
+    parser.add_argument("--workers", type=int, help="processes; by default one a core")
+    parser.add_argument("--verbose", action="store_true", help="list every case")
+    given = parser.parse_args(words)
+    for name in set(given.names) - set(CHECKS):
+        parser.error(f"There is no check {name}.")
+
+    print(f"| check | cases | {' | '.join(COLUMNS)} | seconds |\n|{'---|' * (len(COLUMNS) + 3)}")
+    listed, has_failed = [], False
+    with ProcessPoolExecutor(given.workers) as pool:
+        for name in given.names or CHECKS:
+            check, began = CHECKS[name], time.perf_counter()
+            cases = given.cases or (check.quick_cases if given.quick else check.cases)
+            findings = list(pool.map(run_case, repeat(name), repeat(given.seed), range(cases)))
+            columns = list(map(column_of, findings))
+            counts = " | ".join(str(columns.count(column)) for column in COLUMNS)
+            print(
+                f"| {name} | {cases} | {counts} | {time.perf_counter() - began:.0f} |", flush=True
+            )
+            has_failed |= "off, and silent" in columns or not any(findings)
+            listed += [
+                f"{name} {number}: {column}, {found.error:.2g}. {found.detail}\n  {found.keys}"
+                for number, (found, column) in enumerate(zip(findings, columns, strict=True))
+                if found and (given.verbose or column == "off, and silent")
+            ]
+    print("\n".join(listed))
+    return int(has_failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""A module for each method. Each has `CHECKS`, a `Check` by name."""
