@@ -15,8 +15,8 @@ from economy.limits import MOST_CELLS, require_room, require_within
 from economy.storage.checkpoints import State, take
 from economy.storage.results import density_attrs, make_result, with_notes
 from meanfield.equations.base import GridEquation
-from meanfield.equations.initial_state import initial_state
 from meanfield.equations.full import MigrationPDE
+from meanfield.equations.initial_state import initial_state
 from meanfield.equations.reduced import ReducedPDE
 from meanfield.steppers.positive_solver import PositiveSolver
 
