@@ -1,7 +1,7 @@
 """The replicas of one scenario, and the two orders in which they can run."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 
 from economy import InputError, Law, Scenario, law_of
 from economy.arrays import Floats, Integers
+from economy.errors import warn
 from economy.inputs.starts import particles_per_density
 from economy.running.progress import Progress
 from economy.running.threads import Team, available_threads
@@ -16,6 +17,7 @@ from economy.storage.checkpoints import State, require
 from economy.storage.results import make_result, with_notes
 from particles.replica import Replica
 from particles.size_limits import check_size
+from particles.step_warnings import note_on_run, without_note_on_run
 
 # In seconds. They decide when the caller is heard and who works, and have no bearing on the bits.
 _TURN, _WORTH_SHARING = 0.2, 2e-4
@@ -31,7 +33,7 @@ class Ensemble:
         self,
         scenario: Scenario,
         counts: Integers,
-        notes: Sequence[str],
+        notes: list[str],
         threads: int | None,
         law: Law | None = None,
         first: int = 0,
@@ -45,30 +47,35 @@ class Ensemble:
 
     @classmethod
     def from_frame(
-        cls, scenario: Scenario, frame: Floats, notes: Sequence[str], threads: int | None
+        cls, scenario: Scenario, frame: Floats, notes: list[str], threads: int | None
     ) -> "Ensemble":
         counts = np.rint(frame * particles_per_density(scenario))
         if not (np.isfinite(counts).all() and counts.min() >= 0 and counts.any()):
             raise InputError("The result's first frame is not a count of particles.")
         check_size(scenario, int(counts.sum()), threads, in_memory=False)
-        return cls(scenario, counts.astype(np.int64), notes, threads)
+        return cls(scenario, counts.astype(np.int64), without_note_on_run(notes), threads)
 
     def in_memory(self, progress: Progress | None = None) -> xr.Dataset:
         times = self.scenario.run.times
         frames = np.empty((2, len(self._numbers), len(times), *self.scenario.space.boxes))
 
-        def run(place: int, report: Progress) -> int:
+        def run(place: int, report: Progress) -> tuple[int, float]:
             replica = self._begin(self._numbers[place])
             for frame, t_stop in enumerate(times):
                 for t in replica.advance_to(t_stop, self._threads_each):
                     report(t / times[-1])
                 frames[:, place, frame] = replica.densities()
-            return replica.steps
+            return replica.steps, replica.coarseness
 
         if progress:
             progress(0.0)
-        steps = self._team.run([partial(run, place) for place in range(frames.shape[1])], progress)
-        return self._dataset(frames, times, len(steps) * times[-1] / sum(steps))
+        efforts = self._team.run(
+            [partial(run, place) for place in range(frames.shape[1])], progress
+        )
+        mean_dt, note = self._judge_steps(len(efforts) * times[-1], efforts)
+        if note:
+            warn(note)
+        return self._dataset(frames, times, mean_dt, note)
 
     def advance(self, t_stop: float) -> Iterator[float]:
         def take_turn(waiting: Iterator[Replica], until: float, _report: object = None) -> None:
@@ -89,16 +96,15 @@ class Ensemble:
                 turn()
             self._turn_took = time.monotonic() - began
             yield t_stop - sum(t_stop - replica.t for replica in behind) / len(self._replicas)
+        if t_stop == self.scenario.run.t_end and (note := self._steps_so_far()[1]):
+            warn(note)
 
     def frame(self) -> Floats:
         return np.stack([replica.densities() for replica in self._replicas], axis=1)
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
-        reached = [replica.t for replica in self._replicas]
-        # Not their sum, which for a finished run would differ from `in_memory`'s in the last bit.
-        lived = len(reached) * max(reached) - sum(max(reached) - t for t in reached)
-        mean_dt = lived / max(sum(replica.steps for replica in self._replicas), 1)
-        return self._dataset(np.ascontiguousarray(np.moveaxis(frames, 0, 2)), times, mean_dt)
+        by_replica = np.ascontiguousarray(np.moveaxis(frames, 0, 2))
+        return self._dataset(by_replica, times, *self._steps_so_far())
 
     def state(self) -> State:
         states = [replica.state() for replica in self._replicas]
@@ -114,8 +120,24 @@ class Ensemble:
     def _replicas(self) -> list[Replica]:
         return [self._begin(number) for number in self._numbers]
 
-    def _dataset(self, frames: Floats, times: list[float], mean_dt: float) -> xr.Dataset:
+    def _steps_so_far(self) -> tuple[float, str | None]:
+        reached = [replica.t for replica in self._replicas]
+        # Not their sum, which for a finished run would differ from `in_memory`'s in the last bit.
+        lived = len(reached) * max(reached) - sum(max(reached) - t for t in reached)
+        return self._judge_steps(lived, [(one.steps, one.coarseness) for one in self._replicas])
+
+    def _judge_steps(
+        self, lived: float, efforts: list[tuple[int, float]]
+    ) -> tuple[float, str | None]:
+        """The mean step, and any note on it, from each replica's steps and coarseness."""
+        steps, coarseness = map(sum, zip(*efforts, strict=True))
+        mean_dt = lived / max(steps, 1)
+        return mean_dt, note_on_run(self._notes, mean_dt, coarseness / (lived or 1))
+
+    def _dataset(
+        self, frames: Floats, times: list[float], mean_dt: float, note: str | None
+    ) -> xr.Dataset:
         """For l and n, stacked, by replica, time and box."""
         result = make_result(self.scenario, "particles", frames[0], frames[1], self._law, times)
         result.attrs.update(particles=self._particles, mean_dt=mean_dt)
-        return with_notes(result, self._notes)
+        return with_notes(result, [*self._notes, note])

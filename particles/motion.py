@@ -13,6 +13,9 @@ from economy.kernels.compiling import inlined
 # The most that one move should carry a particle, in box lengths.
 _DRIFT_REACH = 0.1
 _NOISE_REACH = 0.2
+# For the usual drift: its most in one move, in box lengths and in widths D / f of the layer that
+# gathers at an edge; and a reach so short that it will do for any D.
+_USUAL_REACH, _LAYERS, _NEGLIGIBLE_REACH = 0.04, 2.0, 0.002
 
 
 @inlined
@@ -35,3 +38,17 @@ def move_limit(fastest: float, box_size: float, diffusion: float, boxes: int) ->
     if boxes == 1:  # there is nowhere to go
         return np.inf
     return min(_DRIFT_REACH * box_size / fastest, (_NOISE_REACH * box_size) ** 2 / (2 * diffusion))
+
+
+@inlined
+def edge_limit(speeds: float, squares: float, box_size: float, diffusion: float) -> float:
+    """The longest move that keeps migrants as near to the edges of boxes as they belong.
+
+    A move overshoots an edge by up to f dt, and so acts as a diffusion of its own. `speeds` and
+    `squares` are the sums of |f| and f² over the migrants and the axes.
+    """
+    if not squares > 0:
+        return np.inf
+    usual = squares / speeds  # weighted by itself, so that those at rest do not hide it
+    reach = max(_LAYERS * diffusion / usual, _NEGLIGIBLE_REACH * box_size)
+    return min(reach, _USUAL_REACH * box_size) / usual

@@ -23,7 +23,7 @@ class Replica:
         self._run.place(replica_stream(scenario, number))
         work = self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size)
         self.pace = Pace(int(work), scenario.run.max_steps)
-        self.t, self.steps = 0.0, 0
+        self.t, self.steps, self.coarseness = 0.0, 0, 0.0
 
     def advance_to(self, t_stop: float, threads: int) -> Iterator[float]:
         """Run to `t_stop`, yielding the time every fraction of a second."""
@@ -31,12 +31,12 @@ class Replica:
         while self.t < t_stop:
             before, load = self.t, self._load()
             most_steps = max(1, int(self.pace.steps_per_call / load))
-            self.t, steps, finite = self._run.advance(
+            self.t, steps, finite, coarseness = self._run.advance(
                 before, t_stop, 0.0 if dt == "auto" else dt, most_steps, threads
             )
             if not finite:
                 raise self._failure("a rate or the drift has run away, or is not a number")
-            self.steps += steps
+            self.steps, self.coarseness = self.steps + steps, self.coarseness + coarseness
             effort, left = int(steps * min(load, self._load())), self._scenario.run.t_end - self.t
             if complaint := self.pace.complaint(effort, self.t - before, left):
                 raise self._failure(complaint)
@@ -49,13 +49,14 @@ class Replica:
 
     def state(self) -> State:
         return (
-            {"t": self.t, "moves": self.steps}
+            {"t": self.t, "moves": self.steps, "coarseness": self.coarseness}
             | attributes(self.pace, Pace.STATE)
             | self._run.state()
         )
 
     def restore(self, state: State) -> None:
         self.t, self.steps = take(state, "t", 0.0), take(state, "moves", 0)
+        self.coarseness = take(state, "coarseness", 0.0) if "coarseness" in state else 0.0
         restore_attributes(self.pace, Pace.STATE, state)
         self._run.restore(state)
 

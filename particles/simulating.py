@@ -15,8 +15,7 @@ from economy.running.recording import Recording
 from particles.ensemble import Ensemble
 from particles.replica import start_run
 from particles.size_limits import check_size
-
-_COARSE_STEP = 5  # times the automatic one
+from particles.step_warnings import note_at_start
 
 
 def simulate(
@@ -74,7 +73,7 @@ def simulate_from(
 
 def _start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats) -> list[str]:
     """Warn of what is amiss with these counts for the `wanted` densities, and return the words."""
-    found = [rounding_note(scenario, counts, wanted), _coarse_step_note(scenario, law, counts)]
+    found = [rounding_note(scenario, counts, wanted), note_at_start(scenario, law, counts)]
     notes = list(filter(None, found))
     for note in notes:
         warn(note)
@@ -84,15 +83,3 @@ def _start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats)
 def first_step(scenario: Scenario) -> float:
     """The step that the scenario's start calls for."""
     return start_run(scenario, law_of(scenario), start_counts(scenario)).suitable_step()
-
-
-def _coarse_step_note(scenario: Scenario, law: Law, counts: Integers) -> str | None:
-    if scenario.particles.dt == "auto":
-        return None
-    suitable = start_run(scenario, law, counts).suitable_step()
-    if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_STEP * suitable:
-        return None
-    return (
-        f"particles.dt = {scenario.particles.dt:g} is far above the {suitable:.2g} that the "
-        "start calls for, so the result may be biased."
-    )

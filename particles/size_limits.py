@@ -14,7 +14,8 @@ def check_size(
     boxes, replicas = math.prod(scenario.space.boxes), scenario.particles.replicas
     # A run into a file keeps all replicas alive, and two checkpoints of each.
     alive = min(available_threads(threads), replicas) if in_memory else 2 * replicas
-    working = alive * (48 * particles + 130 * boxes + 5000) + 32 * particles + 2000 * replicas
+    each = 80 if scenario.particles.method == "exact" else 48
+    working = alive * (each * particles + 130 * boxes + 5000) + 32 * particles + 2000 * replicas
     require_within(particles, MOST_PARTICLES, "particles", working, "Lower particles.scale.")
     require_within(boxes, MOST_CELLS, "boxes", working, "Lower space.boxes.")
     require_within(replicas, MOST_REPLICAS, "replicas", working, "Lower particles.replicas.")

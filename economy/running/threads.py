@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from functools import partial
 from typing import TypeVar
 
@@ -27,7 +27,7 @@ class Team:
     """Threads that take jobs in their order. After a failure or Ctrl-C, the other jobs stop too."""
 
     def __init__(self, threads: int) -> None:
-        self._pool = ThreadPoolExecutor(threads)
+        self._pool = ThreadPoolExecutor(threads)  # its threads end once it is dropped
 
     def run(
         self,
@@ -50,7 +50,8 @@ class Team:
                 started.append(self._pool.submit(job, partial(tell, report)))
             for finished in as_completed(started):
                 finished.result()
-        finally:
+        except BaseException:
             is_over = True
-            wait([job for job in started if not job.cancel()])
+            self._pool.shutdown(cancel_futures=True)
+            raise
         return [job.result() for job in started]

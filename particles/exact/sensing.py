@@ -7,9 +7,12 @@ import numpy as np
 
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import inlined, kernel
-from economy.model.law import POTENTIAL, drift_at, quitting_factor
-from particles.motion import move_limit
-from particles.rules import Rules
+from economy.model.law import HIRING, POTENTIAL, drift_at, quitting_factor
+from particles.motion import edge_limit, move_limit
+from particles.rate_table import Rules, event_rates
+
+# A move should not carry a migrant through a box that would have hired it.
+_HIRING_CHANCE, _MOST_SHORTENING = 0.2, 16
 
 
 class Market(NamedTuple):
@@ -46,13 +49,25 @@ def refresh_all(market: Market, rules: Rules) -> None:
 
 
 @kernel
-def longest_move(market: Market, rules: Rules) -> float:
+def longest_move(market: Market, rules: Rules, table: Floats) -> float:
     """NaN if the drift is not finite."""
-    fastest = total = 0.0
+    fastest = total = speeds = squares = quickest = 0.0
     for box in range(len(market.drift)):
-        speed = max(abs(market.drift[box, 0]), abs(market.drift[box, 1]))
-        fastest = max(fastest, speed)
-        total += market.drift[box, 0] + market.drift[box, 1]
+        f_x, f_y = abs(market.drift[box, 0]), abs(market.drift[box, 1])
+        fastest, total = max(fastest, f_x, f_y), total + f_x + f_y
+        speeds += market.mobile[box] * (f_x + f_y)
+        squares += market.mobile[box] * (f_x * f_x + f_y * f_y)
+        quickest = max(quickest, table[market.employed[box], HIRING])
     if not math.isfinite(total):
         return np.nan
-    return move_limit(fastest, rules.box_size, rules.diffusion, len(market.drift))
+    short = move_limit(fastest, rules.box_size, rules.diffusion, len(market.drift))
+    by_hiring = max(_HIRING_CHANCE / quickest, short / _MOST_SHORTENING)
+    return min(short, edge_limit(speeds, squares, rules.box_size, rules.diffusion), by_hiring)
+
+
+@inlined
+def box_rates(market: Market, table: Floats, box: int) -> tuple[float, float]:
+    """Hirings and firings per unit time. A rate that acts on nobody may be anything."""
+    employed, mobile = market.employed[box], market.mobile[box]
+    hirings, firings = event_rates(table, employed, mobile, market.urge[box])
+    return hirings if mobile else 0.0, firings if employed else 0.0

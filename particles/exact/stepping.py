@@ -1,4 +1,8 @@
-"""The paper's algorithm (its section 5.1): all migrants move, then one agent is hired or fired."""
+"""The paper's algorithm (its section 5.1): all migrants move, and one agent is hired or fired.
+
+The paper switches the chosen agent wherever its move ends. Migrants gather at the edges of boxes,
+so that is often a box whose rate did not choose it. Here it is hired in the box whose rate did.
+"""
 
 from typing import NamedTuple
 
@@ -9,9 +13,16 @@ from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, inlined, kernel
 from economy.model.law import POTENTIAL, next_site
 from economy.storage.checkpoints import State, require, take
-from particles.exact.sensing import Market, longest_move, make_market, refresh, refresh_all
+from particles.exact.sensing import (
+    Market,
+    box_rates,
+    longest_move,
+    make_market,
+    refresh,
+    refresh_all,
+)
 from particles.motion import displace, noise_length
-from particles.rules import Rules, event_rates, make_rules, tabulate
+from particles.rate_table import LARGEST_RATE, Rules, make_rules, tabulate
 
 _MOVE_FRACTION = 0.25  # of the fast method's longest move, as this one is the yardstick
 
@@ -36,7 +47,7 @@ class ExactRun:
 
     def suitable_step(self) -> float:
         refresh_all(self._market, self._rules)
-        return longest_move(self._market, self._rules)
+        return longest_move(self._market, self._rules, self._table)
 
     def place(self, random: np.random.Generator) -> None:
         numbers = np.arange(self.employed.size)
@@ -46,7 +57,7 @@ class ExactRun:
 
     def advance(
         self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
-    ) -> tuple[float, int, bool]:
+    ) -> tuple[float, int, bool, float]:
         state = self._crowd, self._market, self._rules, self._table, self._random
         return _advance(*state, t, t_stop, fixed_dt, most_steps)
 
@@ -80,43 +91,43 @@ def _advance(
     t_stop: float,
     fixed_dt: float,
     most_steps: int,
-) -> tuple[float, int, bool]:
+) -> tuple[float, int, bool, float]:
     columns = market.potential.shape[1]
-    employed, mobile, urge = market.employed, market.mobile, market.urge
+    employed, mobile = market.employed, market.mobile
     migrants = mobile.sum()
     cumulative = np.empty(2 * employed.size)  # hirings and firings, box by box
     refresh_all(market, rules)
-    steps = 0
+    steps, coarseness = 0, 0.0
     while t < t_stop and steps < most_steps:
         steps += 1
         total = 0.0
         for box in range(employed.size):
-            hirings, firings = event_rates(table, employed[box], mobile[box], urge[box])
+            hirings, firings = box_rates(market, table, box)
             cumulative[2 * box] = total + hirings
             total = cumulative[2 * box + 1] = cumulative[2 * box] + firings
-        longest = _MOVE_FRACTION * longest_move(market, rules)
-        if not (total < np.inf and longest > 0):
-            return t, steps, False
+        longest = _MOVE_FRACTION * longest_move(market, rules, table)
+        if not (total < LARGEST_RATE and longest > 0):
+            return t, steps, False, coarseness
 
         # Waiting times have no memory, so a wait that is cut short is simply drawn again.
         limit = min(fixed_dt or longest, t_stop - t)
         wait = random.standard_exponential() / total
+        coarseness += min(wait, limit) ** 2 * _MOVE_FRACTION / longest
         if not wait < limit:
             _move(crowd, market, rules, random, migrants, limit)
             t = t_stop if limit == t_stop - t else t + limit
             continue
 
-        # As in the paper, the rates from before the move choose whose state changes after it.
         box, is_firing = divmod(int(np.searchsorted(cumulative, total * (1 - random.random()))), 2)
         rank = int(random.random() * (employed[box] if is_firing else mobile[box]))
         chosen = _find(
             crowd.site, migrants if is_firing else 0, box // columns, box % columns, rank
         )
-        _move(crowd, market, rules, random, migrants, wait)
+        _move_with(crowd, market, rules, random, migrants, wait, chosen)
         t = min(t + wait, t_stop)
         _switch(crowd, market, rules, table, chosen, migrants - 1 + is_firing, is_firing)
         migrants += 1 if is_firing else -1
-    return t, steps, True
+    return t, steps, True, coarseness
 
 
 @inlined
@@ -155,6 +166,26 @@ def _move(
             site[particle, 0], site[particle, 1] = row, column
             mobile[box] -= 1
             mobile[row * columns + column] += 1
+
+
+@helper
+def _move_with(
+    crowd: Crowd,
+    market: Market,
+    rules: Rules,
+    random: np.random.Generator,
+    migrants: int,
+    dt: float,
+    chosen: int,
+) -> None:
+    """As `_move`, but the chosen particle's move is undone if it leaves its box."""
+    offset, site = crowd
+    x, y, row, column = offset[chosen, 0], offset[chosen, 1], site[chosen, 0], site[chosen, 1]
+    _move(crowd, market, rules, random, migrants, dt)
+    if site[chosen, 0] != row or site[chosen, 1] != column:
+        market.mobile[site[chosen, 0] * rules.columns + site[chosen, 1]] -= 1
+        market.mobile[row * rules.columns + column] += 1
+        offset[chosen, 0], offset[chosen, 1], site[chosen, 0], site[chosen, 1] = x, y, row, column
 
 
 @helper

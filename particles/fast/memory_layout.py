@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, kernel
 from economy.model.law import POTENTIAL
-from particles.rules import Rules
+from particles.rate_table import Rules
 
 Counts = NDArray[np.int32]
 
@@ -58,7 +58,7 @@ def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
         np.zeros((2, size), np.float32),
         np.ones(size),
         np.arange(tiles + 1) * size // tiles,
-        np.zeros((tiles, 8)),
+        np.zeros((tiles, 11)),
     )
 
 

@@ -7,7 +7,7 @@ from particles.fast.memory_layout import Boxes, Crowd
 from particles.fast.random_numbers import STRIDE, bits, normal_pair
 from particles.fast.sensing import MOBILE
 from particles.motion import noise_length
-from particles.rules import Rules, at, whole
+from particles.rate_table import Rules, at, whole
 
 LONGEST_JUMP = 30_000  # boxes in one move; a jump along an axis is kept in 16 bits
 _BOX = 2**32  # a box's side, in the units of a slot

@@ -1,4 +1,4 @@
-"""What the boxes of the fast method sense, and the step that this calls for.
+"""What the boxes of the fast method sense, and what each tile reports of it.
 
 `economy.model.law.sense` is the plain twin of `sense`.
 """
@@ -12,14 +12,11 @@ from economy.kernels import exp_log
 from economy.kernels.compiling import inlined, lean
 from economy.model.law import FIRING
 from particles.fast.memory_layout import Boxes, margin
-from particles.motion import move_limit
-from particles.rules import FALL, RISE, Rules, at, event_rates
+from particles.rate_table import FALL, RISE, Rules, at, event_rates
 
-_SPELL_FRACTION = 0.2  # dt times (k+ + k−), each averaged over the particles that it acts on
-_NEW_DRIFT_REACH = 0.1  # box lengths covered by drift that builds up within the step
-
-# The columns of `Boxes.reports`: four sums, then four maxima.
-_HIRINGS, _FIRINGS, _EMPLOYED, MOBILE, _CHURN, _JUMP, _QUICKEST, _FASTEST = range(8)
+# The columns of `Boxes.reports`: seven sums, then four maxima.
+HIRINGS, FIRINGS, EMPLOYED, MOBILE, SPEEDS, SQUARES, FALLS = range(7)
+CHURN, JUMP, QUICKEST, FASTEST = range(7, 11)
 
 
 @lean
@@ -56,7 +53,7 @@ def sense(boxes: Boxes, rules: Rules, table: Floats, tile: int) -> None:
             for box in range(urge.size):
                 urge[box] = math.exp(urge[box])
 
-    all_hirings = all_firings = churn = jump = quickest = 0.0
+    all_hirings = all_firings = speeds = squares = falls = churn = jump = quickest = 0.0
     all_employed = all_mobile = 0
     for box in range(urge.size):
         count, others = employed[box], mobile[box]
@@ -64,41 +61,18 @@ def sense(boxes: Boxes, rules: Rules, table: Floats, tile: int) -> None:
         rise, fall = table[at(count), RISE], table[at(count), FALL]
         all_hirings, all_firings = all_hirings + hirings, all_firings + firings
         all_employed, all_mobile = all_employed + count, all_mobile + others
+        speeds += others * np.float64(abs(f_x[box]) + abs(f_y[box]))
+        squares += others * np.float64(f_x[box] * f_x[box] + f_y[box] * f_y[box])
+        falls += firings * fall
         churn = _larger(churn, hirings * rise + firings * fall)
         jump = _larger(jump, _larger(rise * (others > 0), fall))
         quickest = _larger(quickest, table[at(count), FIRING] * urge[box])
     report = boxes.reports[tile]
-    report[_HIRINGS], report[_FIRINGS] = all_hirings, all_firings
-    report[_EMPLOYED], report[MOBILE] = all_employed, all_mobile
-    report[_CHURN], report[_JUMP] = churn, jump
-    report[_QUICKEST], report[_FASTEST] = quickest, fastest
-
-
-@lean
-def survey(boxes: Boxes, rules: Rules) -> tuple[float, float, float]:
-    """The longest step that suits the reports (NaN or 0 if a rate is not finite), the fastest
-    drift, and the shock: the most that one event next door can add to a firing rate.
-    """
-    hirings = firings = employed = mobile = churn = jump = quickest = fastest = 0.0
-    reports = boxes.reports
-    for tile in range(len(reports)):
-        hirings, firings = hirings + reports[tile, _HIRINGS], firings + reports[tile, _FIRINGS]
-        employed, mobile = employed + reports[tile, _EMPLOYED], mobile + reports[tile, MOBILE]
-        churn, jump = max(churn, reports[tile, _CHURN]), max(jump, reports[tile, _JUMP])
-        quickest = max(quickest, reports[tile, _QUICKEST])
-        fastest = max(fastest, reports[tile, _FASTEST])
-        if not math.isfinite(hirings + firings + reports[tile, _FASTEST]):
-            return np.nan, np.nan, np.nan
-    by_rates = _SPELL_FRACTION / (hirings / max(mobile, 1) + firings / max(employed, 1))
-    by_move = move_limit(fastest, rules.box_size, rules.diffusion, boxes.employed.size)
-    by_new_drift = rules.box_size * math.sqrt(2 * _NEW_DRIFT_REACH / churn)
-    boost = math.expm1(abs(rules.quitting) * jump / (2 * rules.box_size))
-    return min(by_move, by_rates, by_new_drift), fastest, quickest * boost
-
-
-def turnover(boxes: Boxes) -> float:
-    totals = boxes.reports.sum(axis=0).tolist()
-    return (totals[_HIRINGS] + totals[_FIRINGS]) / (totals[_EMPLOYED] + totals[MOBILE])
+    report[HIRINGS], report[FIRINGS] = all_hirings, all_firings
+    report[EMPLOYED], report[MOBILE] = all_employed, all_mobile
+    report[SPEEDS], report[SQUARES] = speeds, squares
+    report[FALLS], report[CHURN], report[JUMP] = falls, churn, jump
+    report[QUICKEST], report[FASTEST] = quickest, fastest
 
 
 @inlined

@@ -27,13 +27,11 @@ from particles.fast.memory_layout import (
     room_for,
 )
 from particles.fast.moving import LONGEST_JUMP, is_waiting, move, share_lists
-from particles.fast.sensing import close_ring, sense, survey, turnover
+from particles.fast.sensing import close_ring, sense
+from particles.fast.step_size import survey, turnover
 from particles.motion import move_limit, noise_length
-from particles.rules import Rules, make_rules, tabulate
+from particles.rate_table import Rules, make_rules, tabulate
 
-# The most that one event next door may change a firing rate, times the turn's length, before
-# boxes must run together. Apart, they would learn of it too late.
-_MOST_SHOCK = 0.5
 _HIRE, _SENSE, _MOVE = range(3)
 
 
@@ -50,7 +48,7 @@ class FastRun:
         _sense_all(self._boxes, self._rules, self._table)
 
     def suitable_step(self) -> float:
-        return survey(self._boxes, self._rules)[0]
+        return survey(self._boxes, self._rules).step
 
     def turnover(self) -> float:
         """Events for each particle in unit time."""
@@ -61,16 +59,20 @@ class FastRun:
 
     def advance(
         self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
-    ) -> tuple[float, int, bool]:
-        """Run towards `t_stop`. Returns the time reached, the steps, and whether all is finite."""
+    ) -> tuple[float, int, bool, float]:
+        """Run towards `t_stop`. Returns the time reached, the steps, whether all is finite, and
+        the coarseness: the integral in time of the step over the one that is needed.
+        """
         given = self._crowd, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
         threads = min(threads, len(self._boxes.reports))
         if threads == 1:
-            t, steps, finite, self._table = _advance(None, *given)
+            t, steps, finite, coarseness, self._table = _advance(None, *given)
         else:
             with ThreadPoolExecutor(threads - 1) as pool:
-                t, steps, finite, self._table = _advance.py_func((pool, threads), *given)  # type: ignore[attr-defined]
-        return t, steps, finite
+                t, steps, finite, coarseness, self._table = _advance.py_func(
+                    (pool, threads), *given
+                )  # type: ignore[attr-defined]
+        return t, steps, finite, coarseness
 
     def state(self) -> State:
         return crowd_state(self._crowd, self._boxes)
@@ -93,25 +95,26 @@ def _advance(
     t_stop: float,
     fixed_dt: float,
     most_steps: int,
-) -> tuple[float, int, bool, Floats]:
+) -> tuple[float, int, bool, float, Floats]:
     """This runs compiled on one thread, and as Python when a `team` shares the tiles."""
-    steps, dt, finite = 0, 0.0, True
-    longest, fastest, shock = survey(boxes, rules)
+    steps, dt, finite, coarseness = 0, 0.0, True, 0.0
+    longest, needed, fastest, longest_apart = survey(boxes, rules)
     while finite:
         last_dt, dt = dt, 0.0
         going_on = t < t_stop and steps < most_steps
         if going_on:
             dt = _equal_step(t_stop - t, fixed_dt or longest)
             if not dt > 0:
-                return t, steps, False, table
+                return t, steps, False, coarseness, table
+            coarseness += dt * dt / max(needed, 1e-300)
         turn = (last_dt + dt) / 2
-        if shock * turn > _MOST_SHOCK:
+        if turn > longest_apart:
             finite = all_together(crowd, boxes, rules, table, turn)
         else:
             finite = _each_tile(team, _HIRE, crowd, boxes, rules, table, turn)
         close_ring(boxes, rules)
         _each_tile(team, _SENSE, crowd, boxes, rules, table, 0.0)
-        longest, fastest, shock = survey(boxes, rules)
+        longest, needed, fastest, longest_apart = survey(boxes, rules)
         if not (going_on and finite):
             break
 
@@ -125,7 +128,7 @@ def _advance(
                 table = tabulate(rules, 2 * most)
         steps += pieces
         t = t_stop if dt == t_stop - t else t + dt
-    return t, steps, finite, table
+    return t, steps, finite, coarseness, table
 
 
 @kernel

@@ -15,7 +15,7 @@ from economy.model.law import FIRING, HIRING, POTENTIAL
 at: Any = np.uintp
 whole: Any = np.int64
 RISE, FALL = 3, 4  # further columns of a table: what one more or one fewer does to the potential
-_LARGEST_RATE = 1e300  # in the place of infinity, so that it gives 0 where nobody can take part
+LARGEST_RATE = 1e300  # in the place of infinity, so that it gives 0 where nobody can take part
 
 
 class Rules(NamedTuple):
@@ -59,16 +59,16 @@ def tabulate(rules: Rules, most: int) -> Floats:
         here = table[count, POTENTIAL] = values[POTENTIAL, count]
         table[count, HIRING] = _as_rate(values[HIRING, count])
         if table[count, HIRING]:
-            table[count, RISE] = min(abs(values[POTENTIAL, count + 1] - here), _LARGEST_RATE)
+            table[count, RISE] = min(abs(values[POTENTIAL, count + 1] - here), LARGEST_RATE)
         table[count, FIRING] = _as_rate(values[FIRING, count]) if count else 0.0
         if table[count, FIRING]:
-            table[count, FALL] = min(abs(values[POTENTIAL, count - 1] - here), _LARGEST_RATE)
+            table[count, FALL] = min(abs(values[POTENTIAL, count - 1] - here), LARGEST_RATE)
     return table
 
 
 @helper
 def _as_rate(value: float) -> float:
-    return min(value, _LARGEST_RATE) if value >= 0 else np.nan
+    return min(value, LARGEST_RATE) if value >= 0 else np.nan
 
 
 @inlined

@@ -1,0 +1,101 @@
+"""Both particle methods, against tiny steps and against the exact law of one box."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.linalg import expm
+
+import economy
+import particles
+from validation import tiny_steps
+from validation.cases import Check, Finding, Keys
+from validation.scenarios import decades, draw, one_of, rates
+
+SHARE, VARIANCE = 0.005, 0.1  # the stated errors; the second is relative
+DOUBT = 3  # standard errors that are put down to chance
+_WORK = 1.2e8  # steps of one agent in a case, for the plain method
+_FRAMES = 20
+
+
+def against_tiny_steps(method: str, random: np.random.Generator) -> Finding | None:
+    """Means over the second half of a run."""
+    keys = draw(random) | {"particles.method": method}
+    counts = economy.start_counts(economy.load("paper", keys))
+    work = int(counts.sum()) + 2 * counts[0].size
+    steps = int(min(decades(random, 3e3, 1e5), _WORK / work / 16))
+    plain = partial(tiny_steps.simulate, keys, counts, random=random)
+    # As far as so many tiny steps reach.
+    t_end = min(plain(np.array([1e4]), most_steps=steps)[1] for _ in range(3))
+    keys |= {"run.t_end": t_end, "run.save_every": t_end / _FRAMES}
+    keys["particles.replicas"] = int(min(_WORK / work / steps, 1500))
+    scenario = economy.load("paper", keys)
+    times = np.array(scenario.run.times[_FRAMES // 2 :])
+    runs = []
+    for _ in range(scenario.particles.replicas):
+        frames, reached = plain(times, most_steps=30 * steps)
+        if reached < t_end:
+            return None
+        runs.append(frames)
+    return _judge(keys, _moments(np.array(runs), counts.sum()))
+
+
+def against_one_box(random: np.random.Generator) -> Finding | None:
+    """Against the master equation of a closed box, on its way to rest."""
+    keys = draw(random) | {"space.boxes": [1], "space.box_size": 1, "particles.replicas": 3000}
+    keys |= {
+        "particles.scale": one_of(random, 1, 2, 5),
+        "particles.method": one_of(random, "fast", "exact"),
+    }
+    counts = economy.start_counts(economy.load("paper", keys))
+    agents, count = int(counts.sum()), np.arange(counts.sum() + 1)
+    hiring, firing = rates(keys, count / keys["particles.scale"])
+    up, down = (hiring * count[::-1])[:-1], (firing * count)[1:]
+    generator = np.diag(up, 1) + np.diag(down, -1)
+    generator -= np.diag(generator.sum(axis=1))
+    t_end = decades(random, 0.3, 10) / np.median(hiring + firing)
+    chance = expm(generator * t_end)[counts[0, 0]]
+    keys |= {"run.t_end": t_end, "run.save_every": t_end}
+    result = particles.simulate(economy.load("paper", keys), threads=1)
+    found = result.l.to_numpy()[:, -1, 0] * keys["particles.scale"]
+    mean = chance @ count
+    squares = (count - mean) ** 2
+    # No error is stated here, since the method is exact: only chance may part the two.
+    scores = [
+        abs(sample.mean() - chance @ values)
+        / math.sqrt(chance @ (values - chance @ values) ** 2 / found.size + (2 / found.size) ** 2)
+        for sample, values in ((found, count), ((found - mean) ** 2, squares))
+    ]
+    return Finding(keys, max(scores) / 4.5, False, f"mean share {mean / agents:.4f}")
+
+
+def _moments(l: np.ndarray, agents: int) -> np.ndarray:
+    """The share and the variance over the boxes, each with its standard error."""
+    l = l.reshape(*l.shape[:2], -1)
+    by_replica = np.stack([l.sum(axis=2).mean(axis=1) / agents, l.var(axis=2).mean(axis=1)])
+    return np.stack([by_replica.mean(axis=1), by_replica.std(axis=1, ddof=1) / math.sqrt(len(l))])
+
+
+def _judge(keys: Keys, plain: np.ndarray) -> Finding:
+    scenario = economy.load("paper", keys)
+    try:
+        result = particles.simulate(scenario, threads=1)
+    except economy.NumericalError as error:
+        return Finding(keys, math.inf, True, str(error))
+    l = result.l.to_numpy()[:, _FRAMES // 2 :] * scenario.space.box_area
+    found = _moments(l, result.attrs["particles"])
+    apart, noise = found[0] - plain[0], np.hypot(found[1], plain[1])
+    allowed = np.array([SHARE, VARIANCE * plain[0, 1] + 1e-3])
+    detail = (
+        f"share {plain[0, 0]:.4f} {apart[0]:+.4f} ± {noise[0]:.4f}, "
+        f"variance {plain[0, 1]:.3g} {apart[1]:+.2g} ± {noise[1]:.2g}"
+    )
+    error = float(((np.abs(apart) - DOUBT * noise) / allowed).max())
+    return Finding(keys, max(error, 0), "particles.dt" in result.attrs.get("notes", ""), detail)
+
+
+CHECKS = {
+    "fast": Check(partial(against_tiny_steps, "fast"), 100, 4),
+    "exact": Check(partial(against_tiny_steps, "exact"), 50, 3),
+    "one-box": Check(against_one_box, 40, 3),
+}
