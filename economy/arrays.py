@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+CENTRE_TOLERANCE = 0.01  # of a site's width: its centre may have been saved with few digits
+ROUND_OFF = 1e-12  # relative: an l this near a threshold, such as l = 1, is on it
+
 
 def plane(shape: tuple[int, ...]) -> tuple[int, int]:
     """Kernels know only the torus. To them a ring is a torus of one row."""

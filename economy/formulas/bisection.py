@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from economy.arrays import Floats
+from economy.arrays import ROUND_OFF, Floats
 
 
 def switches(holds: Callable[[Floats], NDArray[np.bool_]], points: Floats) -> Floats:
@@ -16,4 +16,4 @@ def switches(holds: Callable[[Floats], NDArray[np.bool_]], points: Floats) -> Fl
     while ((low < (middle := (low + high) / 2)) & (middle < high)).any():
         before = holds(middle) == answers[changes]
         low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return high
+    return np.where(np.abs(high - 1) < 2 * ROUND_OFF, 1.0, high)  # the wage's kink is at just 1

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from economy.arrays import Floats, Integers
+from economy.arrays import ROUND_OFF, Floats, Integers
 from economy.errors import InputError
 from economy.kernels import exp_log
 from economy.kernels.compiling import helper, kernel
@@ -126,7 +126,8 @@ class _Assembler:
         if isinstance(node, sympy.Piecewise) and node.args[-1].cond == sympy.true:
             row = self.row(node.args[-1].expr)
             for value, condition in reversed(node.args[:-1]):
-                row = self._emit(_SELECT, self.row(condition), self.row(value), row)
+                piece = self.row(value)
+                row = self._emit(_SELECT, self._side(condition, [piece, row]), piece, row)
             return row
         if isinstance(node, logistic):
             growing = self._emit(_EXP, self.row(-node.args[0]))
@@ -145,6 +146,19 @@ class _Assembler:
                 f"A formula may use + - * / **, exp, log, tanh, atan, sin and cos, but not {node}."
             )
         return self._emit(codes[node.func], *map(self.row, node.args))
+
+    def _side(self, condition: sympy.Basic, pieces: list[int]) -> int:
+        """The row of a condition between two pieces. Round-off in l picks no side of a jump.
+
+        w' jumps at l = 1, and a count over a box's area can miss 1 by a bit. Pieces that meet, as
+        those of w do, need no allowance, and so saved runs can be repeated to the bit.
+        """
+        if condition.func == sympy.Lt and condition.lhs == l and not condition.rhs.has(l):
+            threshold = float(evaluate(self.program([self.row(condition.rhs)]), 0.0)[0])
+            if not math.isclose(*evaluate(self.program(pieces), threshold)):
+                lowered = self._emit(_CONSTANT, constant=threshold * (1 - ROUND_OFF))
+                return self._emit(_LESS, self.row(l), lowered)
+        return self.row(condition)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from economy.arrays import Floats
+from economy.arrays import ROUND_OFF, Floats
 from economy.formulas.bisection import switches
 from economy.formulas.curves import assemble, evaluate, l
 from economy.model.law import Law
@@ -69,7 +69,10 @@ class Balance:
         """Every l, in rising order, of a uniform state at rest with l + n = `density`."""
         # Between two folds there is at most one, so none is missed.
         edges = np.array([0, *self.folds(density), density])
-        return switches(lambda l: self.at(l).density >= density, edges)
+        found = switches(lambda l: self.at(l).density >= density, edges)
+        # Where the kink is a fold, round-off would find the state at l = 1 twice, or not at all.
+        is_at_kink = 1 in edges[1:-1] and abs(self.at(1).density / density - 1) < ROUND_OFF
+        return np.union1d(found[np.abs(found - 1) > 1e-9], [1.0]) if is_at_kink else found
 
 
 def samples(highest: float) -> Floats:

@@ -4,6 +4,7 @@ from references import printed_wage
 
 import compare
 import economy
+import particles
 from economy.storage.results import make_result
 
 
@@ -54,3 +55,10 @@ def test_nothing_is_foretold_where_all_of_space_is_negative():
     l = np.full((12, 10, 10), 9.0)
     l[4:, 2, 2] = 30
     assert compare.centre_seeding(result_of(l)).outcome == "no better than chance"
+
+
+def test_one_agent_a_unit_of_area_is_at_the_kink_whatever_the_boxes():
+    keys = {"space.box_size": 0.2, "particles.scale": 25, "start.kind": "uniform"}
+    scenario = economy.load("paper", keys | {"start.density": 2, "run.t_end": 1e-3})
+    found = compare.effective_diffusion(particles.simulate(scenario).isel(time=0))
+    assert found.d_eff.values == pytest.approx(0.01 + 0.5113401, abs=1e-7)

@@ -5,6 +5,7 @@ from references import READINGS, printed_wage
 
 import economy
 from economy import Curve
+from economy.model.balance import Balance
 
 l = sympy.Symbol("l")
 
@@ -50,3 +51,30 @@ def test_a_production_function_of_ones_own_may_reuse_the_names_of_the_rates():
     found = economy.law_of(economy.load("paper"), output).conditions([0.5, 1, 3])
     assert found.potential == pytest.approx([1, 2, 1])
     assert found.hiring == pytest.approx(np.exp(np.array([1, 2, 1]) - 0.1))
+
+
+@pytest.mark.parametrize(("empty_box", "below"), [("zero", 1.4074674), ("plateau", 0)])
+def test_round_off_does_not_pick_a_side_of_the_kink(empty_box, below):
+    wage = economy.wage(economy.load("paper", {"reading.empty_box": empty_box}))
+    counted = 1 / (25 * 0.2**2)
+    assert counted < 1
+    assert wage.derivative()([1 - 1e-9, 1 - 1e-14, counted]) == pytest.approx(
+        [below, -0.5113401, -0.5113401], abs=1e-7
+    )
+    # The wage itself has no jump, and keeps the bits that saved runs were made with.
+    assert wage(1 - 1e-13) <= wage(1 - 1e-14)
+
+
+def test_nor_of_a_jump_in_a_law_of_ones_own():
+    step = Curve(sympy.Piecewise((0, l < 3), (1, True)))
+    assert step([3 - 1e-9, 3 / (25 * 0.2**2), 3]).tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("keys", [{}, {"economy.minimum_wage": 1.6}])  # then the kink is a fold
+@pytest.mark.parametrize("bits", [-3, 0, 3])
+def test_the_uniform_state_at_the_kink_is_found_once(keys, bits):
+    scenario = economy.load("paper", keys)
+    balance = Balance(economy.law_of(scenario))
+    excess = printed_wage(1) - scenario.economy.minimum_wage
+    found = balance.employment((1 + np.exp(-2 * excess)) * (1 + bits * 2e-16))
+    assert found[np.abs(found - 1) < 1e-3].tolist() == [1]
