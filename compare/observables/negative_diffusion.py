@@ -11,6 +11,7 @@ from compare.theory.negative_bands import Definition, coefficient, is_negative
 from economy import InputError, law_of, scenario_of
 from economy.arrays import Floats
 from economy.model.balance import Balance, Local
+from economy.storage.labels import as_run, finite, in_order, space_dims, whole_space
 
 CENTRE_FACTOR = 2.0  # a centre's l is at least this many times the mean
 _LASTING = 4  # frames over which it must be so on average
@@ -33,24 +34,24 @@ class Seeding:
 def effective_diffusion(result: xr.Dataset, definition: Definition = "paper") -> xr.Dataset:
     """`d_eff` and `negative` by time and place, and the share of space with `negative_area`.
 
-    They are by box, or by cell for a mean field that senses at points.
+    They are by box, or by cell for a mean field that senses at points. Of a result that was
+    cropped, `negative_area` is the share of what is left.
     """
-    l, local = _sensed(result)
+    l, local = _sensed(in_order(result))
     negative = xr.DataArray(is_negative(local, definition), l.coords)
     return xr.Dataset(
         {
             "d_eff": (l.dims, coefficient(local, definition), {"long_name": definition}),
             "negative": negative,
-            "negative_area": negative.mean(_space_dims(l)),
+            "negative_area": negative.mean(space_dims(l)),
         }
     )
 
 
 def negative_regions(result: xr.Dataset, definition: Definition = "paper") -> xr.Dataset:
     """The edge-connected regions with D_eff < 0: `region` numbers them from 1, `count` by time."""
-    negative = effective_diffusion(result, definition).negative
-    dims = _space_dims(negative)
-    negative = negative.transpose(..., *dims)
+    negative = effective_diffusion(whole_space(result), definition).negative
+    dims = space_dims(negative)
     region = negative.copy(data=label_regions(negative.to_numpy(), len(dims)))
     return xr.Dataset({"region": region, "count": region.max(dims)})
 
@@ -61,8 +62,12 @@ def centre_seeding(result: xr.Dataset) -> Seeding:
     Every centre passes through the negative band as it grows, so that proves nothing. The test is
     whether the sign at the start foretells the place better than chance does.
     """
-    l, local = _sensed(result)
-    by_site = (-1, l.sizes["time"], int(np.prod([l.sizes[dim] for dim in _space_dims(l)])))
+    l, local = _sensed(as_run(result))
+    if l.time[0] != 0:
+        raise InputError(
+            f"The result begins at t = {float(l.time[0]):g}, and this needs its frame at t = 0."
+        )
+    by_site = (-1, l.sizes["time"], int(np.prod([l.sizes[dim] for dim in space_dims(l)])))
     negative = is_negative(local, "paper").reshape(by_site)[:, 0]
     counts = [
         (centres.sum(), (centres & was).sum(), others.sum(), (others & was).sum())
@@ -105,9 +110,9 @@ def _sensed(result: xr.Dataset) -> tuple[xr.DataArray, Local]:
         raise InputError("This result has a law of its own, so its scenario does not give D_eff.")
     scenario = scenario_of(result)
     by_cell = "l_cell" in result and scenario.meanfield.senses_points
-    l = result["l_cell" if by_cell else "l"]
+    l = finite(result, "l_cell" if by_cell else "l")
+    for axis in scenario.space.axes if by_cell else ():
+        if axis in result.coords and f"{axis}_cell" in l.dims:  # a crop of boxes leaves all cells
+            size = scenario.space.box_size
+            l = l.isel({f"{axis}_cell": np.isin(l[f"{axis}_cell"] // size, result[axis] // size)})
     return l, Balance(law_of(scenario)).at(l.to_numpy())
-
-
-def _space_dims(values: xr.DataArray) -> list[str]:
-    return [str(dim) for dim in values.dims if dim not in ("replica", "time")]

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from economy import InputError
 from economy.arrays import Floats, Integers
+from economy.storage.labels import finite, in_order, whole_space
 
 THRESHOLD_SHARE = 0.6  # of the mean of l + n: for the paper's run, l ≥ 3
 _ROUND_OFF = 1e-9  # a count that is just at the threshold must not fall below it
@@ -19,9 +20,10 @@ def employment_regions(result: xr.Dataset, threshold: float | None = None) -> xr
     `count` is their number. `mean_size` and `largest_size` are in boxes, and 0 if there are none.
     The threshold is by default 0.6 times the mean of l + n.
     """
+    # A dataset of the user's own has no scenario to say what its whole space is.
+    result = whole_space(result) if "scenario" in result.attrs else in_order(result)
+    l, axes = finite(result, "l"), space_axes(result)
     threshold = region_threshold(result, threshold)
-    axes = space_axes(result)
-    l = result.l.transpose(..., *axes)
     shape = l.shape[-len(axes) :]
     stacks = above(l.to_numpy(), threshold).reshape(-1, l.sizes.get("time", 1), *shape)
     sizes = [

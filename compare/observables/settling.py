@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from compare.intervals import mean_interval
-from economy import law_of, scenario_of
+from economy import InputError, law_of, scenario_of
+from economy.storage.labels import as_run, finite
 
 FIELD_CHANGE = 1e-3  # relative, in the L2 norm over cells
 SHARE_CHANGE = 0.01
@@ -26,10 +27,15 @@ class Settling:
 
 def settling(result: xr.Dataset) -> Settling:
     """For a mean field, whether it is at rest. For particles, whether their statistics are."""
+    result = as_run(result)
+    if result.attrs.get("solver") == "particles" and "replica" not in result.dims:
+        raise InputError("The particles' replicas were dropped or averaged over. Keep their axis.")
     t_end = float(result.time[-1])
     earlier, later = result.sel(time=slice(t_end / 2, 0.75 * t_end)), last_quarter(result)
     if min(earlier.sizes["time"], later.sizes["time"]) < 2:
         return Settling("cannot tell", "too few frames were saved")
+    if result.time[0] - scenario_of(result).run.save_every > t_end / 2 * (1 - _ROUND_OFF):
+        return Settling("cannot tell", "frames of the run's second half were cut off")
     found = (_particles if "replica" in result.dims else _field)(earlier, later)
     if found.outcome == "stationary" and "law" not in result.attrs:
         law, l = law_of(scenario_of(result)), float(later.l.mean())
@@ -49,7 +55,7 @@ def late_state(result: xr.Dataset) -> xr.Dataset:
     `l_by_rank` and `n_by_rank` sort the boxes by l in each frame first, so that patterns in
     different places do not average out.
     """
-    late, axes = last_quarter(result), scenario_of(result).space.axes
+    late, axes = last_quarter(as_run(result)), scenario_of(result).space.axes
     boxes = int(np.prod([late.sizes[axis] for axis in axes]))
     l, n = (late[name].to_numpy().reshape(-1, boxes) for name in "ln")
     order = np.argsort(-l, axis=1, kind="stable")
@@ -79,7 +85,7 @@ def _field(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
 
 def _largest_change(part: xr.Dataset) -> float:
     frames = np.hstack(
-        [part[f"{name}_cell"].to_numpy().reshape(part.sizes["time"], -1) for name in "ln"]
+        [finite(part, f"{name}_cell").to_numpy().reshape(part.sizes["time"], -1) for name in "ln"]
     )
     return float(np.linalg.norm(frames - frames[-1], axis=1).max() / np.linalg.norm(frames[-1]))
 
@@ -91,9 +97,10 @@ def _particles(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
         and min(earlier.sizes["time"], later.sizes["time"]) < 2 * _BATCHES
     ):
         return Settling("cannot tell", "there are too few replicas and frames for an error bar")
-    contrast = float(later.l.std(axes).mean()) or 1.0
-    share = _shift(earlier.employed_share, later.employed_share)
-    spread = _shift(earlier.l.std(axes) / contrast, later.l.std(axes) / contrast)
+    before, after = (finite(part, "l").std(axes) for part in (earlier, later))
+    contrast = float(after.mean()) or 1.0
+    share = _shift(finite(earlier, "employed_share"), finite(later, "employed_share"))
+    spread = _shift(before / contrast, after / contrast)
     reason = (
         f"between the last two quarters the share moved by {share[0]:+.4f} ± {share[1]:.4f}, "
         f"and the spread of l by {spread[0]:+.1%} ± {spread[1]:.1%}"

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from compare.observables.regions import space_axes
 from economy import scenario_of
 from economy.arrays import Floats
+from economy.storage.labels import finite, whole_space
 
 
 def structure_factor(result: xr.Dataset, name: str = "l") -> xr.DataArray:
@@ -14,8 +14,8 @@ def structure_factor(result: xr.Dataset, name: str = "l") -> xr.DataArray:
     Agents placed at random, at scale M, give S = mean(l) / M. `name` is "l" or "n".
     The coordinate `modes` counts the waves in each shell.
     """
-    axes, space = space_axes(result), scenario_of(result).space
-    values = result[name].transpose(..., *axes)
+    values, space = finite(whole_space(result), name), scenario_of(result).space
+    axes = space.axes
     shape = values.shape[-len(axes) :]
     waves = np.fft.fftn(values.to_numpy(), axes=range(-len(axes), 0))
     power = np.abs(waves.reshape(*values.shape[: -len(axes)], -1)) ** 2

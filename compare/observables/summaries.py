@@ -3,6 +3,7 @@
 import xarray as xr
 
 from economy import scenario_of
+from economy.storage.labels import as_run
 
 
 def band(values: xr.DataArray) -> xr.Dataset:
@@ -20,7 +21,7 @@ def band(values: xr.DataArray) -> xr.Dataset:
 
 def last_frame(result: xr.Dataset) -> dict[str, float]:
     """The employed share and the extremes of l at the end, each a mean over any replicas."""
-    end, axes = result.isel(time=-1), scenario_of(result).space.axes
+    end, axes = as_run(result).isel(time=-1), scenario_of(result).space.axes
     return {
         "employed_share": float(end.employed_share.mean()),
         "lowest_l": float(end.l.min(axes).mean()),

@@ -102,5 +102,4 @@ def _boxes(result: xr.Dataset) -> int:
 
 
 def _box_area(result: xr.Dataset) -> float:
-    """Of the result's own boxes, which may be blocks of the scenario's."""
     return scenario_of(result).space.area / _boxes(result)

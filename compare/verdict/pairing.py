@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 import meanfield
-from compare.observables.regions import space_axes
 from economy import InputError, Law, Scenario, scenario_of
+from economy.arrays import centres
 from economy.inputs.starts import counted_start
 from economy.running.progress import Progress
+from economy.scenario import Space
+from economy.storage.labels import as_run, finite
 
 
 def matched_field(
@@ -31,7 +33,7 @@ def paired(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """l, n and the share of both, on the same boxes and at the same times, or `InputError`."""
     solvers = tuple(getattr(result, "attrs", {}).get("solver") for result in (field, agents))
-    if solvers != ("meanfield", "particles") or "replica" not in agents.dims:
+    if solvers != ("meanfield", "particles") or "replica" not in {*agents.dims, *agents.coords}:
         raise InputError("Give a mean-field result, then a particle result with its replica axis.")
     field, agents = _checked(field), _checked(agents)
     if not allow_other_scenario and (differing := differences(field, agents)):
@@ -44,15 +46,18 @@ def paired(
 
 
 def _checked(result: xr.Dataset) -> xr.Dataset:
-    space, solver = scenario_of(result).space, result.attrs["solver"]
-    if not result.sizes.get("time") or not result.sizes.get("replica", 1):
-        raise InputError(f"The {solver} result has no frames. Select times with a list or a slice.")
-    if tuple(result.sizes.get(axis) for axis in space.axes) != space.boxes:
-        raise InputError(f"The {solver} result is only a part of its space. Give all of it.")
-    kept = result[["l", "n", "employed_share"]].transpose(..., "time", *space.axes)
-    if not all(np.isfinite(values).all() for values in kept.values()):
-        raise InputError(f"The {solver} result holds values that are not finite.")
-    return kept
+    try:
+        run = as_run(result)
+        kept = {name: finite(run, name) for name in ("l", "n", "employed_share")}
+    except InputError as error:
+        raise InputError(f"Cannot compare the {result.attrs['solver']} result. {error}") from None
+    return _on_space(xr.Dataset(kept, attrs=run.attrs), scenario_of(run).space)
+
+
+def _on_space(result: xr.Dataset, space: Space) -> xr.Dataset:
+    """With just the centres as its labels, which xarray matches to the bit."""
+    labels = dict(zip(space.axes, centres(space.boxes, space.box_size), strict=True))
+    return result.assign_coords(labels)
 
 
 def differences(field: xr.Dataset, agents: xr.Dataset) -> str:
@@ -110,9 +115,13 @@ def _on_same_boxes(
         raise InputError(
             f"{difference} To average both over the blocks they share, pass allow_other_grid=True."
         )
-    blocks = {axis: math.gcd(field.sizes[axis], agents.sizes[axis]) for axis in space_axes(field)}
-    field, agents = (
-        result.coarsen({axis: result.sizes[axis] // count for axis, count in blocks.items()}).mean()
-        for result in (field, agents)
-    )
-    return field, agents.assign_coords({axis: field[axis] for axis in blocks})
+    blocks = tuple(map(math.gcd, spaces[0].boxes, spaces[1].boxes))
+    shared = Space(boxes=blocks, box_size=own[0] / blocks[0])
+    return _coarsened(field, shared), _coarsened(agents, shared)
+
+
+def _coarsened(result: xr.Dataset, space: Space) -> xr.Dataset:
+    """As a result on this coarser space."""
+    scenario = scenario_of(result).model_copy(update={"space": space})
+    blocks = result.coarsen(dict.fromkeys(space.axes, result.sizes["x"] // space.boxes[0])).mean()
+    return _on_space(blocks, space).assign_attrs(result.attrs, scenario=scenario.model_dump_json())

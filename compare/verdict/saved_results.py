@@ -17,6 +17,7 @@ from economy import InputError, Scenario, scenario_of
 from economy.arrays import Floats
 from economy.errors import warn
 from economy.inputs.starts import counted_start, particles_per_density
+from economy.storage.labels import as_run
 from economy.storage.results import notes_of
 
 _ALL_THE_SAME = "To compare them all the same, add --allow-other-scenario."
@@ -30,6 +31,7 @@ def of_results(
     **limits: Any,
 ) -> Comparison:
     """From a result of each solver, at the times that both have. Given one, it runs the other."""
+    results = tuple(map(_with_all_replicas, results))
     by_solver = {result.attrs["solver"]: result for result in results}
     field, agents = by_solver.get("meanfield"), by_solver.get("particles")
     if len(results) == 1 and "law" in results[0].attrs:
@@ -74,6 +76,19 @@ def of_results(
     verdict = agreement(field, agents, allow_other_scenario=True, **limits)
     apart = distance(field, agents, allow_other_scenario=True)
     return Comparison(_ending_with(own, agents), field, agents, apart, tuple(notes), verdict)
+
+
+def _with_all_replicas(result: xr.Dataset) -> xr.Dataset:
+    """The report gives the scenario as the way to repeat it, which holds only for all of them."""
+    run, wanted = as_run(result), scenario_of(result).particles.replicas
+    if run.attrs["solver"] == "particles" and not np.array_equal(
+        run.get("replica", ()), range(wanted)
+    ):
+        raise InputError(
+            f"The particle result holds only a part of its {wanted} replicas, or others. "
+            "compare.agreement takes any of them, in Python."
+        )
+    return run
 
 
 def _start_of(result: xr.Dataset) -> Floats:

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ from economy.errors import InputError, warn
 from economy.limits import require_memory
 from economy.model.law import Law
 from economy.scenario import Scenario
+from economy.storage.paths import expanded
 from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1
@@ -74,7 +74,7 @@ def scenario_of(result: xr.Dataset) -> Scenario:
     """The scenario that a result was computed from."""
     try:
         return Scenario.model_validate_json(result.attrs["scenario"])
-    except (KeyError, ValueError):
+    except (AttributeError, KeyError, ValueError):
         raise InputError("The result carries no scenario that this version can read.") from None
 
 
@@ -90,10 +90,14 @@ def notes_of(result: xr.Dataset) -> list[str]:
 
 def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write NetCDF-4. A file that is already there is replaced only by a whole new one."""
-    packed = {name: PACKED for name, values in result.items() if values.dtype.kind in "fiu"}
+    packed = {
+        name: PACKED if values.ndim else {}  # HDF5 cannot pack a single number
+        for name, values in result.items()
+        if values.dtype.kind in "fiu"
+    }
     # Through memory, because HDF5 can crash the process when a disk fills up beneath it.
     content = result.to_netcdf(engine="h5netcdf", encoding=packed, unlimited_dims=[])
-    with replacing(Path(path)) as draft:
+    with replacing(expanded(path)) as draft:
         draft.write_bytes(content)
 
 
@@ -110,7 +114,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 def warn_if_unfinished(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if result.attrs.get("unfinished"):
         warn(
-            f"{path} is unfinished: it reaches t = {float(result.time[-1]):g} of "
+            f"{path} is unfinished: it reaches t = {float(result.time.max()):g} of "
             f"{scenario_of(result).run.t_end:g}. agglo resume carries it on."
         )
 
@@ -118,10 +122,10 @@ def warn_if_unfinished(result: xr.Dataset, path: str | os.PathLike[str]) -> None
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[xr.Dataset]:
     """A saved result whose values are read as they are used."""
-    if not Path(path).is_file():
+    if not expanded(path).is_file():
         raise InputError(f"There is no result file {path}.")
     # By its handle, so that a run which replaces the file meanwhile changes nothing here.
-    with Path(path).open("rb") as file:
+    with expanded(path).open("rb") as file:
         with _naming_damage(path):
             result = xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", cache=False)
         with result:
@@ -176,5 +180,6 @@ def require_whole(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if solver != "particles":
         wanted |= {f"{name}_cell": ["time", *(f"{axis}_cell" for axis in space)] for name in "ln"}
     has_dims = all(name in result and list(result[name].dims) == wanted[name] for name in wanted)
-    if not (has_dims and dict(result.l.sizes) == by_box):
+    is_sorted = all(labels.is_monotonic_increasing for labels in result.indexes.values())
+    if not (has_dims and is_sorted and dict(result.l.sizes) == by_box):
         raise InputError(f"{path} holds only a part of its run's result, or one that was changed.")

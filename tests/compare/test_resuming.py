@@ -112,6 +112,7 @@ def test_a_result_that_cannot_be_carried_on_is_left_as_it_is(path):
         "come out differently": tampered,
         "not the beginning": result.isel(time=[0, 2]),
         "only a part": result.isel(x=[0, 1]),
+        "was changed": result.sortby("x_cell", ascending=False),
         "law given in Python": result.assign_attrs(law="Law()"),
     }
     for message, changed in cases.items():

@@ -154,7 +154,8 @@ def test_they_are_compared_on_request():
     ("change", "message"),
     [
         (lambda result: result.isel(time=[0]), "only the start"),
-        (lambda result: result.isel(time=-1), "no frames"),
+        (lambda result: result.isel(time=-1, drop=True), "no times"),
+        (lambda result: result.sel(time=slice(9, 1)), "nothing along time"),
         (lambda result: result.isel(x=slice(4)), "only a part of its space"),
         (lambda result: result.where(result.time < 9), "not finite"),
     ],
