@@ -1,11 +1,12 @@
 """The scenario: every key, its range, and its value in the paper's run."""
 
 import math
+import re
 import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
 from importlib.resources import files
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -13,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationError,
     field_validator,
     model_serializer,
     model_validator,
@@ -26,10 +28,14 @@ PRESETS: tuple[str, ...] = get_args(Preset)
 # The names that a formula may use without a value of its own, and the keys that they stand for.
 PAPER_NAMES = {"A": "productivity", "beta": "beta", "a1": "a1", "a2": "a2"}
 PARAMETERS = "economy.parameters."
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's own."""
+    """NumPy's numbers and arrays as Python's own, and a number in quotes as a number."""
+    if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip()):
+        # A seed has more digits than a float keeps.
+        return int(text) if text.lstrip("+-").isdigit() and len(text) < 100 else float(text)
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -43,7 +49,7 @@ def _per_axis(value: Any) -> Any:
     return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
-# Strict, so that neither true nor "1" passes for a number.
+# Strict, so that true does not pass for a number.
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
 Whole = Annotated[int, Field(strict=True, gt=-(2**63), lt=2**63), BeforeValidator(_whole)]
 Count = Annotated[int, Field(strict=True, ge=1, lt=2**63), BeforeValidator(_whole)]
@@ -65,10 +71,46 @@ class Parameters(dict[str, float]):
         return Parameters, (dict(self),)
 
 
+def merged(values: Mapping[str, Any], changes: Mapping[str, Any], section: str = "") -> Any:
+    """The values of a scenario, or of a `section`, with changes. Tables merge at every depth.
+
+    To name a start's file is to start from it, unless the same changes give another kind. An empty
+    table of parameters removes them all, which nothing else could.
+    """
+    found = dict(values)
+    if section == "start" and changes.get("file"):
+        found["kind"] = "file"
+    for key, change in changes.items():
+        old = found.get(key, {})
+        is_table = isinstance(change, Mapping) and isinstance(old, Mapping | Section)
+        if is_table and (change or key != "parameters"):
+            found[key] = merged(dict(old), change, key)
+        else:
+            found[key] = change
+    return found
+
+
 class Section(BaseModel):
     """An immutable table of keys. Each key's docstring is its comment in `agglo init`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy in which `update` is merged and checked. pydantic's own would do neither."""
+        if not update:
+            return super().model_copy(deep=deep)
+        advice = 'economy.load(scenario, {"economy.q": 0}) changes dotted keys.'
+        values = dict(self)
+        if "preset" in values and update.get("preset", values["preset"]) != values["preset"]:
+            raise InputError(f"A copy cannot take another preset, as it has every key. {advice}")
+        try:
+            return self.model_validate(merged(values, update, type(self).__name__.lower()))
+        except ValidationError as error:
+            faults = (
+                f"{'.'.join(map(str, fault['loc'])) or 'update'}: {fault['msg']}."
+                for fault in error.errors()
+            )
+            raise InputError(f"The copy is not valid. {' '.join(faults)} {advice}") from None
 
 
 class Economy(Section):
@@ -194,7 +236,7 @@ class Start(Section):
     )
     """wave: periods along x and y"""
     file: str = ""
-    """file: a table with columns x, y, l, n; relative to the scenario"""
+    """file: a result, or a table with columns x, y, l, n; relative to the scenario"""
 
 
 class Run(Section):
@@ -281,21 +323,19 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping) or given.get("preset") not in PRESETS:
+        if (
+            not isinstance(given, Mapping)
+            or (preset := given.get("preset", "paper")) not in PRESETS
+        ):
             return given
-        text = (files("economy") / "presets" / f"{given['preset']}.toml").read_text("utf-8")
-        filled = dict(given)
-        for name, values in tomllib.loads(text).items():
-            section = given.get(name, {})
-            if isinstance(section, Mapping):
-                filled[name] = {**values, **section}
-        return filled
+        text = (files("economy") / "presets" / f"{preset}.toml").read_text("utf-8")
+        return merged(tomllib.loads(text), given)
 
     @model_validator(mode="after")
     def _check_start(self) -> "Scenario":
         start = self.start
         if start.kind == "file" and not start.file:
-            raise ValueError('start.kind is "file", so start.file must name a table')
+            raise ValueError('start.kind is "file", so start.file must name a table or a result')
         if start.kind == "wave" and any(start.mode[len(self.space.boxes) :]):
             raise ValueError("start.mode has periods along y, but space.boxes makes a ring")
         if start.kind == "wave" and not any(start.mode):

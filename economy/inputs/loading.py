@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from economy.errors import InputError, warn
 from economy.inputs.key_errors import explain, unknown_key
 from economy.inputs.toml_reader import ScenarioFile
 from economy.inputs.unused_keys import point_out, unused_keys
-from economy.scenario import PARAMETERS, PRESETS, Scenario
+from economy.scenario import PARAMETERS, PRESETS, Scenario, Section, merged
+from economy.storage.paths import expanded
 
 
 def load(
@@ -20,7 +21,8 @@ def load(
 ) -> Scenario:
     """A scenario from a preset's name, a TOML file or another scenario.
 
-    `overrides` maps dotted keys to values, as in ``{"economy.q": 0}``.
+    `overrides` maps dotted keys to values, as in ``{"economy.q": 0}``. A table, as in
+    ``{"economy": {"q": 0}}``, changes only the keys that it holds.
     Raises `InputError` with one line for each bad key.
     """
     # A scenario made from another is often a step of a study, so its range waits for its run.
@@ -37,17 +39,16 @@ def assemble(
 
     `is_point` is for one point of a sweep, where another point may use what this one does not.
     """
-    file = None
+    file, overrides = None, dotted(overrides.items())
     if isinstance(source, Scenario):
         given = source.model_dump()
     elif source in PRESETS:
         given = {"preset": source}
     else:
-        file = ScenarioFile(Path(source))
+        file = ScenarioFile(expanded(source))
         given = file.given
-        _anchor_start_file(given, Path(source).parent)
-    for key, value in overrides.items():
-        _override(given, key, value)
+        _anchor_start_file(given, expanded(source).parent)
+    given = _overridden(given, overrides)
     _anchor_start_file(given, Path())
 
     def located(key: str, fault: str) -> str:
@@ -93,17 +94,38 @@ def _warn_of_hidden_preset(scenario: Scenario, overrides: Mapping[str, Any]) -> 
         warn(message)
 
 
-def _override(given: dict[str, Any], key: str, value: Any) -> None:
-    section, dot, name = key.partition(".")
-    if not dot:
-        given[key] = dict(value) if isinstance(value, Mapping) else value
-    elif section not in Scenario.keys_by_section():
-        raise InputError(unknown_key(key))
-    elif isinstance(given.setdefault(section, {}), dict):
-        if not key.startswith(PARAMETERS):
-            given[section][name] = value
-        elif isinstance(others := given[section].get("parameters", {}), Mapping):
-            given[section]["parameters"] = {**others, key.removeprefix(PARAMETERS): value}
+def dotted(overrides: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """With the keys of a section's table one by one. Of two values for a key, the later counts."""
+    found: dict[str, Any] = {}
+    for key, value in overrides:
+        if key in Scenario.keys_by_section() and isinstance(value, Mapping):
+            parts = [(f"{key}.{name}", part) for name, part in value.items()]
+            found = dotted([*found.items(), *parts])
+        elif f"{key}." == PARAMETERS and isinstance(value, Mapping) and value:
+            earlier = found.get(key)
+            found[key] = {**earlier, **value} if isinstance(earlier, Mapping) else value
+            for name in value:
+                found.pop(f"{key}.{name}", None)
+        else:
+            found[key] = value
+    return found
+
+
+def _overridden(given: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`overrides` are `dotted`."""
+    # The kind comes last, since a file would else take the place of one that is given with it.
+    for key in sorted(overrides, key=lambda key: key == "start.kind"):
+        section, dot, name = key.partition(".")
+        value = overrides[key]
+        if not dot:
+            given = given | {key: dict(value) if isinstance(value, Section) else value}
+        elif section not in Scenario.keys_by_section():
+            raise InputError(unknown_key(key))
+        elif isinstance(given.get(section, {}), dict):  # if not, that is the error to report
+            if key.startswith(PARAMETERS):
+                name, value = "parameters", {key.removeprefix(PARAMETERS): value}
+            given = merged(given, {section: {name: value}})
+    return given
 
 
 def _keys(given: dict[str, Any], section: str) -> list[str]:
@@ -111,10 +133,10 @@ def _keys(given: dict[str, Any], section: str) -> list[str]:
 
 
 def _anchor_start_file(given: dict[str, Any], folder: Path) -> None:
-    """Make the table's path absolute, so that the scenario means the same from any folder."""
+    """Make the file's path absolute, so that the scenario means the same from any folder."""
     start = given.get("start")
     if isinstance(start, dict) and isinstance(file := start.get("file"), str | Path) and file:
-        start["file"] = str((folder / file).absolute())
+        start["file"] = str((folder / expanded(file)).absolute())
 
 
 def _check_use(
@@ -136,6 +158,6 @@ def _check_use(
 def _check_range(scenario: Scenario) -> None:
     from economy.inputs.formula_range import check_production  # here, since it loads NumPy
 
-    # A table's agents are counted when it is read.
+    # A file's agents are counted when it is read.
     in_one_box = scenario.start.density * math.prod(scenario.space.boxes)
     check_production(scenario.economy, 1 if scenario.start.kind == "file" else in_one_box)

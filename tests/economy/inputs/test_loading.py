@@ -33,6 +33,76 @@ def test_overrides_beat_the_file_which_beats_its_preset(tmp_path):
     assert scenario.run.save_every == economy.load("centres").run.save_every
 
 
+OWN = """[economy]
+q = 0
+production = "j * l^k"
+parameters = { j = 2, k = 0.5 }
+"""
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"economy": {"alpha": 2, "parameters": {"j": 3}}},
+        {"economy.alpha": 2, "economy.parameters": {"j": 3}},
+        {"economy.parameters.j": 3, "economy": {"alpha": 2}, "run": {}},
+        {"economy.alpha": 7, "economy": {"alpha": 2, "parameters.j": 3}},
+    ],
+)
+def test_a_table_changes_only_the_keys_that_it_holds(overrides, tmp_path):
+    (tmp_path / "s.toml").write_text(OWN)
+    for source in (tmp_path / "s.toml", economy.load(tmp_path / "s.toml")):
+        found = economy.load(source, overrides).economy
+        assert (found.q, found.alpha, found.parameters) == (0, 2, {"j": 3, "k": 0.5})
+
+
+def test_a_whole_section_or_no_parameters_replace_what_was_there(tmp_path):
+    (tmp_path / "s.toml").write_text(OWN)
+    found = economy.load(tmp_path / "s.toml", {"economy": Scenario().economy, "economy.alpha": 2})
+    assert found == economy.load("paper", {"economy.alpha": 2})
+    found = economy.load(tmp_path / "s.toml", {"economy.production": "", "economy.parameters": {}})
+    assert found == economy.load("paper", {"economy.q": 0})
+
+
+def test_a_copy_merges_and_checks_its_update(tmp_path):
+    (tmp_path / "s.toml").write_text(OWN)
+    scenario = economy.load(tmp_path / "s.toml")
+    change = {"alpha": 2, "parameters": {"j": 3}}
+    expected = economy.load(scenario, {"economy.alpha": 2, "economy.parameters.j": 3})
+    assert scenario.model_copy(update={"economy": change}) == expected
+    section = scenario.economy.model_copy(update=change)
+    assert hash(scenario.model_copy(update={"economy": section})) == hash(expected)
+    assert scenario.space.model_copy(update={"boxes": 4}).axes == ("x",)
+    assert scenario.model_copy(deep=True) == scenario
+    for update in (
+        {"economy.q": 1},
+        {"economy": {"q": -1}},
+        {"economy": 3},
+        {"start": {"kind": "file"}},
+        {"preset": "centres"},
+    ):
+        with pytest.raises(InputError, match="copy"):
+            scenario.model_copy(update=update)
+
+
+def test_a_number_in_quotes_is_a_number(tmp_path):
+    text = '[space]\nboxes = ["6", "4.0"]\n[run]\nseed = "1700000000000000001"\nt_end = " 1e2 "'
+    (tmp_path / "s.toml").write_text(text)
+    found = economy.load(tmp_path / "s.toml", {"particles.dt": ".5", "start.employed_share": "1"})
+    assert (found.space.boxes, found.run.seed, found.run.t_end) == ((6, 4), 17 * 10**17 + 1, 100)
+    assert (found.particles.dt, found.start.employed_share) == (0.5, 1)
+
+
+def test_to_name_a_file_is_to_start_from_it(tmp_path):
+    (tmp_path / "s.toml").write_text('preset = "agreement"\n[start]\nfile = "a.nc"')
+    assert economy.load(tmp_path / "s.toml").start.kind == "file"
+    assert economy.load(Scenario(), {"start.file": "a.nc"}).start.kind == "file"
+    assert Scenario().start.model_copy(update={"file": "a.nc"}).kind == "file"
+    with pytest.warns(AggloWarning, match="start.file has no effect"):
+        found = economy.load("paper", {"start.kind": "wave", "start.file": "a.nc"})
+    assert economy.load(found, {"economy.q": 0}).start.kind == "wave"
+
+
 def test_python_gives_the_same_scenario_as_a_preset():
     built = Scenario(preset="paper-as-printed", reading={"quitting": "magnitude"})
     assert built == economy.load("paper-as-printed", {"reading.quitting": "magnitude"})
@@ -71,7 +141,12 @@ def test_numbers_of_other_types_are_taken():
         ({"run.scale": 1}, "Did you mean particles.scale?"),
         ({"econmy.q": 1}, "Did you mean economy.q?"),
         ({"q": 1}, "Did you mean economy.q?"),
-        ({"economy.q": "1"}, "economy.q must be a valid number, not '1'."),
+        ({"economy.q": "1,5"}, "economy.q must be a valid number, not '1,5'."),
+        ({"economy.q": "true"}, "economy.q must be a valid number"),
+        ({"economy.q": "-1"}, "economy.q must be greater than or equal to 0"),
+        ({"economy.q": "1e999"}, "economy.q must be a finite number"),
+        ({"particles.scale": "1.5"}, "particles.scale must be a valid integer"),
+        ({"economy": {"difusion": 1}}, "Did you mean economy.diffusion?"),
         ({"economy.q": True}, "economy.q must be a valid number"),
         ({"economy.a1": float("nan")}, "economy.a1 must be a finite number"),
         ({"economy.diffusion": -1}, "economy.diffusion must be greater than or equal to 0"),
