@@ -7,16 +7,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from economy import InputError, Scenario
-from economy.arrays import Floats
 from economy.errors import quietly, warn
 from economy.inputs.loading import assemble, require_scenario
-from economy.inputs.start_table import read_start_table
+from economy.inputs.start_state import StartState
+from economy.inputs.starts import read_start_file
 from economy.inputs.unused_keys import point_out, unused_keys
 from economy.limits import MOST_RUNS, require_memory, require_within
 from economy.scenario import PARAMETERS
@@ -36,7 +35,7 @@ class Point:
     """All that a worker needs, since it shares no disk with the user."""
 
     scenario: str  # as JSON
-    table: Floats | None  # the start table's densities
+    start: StartState | None  # what start.file holds
     from_counts: bool  # whether the mean field begins from the particles' box counts
     keeps_maps: bool
     max_steps: int
@@ -81,7 +80,7 @@ class Plan:
         self.values: dict[str, list[Any]] = {key: list(along) for key, along in given.items()}
         self._points: dict[tuple[int, ...], Point] = {}
         self._version = version("agglo")  # once, since it is read from the disk
-        self._tables: dict[tuple[Any, ...], Floats] = {}
+        self._starts: dict[tuple[Any, ...], StartState] = {}
         self._unused: dict[str, str] = {}  # at every point
         for place in np.ndindex(self.shape):
             chosen = {key: given[key][index] for key, index in zip(given, place, strict=True)}
@@ -112,19 +111,21 @@ class Plan:
         ]
 
     def _point(self, case: Scenario) -> Point:
-        table = None
+        start = None
         left_out: Any = {"preset": True, "particles": {"replicas"}, "start": {"file"}}
         if "run.max_steps" not in self.values:  # it has no bearing on a run that succeeds
             left_out["run"] = {"max_steps"}
         digest = hashlib.sha256(f"{self._version}{case.model_dump_json(exclude=left_out)}".encode())
         if case.start.kind == "file":
-            if (source := (case.start.file, case.space)) not in self._tables:
-                self._tables[source] = read_start_table(Path(case.start.file), case.space)
-            table = self._tables[source]
-            digest.update(table.tobytes())
+            if (source := (case.start.file, case.space)) not in self._starts:
+                self._starts[source] = read_start_file(case)
+            start = self._starts[source]
+            digest.update(start.boxes.tobytes())
+            if start.cells is not None:
+                digest.update(start.cells.tobytes())
         return Point(
             case.model_dump_json(),
-            table,
+            start,
             len(self.solvers) == 2,
             self.keeps_maps,
             case.run.max_steps,

@@ -36,15 +36,16 @@ def work(point: Point, solver: str, replica: int) -> Record:
 def _solve(scenario: Scenario, point: Point, solver: str, replica: int) -> xr.Dataset:
     from particles.simulating import simulate_from
 
-    start = point.table
-    if solver == "particles" or point.from_counts:
-        start = start_densities(scenario) if start is None else start
-        check_reach(scenario, start)
-        if solver == "particles":
-            alone = load(scenario, {"particles.replicas": 1})
-            return simulate_from(alone, start, threads=1, first=replica)
-        start = rounded(scenario, start) / particles_per_density(scenario)
-    return meanfield.solve(scenario, start=start)
+    if solver == "meanfield" and not point.from_counts:
+        cells = point.start.on_grid(scenario.meanfield.cells_per_box) if point.start else None
+        return meanfield.solve(scenario, start=cells)
+    start = point.start.boxes if point.start else start_densities(scenario)
+    check_reach(scenario, start)
+    if solver == "particles":
+        alone = load(scenario, {"particles.replicas": 1})
+        return simulate_from(alone, start, threads=1, first=replica)
+    counted = rounded(scenario, start) / particles_per_density(scenario)
+    return meanfield.solve(scenario, start=counted)
 
 
 def _record(result: xr.Dataset, scenario: Scenario, keeps_maps: bool) -> Record:

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from economy.arrays import Floats
+from economy.arrays import CENTRE_TOLERANCE, Floats
 from economy.errors import InputError, warn
 from economy.inputs.text_files import MAY_BE_THOUSANDS, read_text
 from economy.limits import LARGEST_TABLE, require_memory
 from economy.scenario import Space
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_QUOTES = "\"'“”„‘’"
 
 Row = tuple[int, dict[str, str]]  # a line's number, and its text by column
 
@@ -26,22 +27,20 @@ def read_start_table(path: Path, space: Space) -> Floats:
     require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
     rows = list(_rows(path, text, space))
     _check_decimal_marks(path, rows, has_semicolons=text.count(";") > len(rows))
+    values = [
+        {name: _number(cell, name, f"{path}, line {line}") for name, cell in cells.items()}
+        for line, cells in rows
+    ]
     densities = np.zeros((*space.boxes, 2))
     lines: dict[tuple[int, ...], int] = {}
-    for line, cells in rows:
-        place = f"{path}, line {line}"
-        values = {name: _number(cell, name, place) for name, cell in cells.items()}
-        for axis, boxes in zip(("x", "y"), (*space.boxes, 1), strict=False):
-            if not (index := values.get(axis, 0.0)).is_integer() or index >= boxes:
-                raise InputError(
-                    f"{place}: {axis} is {cells[axis]}, but with space.boxes = "
-                    f"{list(space.boxes)} it must be a whole number from 0 to {boxes - 1}."
-                )
-        box = tuple(int(values[axis]) for axis in space.axes)
+    for (line, _), row, box in zip(rows, values, _boxes(path, rows, values, space), strict=True):
         if box in lines:
-            raise InputError(f"{place}: box {_name(box)} already stands on line {lines[box]}.")
+            raise InputError(
+                f"{path}, line {line}: box {_name(box)} already stands on line {lines[box]}. "
+                "A table holds one time of one replica."
+            )
         lines[box] = line
-        densities[box] = values["l"], values["n"]
+        densities[box] = row["l"], row["n"]
     if absent := math.prod(space.boxes) - len(lines):
         box = next(box for box in np.ndindex(space.boxes) if box not in lines)
         raise InputError(
@@ -51,6 +50,35 @@ def read_start_table(path: Path, space: Space) -> Floats:
     if not densities.any():
         raise InputError(f"{path}: every density is 0, so there are no agents.")
     return np.moveaxis(densities, -1, 0).copy()
+
+
+def _boxes(
+    path: Path, rows: list[Row], values: list[dict[str, float]], space: Space
+) -> list[tuple[int, ...]]:
+    """Each row's box. x and y are either all numbers of boxes or all their centres.
+
+    No whole table can be read both ways, since numbers include 0 and centres never do.
+    """
+    axes = [axis for axis in "xy" if rows and axis in rows[0][1]] or list(space.axes)
+    counts = np.array([*space.boxes, 1][: len(axes)])
+    given = np.reshape([row[axis] for row in values for axis in axes], (-1, len(axes)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        readings = [(given, 0.0), (given / space.box_size - 0.5, CENTRE_TOLERANCE)]
+        fits = [
+            (np.abs(index - np.rint(index)) <= tolerance) & (index < counts - 0.5)
+            for index, tolerance in readings
+        ]
+    are_centres = int(fits[1].sum() > fits[0].sum())
+    for row, axis in np.argwhere(~fits[are_centres])[:1]:
+        (line, cells), name, last = rows[row], axes[axis], counts[axis] - 1
+        raise InputError(
+            f"{path}, line {line}: {name} is {cells[name]}, but with space.boxes = "
+            f"{list(space.boxes)} and space.box_size = {space.box_size:g} it must be a whole "
+            f"number from 0 to {last} in every row, or in every row a box's centre, from "
+            f"{space.box_size / 2:g} to {(last + 0.5) * space.box_size:g}."
+        )
+    indices = np.rint(readings[are_centres][0][:, : len(space.boxes)]).astype(int)
+    return list(map(tuple, indices.tolist()))
 
 
 def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
@@ -72,6 +100,7 @@ def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
         raise InputError(
             f"{path}: the header has the column {max(wanted, key=wanted.count)} twice."
         )
+    seen = set()
     for line, record in records:
         if any(record[len(header) :]):
             raise InputError(
@@ -79,14 +108,18 @@ def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
                 "With decimal commas, separate the columns by semicolons."
             )
         cells = dict(zip(header, record, strict=False))
-        yield line, {name: cells.get(name, "") for name in wanted}
+        texts = tuple(cells.get(name, "") for name in wanted)
+        if texts not in seen:
+            yield line, dict(zip(wanted, texts, strict=True))
+        if "x_cell" in header:  # pandas repeats a mean field's boxes for each of its cells
+            seen.add(texts)
 
 
 def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for record in reader:
-            cells = [cell.strip() for cell in record]
+            cells = [cell.strip().strip(_QUOTES).strip() for cell in record]
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:

@@ -1,17 +1,18 @@
 """The four kinds of start, as densities and as whole numbers of particles."""
 
 import math
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from economy.arrays import Floats, Integers, centres, spread
 from economy.errors import InputError
 from economy.inputs.formula_range import check_production
+from economy.inputs.start_state import StartState
 from economy.inputs.start_table import read_start_table
 from economy.limits import MOST_AGENTS, MOST_CELLS, require_memory, require_within
 from economy.scenario import Scenario
+from economy.storage.paths import expanded, is_result_file
 
 if TYPE_CHECKING:
     from economy.model.law import Law
@@ -20,13 +21,35 @@ _PLACEMENT, _ROUNDING, _REPLICAS = range(3)  # independent streams of the one se
 
 
 def start_densities(scenario: Scenario, cells_per_box: int = 1, law: "Law | None" = None) -> Floats:
-    """l and n at t = 0, stacked. Only a wave varies between the cells of a box.
+    """l and n at t = 0, stacked. Only a wave or a saved mean field varies within a box.
 
     `law` takes the place of the scenario's in finding a "stationary" share.
     """
     densities = _densities(scenario, cells_per_box, law)
     check_reach(scenario, densities, law)
     return densities
+
+
+def given_start(scenario: Scenario, start: Any, cells_per_box: int = 1) -> Floats:
+    """l and n, stacked, from what a caller gives in the place of the scenario's start.
+
+    That is a result (its last frame, of its first replica), a frame of one, or l and n stacked, by
+    box or by cell. Labels are honoured. Whether a formula holds for it is left to `check_reach`.
+    """
+    from economy.inputs.labelled_start import state_of  # xarray is slow to load
+
+    grids = (scenario.meanfield.cells_per_box, cells_per_box)
+    return state_of(start, scenario.space, grids).checked().on_grid(cells_per_box)
+
+
+def read_start_file(scenario: Scenario) -> StartState:
+    """What `start.file` holds, be it a table or a result."""
+    path = expanded(scenario.start.file)
+    if not is_result_file(path):
+        return StartState(read_start_table(path, scenario.space))
+    from economy.inputs.labelled_start import read_start_result
+
+    return read_start_result(path, scenario.space)
 
 
 def check_reach(scenario: Scenario, densities: Floats, law: "Law | None" = None) -> None:
@@ -44,8 +67,8 @@ def _densities(scenario: Scenario, cells_per_box: int, law: "Law | None") -> Flo
     if start.kind == "wave":
         return np.multiply.outer(_uniform(scenario, law), _wave(scenario, cells_per_box))
     if start.kind == "file":
-        boxes = read_start_table(Path(start.file), space)
-    elif start.kind == "random":
+        return read_start_file(scenario).on_grid(cells_per_box)
+    if start.kind == "random":
         boxes = _scatter_agents(scenario, law) / space.box_area
     else:
         boxes = np.multiply.outer(_uniform(scenario, law), np.ones(space.boxes))
@@ -74,8 +97,6 @@ def rounded(scenario: Scenario, densities: Floats) -> Integers:
 
 def rounding_note(scenario: Scenario, counts: Integers, wanted: Floats) -> str | None:
     """A warning's text, if whole particles make a start noticeably unlike the one asked for."""
-    if scenario.start.kind == "random":  # it is made of whole agents
-        return None
     change = np.abs(counts / particles_per_density(scenario) - wanted).max()
     # A faint wave is lost to rounding long before the densities are.
     noticeable = min(0.02 * wanted.max(), 0.1 * np.ptp(wanted.sum(axis=0)) or math.inf)

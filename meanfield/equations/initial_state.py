@@ -1,36 +1,33 @@
 """The start, as py-pde fields on the scenario's grid."""
 
-import numpy as np
 import pde
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from economy import InputError, Law, Scenario, start_densities
-from economy.arrays import spread
+from economy import Law, Scenario, start_densities
+from economy.inputs.labelled_start import state_of
+from economy.inputs.starts import check_reach, read_start_file
 
 
 def initial_state(
-    scenario: Scenario, start: ArrayLike | None = None, law: Law | None = None
+    scenario: Scenario, start: xr.Dataset | ArrayLike | None = None, law: Law | None = None
 ) -> pde.FieldCollection:
     """The fields l and n at t = 0, on the scenario's grid.
 
-    `start` takes the place of the scenario's: l and n stacked, by box or by cell. `law` does so
-    in finding a "stationary" share.
+    `start` takes the place of the scenario's: a result's last frame, or l and n stacked, by box or
+    by cell. `law` does so in finding a "stationary" share.
     """
     space, cells_per_box = scenario.space, scenario.meanfield.cells_per_box
-    if start is None:
-        start = start_densities(
-            scenario, cells_per_box if scenario.meanfield.senses_points else 1, law
-        )
-    values = np.array(start, dtype=float)
-    cells = tuple(boxes * cells_per_box for boxes in space.boxes)
-    if values.shape == (2, *space.boxes):
-        values = spread(values, cells_per_box, len(cells))
-    elif values.shape != (2, *cells):
-        raise InputError(
-            f"start must have the shape {(2, *space.boxes)} or {(2, *cells)}, not {values.shape}."
-        )
+    sites = cells_per_box if scenario.meanfield.senses_points else 1
+    if start is None and scenario.start.kind == "file":
+        state = read_start_file(scenario)
+        check_reach(scenario, state.on_grid(sites), law)
+    else:
+        start = start_densities(scenario, sites, law) if start is None else start
+        state = state_of(start, space, [cells_per_box])
+    values = state.on_grid(cells_per_box)
     bounds = [(0, length) for length in space.lengths]
-    grid = pde.CartesianGrid(bounds, list(cells), periodic=True)
+    grid = pde.CartesianGrid(bounds, list(values.shape[1:]), periodic=True)
     return pde.FieldCollection(
         [pde.ScalarField(grid, data, label=name) for name, data in zip("ln", values, strict=True)]
     )

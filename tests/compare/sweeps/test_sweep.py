@@ -15,6 +15,7 @@ import xarray as xr
 
 import compare
 import economy
+import meanfield
 import particles
 from agglo.figures.sweeps import sweep_figure
 from compare.sweeps.boundary import stability_boundary
@@ -125,6 +126,18 @@ def test_a_changed_start_table_is_run_again(client, table_start, tmp_path):
     compare.sweep(scenario, **given)
     Path(scenario.start.file).write_text("x,l,n\n0,1,3\n1,7,3")
     assert (compare.sweep(scenario, **given).highest_l.sel(replica=0) == 7).all()
+
+
+def test_a_sweep_starts_from_the_cells_of_a_result(client, tmp_path):
+    first, path = meanfield.solve(SMALL), tmp_path / "first.nc"
+    scenario = economy.load(SMALL, {"start.file": path})
+    given = {"client": client, "solver": "meanfield", "folder": tmp_path / "kept"}
+    # The second has the same boxes to the bit, so only its cells can tell the runs apart.
+    flat = meanfield.initial_state(SMALL, first[["l", "n"]]).data
+    for start in (first, first.assign(l_cell=first.l_cell * 0 + flat[0])):
+        economy.save_result(start, path)
+        swept = compare.sweep(scenario, {"economy.q": [1]}, **given)
+        assert (swept.l.squeeze() == meanfield.solve(SMALL, start=start).l[-1]).all()
 
 
 def test_an_interrupted_sweep_keeps_its_runs(client, found, tmp_path):

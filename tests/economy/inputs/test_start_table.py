@@ -28,6 +28,8 @@ def read(tmp_path):
         "N; X ;L\r\n4,25;1;0\r\n\r\n2;0;1,5\r\n;;\r\n",
         "My start\n\nx\tl\tn\tnote\n0\t1.5\t2\tcity\n1.0\t0\t425e-2\t\n",
         'x,y,l,n\n0,0,"1,5",2\n1,0,0,"4,25"',
+        "'x','l','n'\n'0',\" 1.5\",“2”\n\"1\",'0','4.25'",
+        "x,l,n\n1.5,0,4.25\n0.5,1.5,2",
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(text, read):
@@ -57,6 +59,10 @@ def test_x_is_the_first_axis(read):
         ("x,l,n\n0,1,1\n0,1,1", "line 3: box x = 0 already stands on line 2"),
         ("x,l,n\n1,1,1\n2,1,1", "line 3: x is 2"),
         ("x,l,n\n0.5,1,1\n1,1,1", "line 2: x is 0.5"),
+        ("x,l,n\n0.25,1,1\n0.75,1,1", "line 2: x is 0.25"),
+        ("x,l,n\n0.5,1,1\n2.5,1,1", "line 3: x is 2.5"),
+        ("x,y,l,n\n0.5,0,1,1\n1.5,0,1,1", "line 2: x is 0.5"),
+        ("x,l,n", "box x = 0 is missing"),
         ("x,y,l,n\n0,0,1,1\n1,1,1,1", "line 3: y is 1"),
         ("x,l,n\n0,-1,1\n1,1,1", "line 2: l is -1"),
         ("x,l,n\n0,1,nan\n1,1,1", "line 2: n must be a finite number"),

@@ -72,3 +72,16 @@ def test_files_that_cannot_be_read_say_why(field, tmp_path):
     xr.Dataset({"rain": ("day", [1.0])}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(InputError, match="not a result of agglo"):
         economy.open_result(path)
+
+
+def test_a_tilde_is_the_home_folder(field, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    economy.save_result(field, "~/run.nc")
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    xr.testing.assert_identical(economy.open_result(Path("~/run.nc")), field)
+    text = "[space]\nboxes = [6, 4]\nbox_size = 2\n[start]\nfile = '~/run.nc'"
+    for name, path in (("home/s.toml", "~/s.toml"), ("~no-user.toml", "~no-user.toml")):
+        Path(name).write_text(text)
+        assert (economy.start_densities(economy.load(path))[0] == field.l[-1]).all()

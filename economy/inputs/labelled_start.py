@@ -1,0 +1,108 @@
+"""A start taken from a result or an array, by its labels where it has any."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from economy.arrays import Floats, average
+from economy.errors import InputError
+from economy.inputs.start_state import StartState
+from economy.scenario import Space
+from economy.storage.labels import finite, last_of_first_replica, on_lattice, space_dims
+from economy.storage.results import reading, warn_if_unfinished
+
+_ROUND_OFF = 1e-6  # of a result that was saved in single precision
+
+
+def read_start_result(path: Path, space: Space) -> StartState:
+    with reading(path) as result:
+        warn_if_unfinished(result, path)
+        try:
+            return _of_result(result, space).checked()
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def state_of(start: Any, space: Space, grids: Collection[int]) -> StartState:
+    """From a result, or l and n stacked. An array is by box, or has one of `grids` cells a box."""
+    if isinstance(start, xr.Dataset):
+        return _of_result(start, space)
+    if _is_labelled(start):
+        start = _pair(start)
+    shapes = {(2, *(boxes * cells for boxes in space.boxes)): cells for cells in (1, *grids)}
+    if isinstance(start, list | tuple):
+        start = [_placed(part, space, grids) if _is_labelled(part) else part for part in start]
+    try:
+        values = np.array(start, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "start must be a result, or l and n stacked as arrays of one shape. "
+            "economy.open_result reads a result file."
+        ) from None
+    if values.shape not in shapes:
+        wanted = " or ".join(map(str, shapes))
+        raise InputError(f"start must have the shape {wanted}, not {values.shape}.")
+    return _of_cells(values, space)
+
+
+def _is_labelled(values: Any) -> bool:
+    return isinstance(values, xr.DataArray) and bool(space_dims(values))
+
+
+def _pair(stacked: xr.DataArray) -> list[xr.DataArray]:
+    """l and n, in that order unless their labels give another."""
+    others = set(stacked.dims) - {"replica", "time", *space_dims(stacked)}
+    if [stacked.sizes[dim] for dim in others] != [2]:
+        raise InputError(f"start needs one axis that holds l and n, but has {dict(stacked.sizes)}.")
+    (dim,) = others
+    names = [str(name).removesuffix("_cell") for name in stacked[dim].to_numpy()]
+    is_reversed = names in (["n", "l"], ["unemployed", "employed"])
+    return [stacked.isel({dim: index}) for index in ((1, 0) if is_reversed else (0, 1))]
+
+
+def _of_result(result: xr.Dataset, space: Space) -> StartState:
+    frame = last_of_first_replica(result)
+
+    def stacked(suffix: str, grids: Collection[int]) -> Floats:
+        return np.stack([_placed(finite(frame, name + suffix), space, grids) for name in "ln"])
+
+    if "l_cell" not in frame:
+        return StartState(stacked("", ()))
+    boxes = stacked("", ()) if "l" in frame else None
+    state = _of_cells(stacked("_cell", [frame.sizes.get("x_cell", 1) // space.boxes[0]]), space)
+    if boxes is None:
+        return state
+    if not np.allclose(boxes, state.boxes, rtol=0, atol=_ROUND_OFF * np.abs(boxes).max()):
+        raise InputError(
+            "The start's l and n are not the averages of its l_cell and n_cell, so one pair was "
+            'changed. Give only the pair that you mean, as in result[["l", "n"]].'
+        )
+    return StartState(boxes, state.cells)
+
+
+def _of_cells(values: Floats, space: Space) -> StartState:
+    cells = values.shape[1] // space.boxes[0]
+    if cells == 1:
+        return StartState(values)
+    with np.errstate(invalid="ignore"):  # values that are not finite are refused later
+        return StartState(average(values, cells, len(space.boxes)), values)
+
+
+def _placed(values: xr.DataArray, space: Space, grids: Collection[int]) -> Floats:
+    """One field by x and y."""
+    values = last_of_first_replica(values)
+    along_x = values.sizes.get("x_cell") or values.sizes.get("x", 1)
+    cells = next((cells for cells in grids if cells * space.boxes[0] == along_x), 1)
+    try:
+        values = on_lattice(values, space, cells)
+        if values.ndim > len(space.boxes):
+            raise InputError(f"it has an axis {values.dims[0]} as well.")
+    except InputError as error:
+        raise InputError(
+            f"The start does not fit space.boxes = {list(space.boxes)} with "
+            f"space.box_size = {space.box_size:g}: {error}"
+        ) from None
+    return np.array(values, dtype=float, order="C")
