@@ -1,0 +1,150 @@
+"""Findings on a result that xarray has rearranged or cut, and D_eff at the kink l = 1."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import compare
+import economy
+import meanfield
+import particles
+from validation.cases import Check, Finding, Keys
+from validation.scenarios import decades, draw, one_of, wage
+
+Reader = Callable[[xr.Dataset], Any]
+
+_ON_THE_TORUS: dict[str, Reader] = {
+    name: getattr(compare, name)
+    for name in (
+        "centre_seeding",
+        "employment_regions",
+        "negative_regions",
+        "settling",
+        "structure_factor",
+    )
+}
+
+
+def labels(random: np.random.Generator) -> Finding | None:
+    """The error is 0, or infinite if a finding changed or a part passed for the whole."""
+    keys = draw(random)
+    try:
+        faults = list(one_of(random, _rearranged, _cut, _at_the_kink)(random, keys))
+    except economy.NumericalError:
+        return None
+    return Finding(keys, np.inf if faults else 0.0, False, ", ".join(faults))
+
+
+def _rearranged(random: np.random.Generator, keys: Keys) -> Iterator[str]:
+    for result, readers in _results(random, keys):
+        other = result
+        for dim, size in result.sizes.items():
+            places = np.arange(size)
+            orders = places, places[::-1], np.roll(places, 1), random.permutation(size)
+            other = other.isel({dim: one_of(random, *orders)})
+        other = other.transpose(*random.permutation(list(result.dims)).tolist())
+        if random.random() < 0.3:
+            with tempfile.TemporaryDirectory() as folder:
+                other.to_netcdf(Path(folder, "again.nc"), engine="h5netcdf")
+                other = economy.open_result(Path(folder, "again.nc"))
+        for name, read in (readers | {"effective_diffusion": compare.effective_diffusion}).items():
+            if not _is_same(_answer(read, other), _answer(read, result)):
+                yield f"{name} of the rearranged {result.attrs['solver']}"
+
+
+def _cut(random: np.random.Generator, keys: Keys) -> Iterator[str]:
+    for result, readers in _results(random, keys):
+        solver, axis = result.attrs["solver"], one_of(random, *"xy"[: len(keys["space.boxes"])])
+        part = {axis: one_of(random, slice(1, None), slice(-1), slice(0, None, 2), 0)}
+        for name, read in readers.items():
+            if _answer(read, result.isel(part)) is not economy.InputError:
+                yield f"{name} of a part of the {solver}"
+        # D_eff is local, and the others go frame by frame.
+        frames = {"time": one_of(random, slice(3, None), slice(0, None, 3), -1), "replica": 1}
+        frames = {dim: index for dim, index in frames.items() if dim in result.dims}
+        for name, read, kept in (
+            ("d_eff", lambda r: compare.effective_diffusion(r[["l", "n"]]).d_eff, part | frames),
+            ("structure_factor", compare.structure_factor, frames),
+            ("negative_regions", compare.negative_regions, frames),
+        ):
+            if not _is_same(_answer(read, result.isel(kept)), read(result).isel(kept)):
+                yield f"{name} of a selection from the {solver}"
+        if _answer(compare.centre_seeding, result.isel(time=slice(2, None))) != economy.InputError:
+            yield f"centre_seeding of the {solver} without its start"
+
+
+def _at_the_kink(random: np.random.Generator, keys: Keys) -> Iterator[str]:
+    """With a whole number of particles in each box, which make l = 1."""
+    count, scale = int(random.integers(1, 20)), int(decades(random, 1, 300))
+    keys |= {
+        "space.box_size": (count / scale) ** (1 / len(keys["space.boxes"])),
+        "particles.scale": scale,
+        "meanfield.cells_per_box": int(random.integers(1, 8)),
+        "start.kind": "uniform",
+        "start.density": 2,
+        "run.t_end": 1e-6,
+    }
+    scenario, step = economy.load("paper", keys), 1e-5
+    slope = wage(keys, 1 + step * np.arange(3)) @ [-1.5, 2, -0.5] / step
+    right = keys["economy.diffusion"] - (slope if keys["reading.drift"] == "uphill" else -slope)
+    agents = particles.simulate(scenario)
+    start = np.stack([agents.l[0, 0], agents.n[0, 0]])
+    for result in agents, meanfield.solve(scenario, start=start):
+        found = compare.effective_diffusion(result).d_eff.isel(time=0)
+        if not np.allclose(found, right, rtol=1e-6, atol=1e-7):
+            yield f"D_eff of the {result.attrs['solver']} is {found.min():.4g}, not {right:.4g}"
+
+
+def _results(random: np.random.Generator, keys: Keys) -> list[tuple[xr.Dataset, dict[str, Reader]]]:
+    """A short run of each solver, with all that takes it and needs its whole space."""
+    t_end = min(8.0, 8 / keys["economy.alpha"])
+    keys |= {"run.t_end": t_end, "run.save_every": t_end / 16, "run.max_steps": 100_000}
+    keys |= {"meanfield.cells_per_box": one_of(random, 1, 2, 3), "particles.replicas": 3}
+    scenario = economy.load("paper", keys)
+    field, agents = meanfield.solve(scenario), particles.simulate(scenario)
+
+    def as_start(result: xr.Dataset) -> Any:
+        frame = result[["l", "n"]].sel(time=t_end)
+        frame = frame.sel(replica=0) if "replica" in frame.dims else frame
+        return meanfield.initial_state(scenario, frame.to_dataarray()).data
+
+    either = _ON_THE_TORUS | {"start": as_start}
+    of_field = {
+        "distance": lambda result: compare.distance(result, agents),
+        "stationary_state": lambda result: compare.stationary_state(result, 1).cells,
+    }
+    of_agents = {"agreement": lambda result: compare.agreement(field, result).by_time.distance}
+    return [(field, either | of_field), (agents, either | of_agents)]
+
+
+def _answer(read: Reader, result: xr.Dataset) -> Any:
+    """The finding, or else the class of the error."""
+    try:
+        return read(result)
+    except Exception as error:
+        return type(error)
+
+
+def _is_same(found: Any, right: Any) -> bool:
+    """To within round-off, and by label."""
+    if type(found) is not type(right):
+        return False
+    if is_dataclass(right) and not isinstance(right, type):
+        return all(map(_is_same, astuple(found), astuple(right)))
+    if isinstance(right, xr.Dataset):
+        return all(_is_same(found[name], right[name]) for name in right if name != "region")
+    if isinstance(right, xr.DataArray):
+        if dict(found.sizes) != dict(right.sizes):
+            return False
+        found, right = found.reindex_like(right).transpose(*right.dims).values, right.values
+    if isinstance(right, np.ndarray | float):
+        return np.allclose(found, right, rtol=1e-9, atol=1e-12, equal_nan=True)
+    return found == right
+
+
+CHECKS = {"labels": Check(labels, cases=300, quick_cases=12)}
