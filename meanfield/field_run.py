@@ -27,7 +27,7 @@ class FieldRun:
     def __init__(
         self,
         scenario: Scenario,
-        start: ArrayLike | None = None,
+        start: xr.Dataset | ArrayLike | None = None,
         law: Law | None = None,
         origin: str = "",
         is_balanced: bool = False,

@@ -17,13 +17,14 @@ from meanfield.field_run import FieldRun, check_size
 def solve(
     scenario: Scenario,
     *,
-    start: ArrayLike | None = None,
+    start: xr.Dataset | ArrayLike | None = None,
     law: Law | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Integrate eqs. 7-8 or a reduction of them, and return l and n as box averages and by cell.
 
-    `start` (l and n stacked, by box or by cell) and `law` take the place of the scenario's.
+    `start` and `law` take the place of the scenario's. `start` is a result, whose last frame is
+    taken, or l and n stacked, by box or by cell.
     `progress` is told the fraction done. Raises `NumericalError` if the run cannot go on.
     """
     require_scenario(scenario)
@@ -45,7 +46,7 @@ def record(
     scenario: Scenario,
     path: str | os.PathLike[str],
     *,
-    start: ArrayLike | None = None,
+    start: xr.Dataset | ArrayLike | None = None,
     checkpoint_every: float | None = None,
     progress: Progress | None = None,
 ) -> None:

@@ -109,13 +109,9 @@ def _open_saved(
     files: list[Path], settings: list[str], outputs: list[Path], force: bool
 ) -> tuple[list[Any], dict[str, Path]]:
     """The results, and their files by solver."""
-    from economy.storage.results import require_whole
-
     if settings:
         raise InputError("--set changes a scenario, and cannot change a saved result.")
     results = [economy.open_result(file) for file in files]
-    for result, file in zip(results, files, strict=True):
-        require_whole(result, file)
     saved = {result.attrs["solver"]: file for result, file in zip(results, files, strict=True)}
     if len(saved) < len(files):
         raise InputError(

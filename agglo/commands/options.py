@@ -12,6 +12,8 @@ import click
 
 import economy
 from economy import InputError, Scenario
+from economy.inputs.loading import dotted
+from economy.storage.paths import is_result_file
 
 Command = Callable[..., Any]
 
@@ -72,13 +74,13 @@ def positive(name: str, metavar: str, text: str) -> Callable[[Command], Command]
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    overrides = {}
+    overrides = []
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not (key and equals):
             raise InputError(f"--set takes KEY=VALUE, as in economy.q=0, not {setting!r}.")
-        overrides[key] = parse_value(text)
-    return overrides
+        overrides.append((key, parse_value(text)))
+    return dotted(overrides)
 
 
 def parse_range(text: str, key: str = "") -> tuple[str, tuple[float, float]]:
@@ -127,12 +129,7 @@ def parse_value(text: str) -> Any:
 
 
 def is_result(source: str) -> bool:
-    """Whether this names a saved result, by its ending or its first bytes."""
-    with suppress(OSError, ValueError):
-        if source not in economy.PRESETS and Path(source).is_file():
-            with Path(source).open("rb") as file:
-                return file.read(4) == b"\x89HDF" or source.lower().endswith(".nc")
-    return source.lower().endswith(".nc")
+    return source not in economy.PRESETS and is_result_file(source)
 
 
 def prepare_run(

@@ -50,11 +50,12 @@ def plot(
             "--d-eff draws a still picture of l as it is sensed: leave out --cells, and use no GIF."
         )
     options.check_outputs([output], force, inputs=[run])
+    from economy.storage.labels import as_run
     from economy.storage.results import reading, warn_if_unfinished
 
     kind = output.suffix.lower()[1:]
-    with reading(run) as result:
-        economy.scenario_of(result)
+    with reading(run) as saved:
+        result = as_run(saved)
         warn_if_unfinished(result, run)
         from agglo.figures.negative_diffusion import draw_negative
         from agglo.figures.snapshots import draw_result

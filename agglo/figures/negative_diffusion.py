@@ -9,7 +9,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure, SubFigure
 
 from agglo.figures.charts import COLOURS, draw_share
-from agglo.figures.snapshots import draw_map, pick_frames, pick_replica
+from agglo.figures.snapshots import draw_map, pick_frames, pick_replica, replica_name
 from compare import effective_diffusion, negative_regions
 from compare.observables.summaries import band
 from compare.theory.negative_bands import Definition
@@ -28,8 +28,9 @@ def draw_negative(
 ) -> None:
     """Write maps at a few times, above the negative area over time."""
     frames, solver = pick_frames(result, times, kind), result.attrs["solver"]
-    label = "mean field" if solver == "meanfield" else f"particles, replica {replica or 0}"
-    rows = {label: negative_frames(pick_replica(result, replica), frames, definition)}
+    picked = pick_replica(result, replica)
+    label = "mean field" if solver == "meanfield" else f"particles, replica {replica_name(picked)}"
+    rows = {label: negative_frames(picked, frames, definition)}
     figure = Figure(figsize=(max(7, 2.6 * len(frames) + 1.2), 5.8), layout="constrained")
     above, below = figure.subfigures(2, 1, squeeze=False)[:, 0]
     draw_maps(above, rows, scenario_of(result).space.lengths, definition)
@@ -40,10 +41,10 @@ def draw_negative(
 
 
 def negative_frames(result: xr.Dataset, frames: list[int], definition: Definition) -> xr.Dataset:
-    chosen = result.isel(time=frames)
-    return effective_diffusion(chosen, definition).assign(
-        count=negative_regions(chosen, definition)["count"]
-    )
+    chosen = result.isel(time=sorted(set(frames)))
+    found = effective_diffusion(chosen, definition)
+    found["count"] = negative_regions(chosen, definition)["count"]
+    return found.sel(time=result.time[frames])
 
 
 def draw_maps(

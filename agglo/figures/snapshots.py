@@ -176,7 +176,7 @@ def _fields(result: xr.Dataset, replica: int | None, cells: bool) -> tuple[list[
         return [result[f"{name}_cell" if cells else name] for name in "ln"], title
     if cells:
         raise InputError("--cells is for mean-field results, and these are particles.")
-    title = f"Particles at scale {scenario.particles.scale}, replica {replica or 0}"
+    title = f"Particles at scale {scenario.particles.scale}, replica {replica_name(result)}"
     return [result.l, result.n], title
 
 
@@ -185,8 +185,13 @@ def pick_replica(result: xr.Dataset, replica: int | None) -> xr.Dataset:
         if replica is not None:
             raise InputError("--replica is for particle results, and this is a mean field.")
         return result
-    if not 0 <= (replica or 0) < result.sizes["replica"]:
-        raise InputError(
-            f"--replica must be from 0 to {result.sizes['replica'] - 1}, not {replica}."
-        )
-    return result.isel(replica=replica or 0)
+    held = result.replica.to_numpy().tolist()
+    if replica is not None and replica not in held:
+        is_range = held == list(range(held[0], held[-1] + 1))
+        wanted = f"from {held[0]} to {held[-1]}" if is_range else f"one of {held}"
+        raise InputError(f"--replica must be {wanted}, not {replica}.")
+    return result.isel(replica=0 if replica is None else held.index(replica))
+
+
+def replica_name(picked: xr.Dataset) -> str:
+    return str(picked.replica.item()) if "replica" in picked.coords else "unknown"

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import economy
 from compare.observables.regions import above, label_regions, region_threshold
 from economy import Scenario
-from economy.arrays import Floats, Integers
+from economy.arrays import ROUND_OFF, Floats, Integers
 from economy.formulas.bisection import switches
 from economy.model.balance import samples
 
@@ -66,7 +66,7 @@ def second_stage(run: xr.Dataset) -> dict[str, float]:
         "survivors": after / before if before else math.nan,
         "correlation": _mean([_correlation(*pair) for pair in zip(l, n, strict=True)]),
         "fluctuation": _mean(spreads[inside] / means[inside]),
-        "empty_area": float((l < 1).mean()),
+        "empty_area": float((l < 1 - ROUND_OFF).mean()),
     }
 
 

@@ -15,6 +15,7 @@ from economy import InputError, NumericalError, Scenario, law_of, scenario_of
 from economy.arrays import Floats, average
 from economy.limits import require_memory
 from economy.model.balance import Balance
+from economy.storage.labels import as_run, finite
 from economy.storage.results import with_notes
 from meanfield.equations.jacobian import Discretised
 from meanfield.field_run import field_result
@@ -73,7 +74,8 @@ def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState
     if "l_cell" not in field or "law" in field.attrs:
         raise InputError("Stationary states need a mean-field result under its scenario's own law.")
     check_solvable(scenario)
-    begin = np.stack([field.l_cell[-1], field.n_cell[-1]]).ravel()
+    field = as_run(field).isel(time=[-1])
+    begin = np.stack([finite(field, "l_cell"), finite(field, "n_cell")]).ravel()
     equation, u = discretise(scenario), begin
     residual = residual_of(scenario, equation.rate(u), u)
     sums = np.ones((1, u.size))
