@@ -37,10 +37,12 @@ class Ensemble:
         threads: int | None,
         law: Law | None = None,
         first: int = 0,
+        fineness: float = 1.0,
     ) -> None:
         self.scenario, self._particles, self._notes = scenario, int(counts.sum()), notes
         self._numbers = range(first, first + scenario.particles.replicas)
-        self._law, self._begin = law, partial(Replica, scenario, law or law_of(scenario), counts)
+        self._law, self._counts = law, counts
+        self._begin = partial(Replica, scenario, law or law_of(scenario), fineness)
         self._threads = min(available_threads(threads), len(self._numbers))
         self._threads_each = max(1, available_threads(threads) // len(self._numbers))
         self._team, self._turn_took = Team(self._threads), 1.0
@@ -60,7 +62,7 @@ class Ensemble:
         frames = np.empty((2, len(self._numbers), len(times), *self.scenario.space.boxes))
 
         def run(place: int, report: Progress) -> tuple[int, float]:
-            replica = self._begin(self._numbers[place])
+            replica = self._begin(self._counts, self._numbers[place])
             for frame, t_stop in enumerate(times):
                 for t in replica.advance_to(t_stop, self._threads_each):
                     report(t / times[-1])
@@ -118,7 +120,7 @@ class Ensemble:
 
     @cached_property
     def _replicas(self) -> list[Replica]:
-        return [self._begin(number) for number in self._numbers]
+        return [self._begin(self._counts, number) for number in self._numbers]
 
     def _steps_so_far(self) -> tuple[float, str | None]:
         reached = [replica.t for replica in self._replicas]

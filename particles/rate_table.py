@@ -30,9 +30,10 @@ class Rules(NamedTuple):
     diffusion: float
     quitting: float
     signed: bool
+    fineness: float  # steps in the place of one, to measure their error
 
 
-def make_rules(scenario: Scenario, law: Law) -> Rules:
+def make_rules(scenario: Scenario, law: Law, fineness: float) -> Rules:
     sensing = law.sensing(scenario.space.boxes, scenario.space.box_size)
     return Rules(
         sensing.program,
@@ -43,6 +44,7 @@ def make_rules(scenario: Scenario, law: Law) -> Rules:
         sensing.diffusion,
         sensing.quitting,
         sensing.signed,
+        float(fineness),
     )
 
 

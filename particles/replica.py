@@ -12,14 +12,19 @@ from particles.exact.stepping import ExactRun
 from particles.fast.stepping import FastRun
 
 
-def start_run(scenario: Scenario, law: Law, counts: Integers) -> ExactRun | FastRun:
-    return (ExactRun if scenario.particles.method == "exact" else FastRun)(scenario, law, counts)
+def start_run(
+    scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
+) -> ExactRun | FastRun:
+    method = ExactRun if scenario.particles.method == "exact" else FastRun
+    return method(scenario, law, counts, fineness)
 
 
 class Replica:
-    def __init__(self, scenario: Scenario, law: Law, counts: Integers, number: int) -> None:
+    def __init__(
+        self, scenario: Scenario, law: Law, fineness: float, counts: Integers, number: int
+    ) -> None:
         self._scenario, self._law, self._number = scenario, law, number
-        self._run = start_run(scenario, law, counts)
+        self._run = start_run(scenario, law, counts, fineness)
         self._run.place(replica_stream(scenario, number))
         work = self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size)
         self.pace = Pace(int(work), scenario.run.max_steps)

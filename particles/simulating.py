@@ -3,12 +3,13 @@
 import os
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from economy import Law, Scenario, law_of, start_counts, start_densities
 from economy.arrays import Floats, Integers
 from economy.errors import warn
 from economy.inputs.loading import require_scenario
-from economy.inputs.starts import rounded, rounding_note
+from economy.inputs.starts import check_reach, given_start, rounded, rounding_note
 from economy.limits import require_disk
 from economy.running.progress import Progress
 from economy.running.recording import Recording
@@ -21,19 +22,25 @@ from particles.step_warnings import note_at_start
 def simulate(
     scenario: Scenario,
     *,
+    start: xr.Dataset | ArrayLike | None = None,
     law: Law | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Run every replica from the same box counts, and return l and n by box.
 
-    `law` takes the place of the scenario's. Replicas, or the parts of a large one, run on `threads`
-    threads, by default one a core, with the same bits however many there are. `progress` is told
-    the fraction done.
+    `start` and `law` take the place of the scenario's. A start is a result, of which the last frame
+    of the first replica is used, or l and n stacked. Particles are placed anew within their boxes.
+    Replicas, or the parts of a large one, run on `threads` threads, by default one a core, with the
+    same bits however many there are. `progress` is told the fraction done.
     Raises `NumericalError` if a run cannot go on.
     """
     require_scenario(scenario)
-    return simulate_from(scenario, start_densities(scenario, law=law), law, threads, progress)
+    if start is None:
+        wanted = start_densities(scenario, law=law)
+    else:
+        check_reach(scenario, wanted := given_start(scenario, start), law)
+    return simulate_from(scenario, wanted, law, threads, progress)
 
 
 def record(
@@ -63,12 +70,15 @@ def simulate_from(
     threads: int | None = None,
     progress: Progress | None = None,
     first: int = 0,
+    fineness: float = 1.0,
 ) -> xr.Dataset:
-    """From the `wanted` densities. The replicas take the random streams from number `first` on."""
+    """From the `wanted` densities. The replicas take the random streams from number `first` on,
+    and `fineness` steps in the place of one.
+    """
     counts = rounded(scenario, wanted)
     check_size(scenario, int(counts.sum()), threads)
     notes = _start_notes(scenario, law or law_of(scenario), counts, wanted)
-    return Ensemble(scenario, counts, notes, threads, law, first).in_memory(progress)
+    return Ensemble(scenario, counts, notes, threads, law, first, fineness).in_memory(progress)
 
 
 def _start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats) -> list[str]:

@@ -39,8 +39,10 @@ class ExactRun:
 
     work_per_particle = 1.0
 
-    def __init__(self, scenario: Scenario, law: Law, counts: Integers) -> None:
-        self._rules = make_rules(scenario, law)
+    def __init__(
+        self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
+    ) -> None:
+        self._rules = make_rules(scenario, law, fineness)
         self._table = tabulate(self._rules, int(counts.sum()))
         self._market = make_market(counts, self._rules, self._table)
         self.employed, self.mobile = self._market.employed, self._market.mobile
@@ -110,7 +112,10 @@ def _advance(
             return t, steps, False, coarseness
 
         # Waiting times have no memory, so a wait that is cut short is simply drawn again.
-        limit = min(fixed_dt or longest, t_stop - t)
+        limit = fixed_dt or longest
+        if rules.fineness > 1:
+            limit = min(limit, 1 / total) / rules.fineness
+        limit = min(limit, t_stop - t)
         wait = random.standard_exponential() / total
         coarseness += min(wait, limit) ** 2 * _MOVE_FRACTION / longest
         if not wait < limit:

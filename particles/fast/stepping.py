@@ -40,8 +40,10 @@ class FastRun:
 
     work_per_particle = 0.2  # beside the update of a cell, for pacing
 
-    def __init__(self, scenario: Scenario, law: Law, counts: Integers) -> None:
-        self._rules = make_rules(scenario, law)
+    def __init__(
+        self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
+    ) -> None:
+        self._rules = make_rules(scenario, law, fineness)
         self._table = tabulate(self._rules, int(room_for(counts.sum(axis=0).max())))
         self._boxes = make_boxes(counts, self._rules, self._table)
         self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
@@ -103,7 +105,7 @@ def _advance(
         last_dt, dt = dt, 0.0
         going_on = t < t_stop and steps < most_steps
         if going_on:
-            dt = _equal_step(t_stop - t, fixed_dt or longest)
+            dt = _equal_step(t_stop - t, (fixed_dt or longest) / rules.fineness)
             if not dt > 0:
                 return t, steps, False, coarseness, table
             coarseness += dt * dt / max(needed, 1e-300)
