@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from economy.kernels.disk_cache import DiskCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,10 +24,10 @@ def kernel(function: Function, **options: Any) -> Function:
     # anything called in another. Its cache is keyed by name, so the name carries all of them.
     folders = (_package(__file__), _package(function.__code__.co_filename))
     function.__qualname__ += f"_{_fingerprint(folders)}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # a read-only install with no home folder
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # a read-only install with no home folder
+        compiled._cache = DiskCache(function)
+    return cast(Function, compiled)
 
 
 def lean(function: Function) -> Function:

@@ -1,6 +1,9 @@
 import os
+import runpy
 import subprocess
 import sys
+
+import pytest
 
 import economy
 import meanfield
@@ -34,6 +37,54 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     blocked.write_text("a file, so that not even root can make the folder")
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert python("import caller; print(caller.call())", tmp_path, **nowhere) == "5"
+
+
+@pytest.fixture
+def twice(tmp_path, monkeypatch):
+    """Loads a kernel anew, as another process would. Gives its value, and whether it was cached."""
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "own.py").write_text(f"{HEADER}@kernel\ndef twice(x):\n    return 2 * x\n")
+
+    def call(x):
+        kernel = runpy.run_path(str(tmp_path / "own.py"), run_name="__main__")["twice"]
+        return kernel(x), bool(kernel.stats.cache_hits)
+
+    return call
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: content[: len(content) // 2],
+        lambda content: (
+            content[: len(content) // 4].ljust(len(content) // 2, b"\0")
+            + content[len(content) // 2 :]
+        ),
+    ],
+    ids=["empty", "cut short", "a hole"],
+)
+def test_a_damaged_cache_is_compiled_anew_and_mended(ending, damage, twice, tmp_path):
+    twice(4)
+    (file,) = tmp_path.rglob(f"*.{ending}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [twice(4), twice(4)] == [(8, False), (8, True)]
+
+
+@pytest.mark.parametrize("room", [0, 3000], ids=["for nothing", "for the index"])
+def test_a_full_disk_costs_only_the_cache(room, twice, tmp_path):
+    resource = pytest.importorskip("resource")
+    twice(4)
+    next(tmp_path.rglob("*.nbi")).unlink()  # the next index names the file of this other type
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+    try:
+        found = twice(0.25)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert len(list(tmp_path.rglob("*.nbi"))) == bool(room)
+    assert [found, twice(0.25), twice(0.25)] == [(0.5, False), (0.5, False), (0.5, True)]
 
 
 def test_a_new_process_with_other_parameters_compiles_nothing(tmp_path):
