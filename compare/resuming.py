@@ -10,6 +10,7 @@ import xarray as xr
 import economy
 from economy import InputError, Scenario
 from economy.errors import warn
+from economy.paths import expanded
 from economy.running.progress import Progress
 from economy.running.recording import Recordable, Recording
 from economy.storage.growing_file import read_checkpoints, replaced_by
@@ -29,10 +30,12 @@ def resume(
     """Finish the run in a result file, or extend it to `t_end`, with an unbroken run's bits.
 
     `max_steps` takes the place of `run.max_steps`. A file with no checkpoint is run again from its
-    first frame, and checked on the way. Returns False if there was nothing to do.
+    first frame, and checked on the way. Attributes that were added to the file stay.
+    Returns False if there was nothing to do.
     """
-    source = _latest_file(Path(path))
-    if source != Path(path) and Path(path).exists():
+    path = expanded(path)
+    source = _latest_file(path)
+    if source != path and path.exists():
         if t_end is not None:
             raise InputError(
                 f"{source} is an unfinished run that is to replace {path}. Finish it first, by "
@@ -50,12 +53,13 @@ def resume(
         if (made_by := earlier.attrs.get("agglo_version")) != version("agglo"):
             warn(f"{source} was made by agglo {made_by}, whose bits may differ from this one's.")
         run = _run_from(earlier, scenario, threads)
-        recording = Recording(run, path, checkpoint_every, progress)
-        if not recording.go_on_from(source.resolve(), earlier, read_checkpoints(source)):
-            warn(f"{source} has no checkpoint for this, so the run is repeated from t = 0.")
-        if reached == own.run.t_end and not own.run.ends_on_grid:
-            warn(f"The frame at t = {reached:g} gives way, since the longer run has none there.")
-        recording.finish()
+        times, checkpoints = earlier.time.to_numpy(), read_checkpoints(source)
+    recording = Recording(run, path, checkpoint_every, progress)
+    if not recording.go_on_from(source.resolve(), times, checkpoints):
+        warn(f"{source} has no checkpoint for this, so the run is repeated from t = 0.")
+    if reached == own.run.t_end and not own.run.ends_on_grid:
+        warn(f"The frame at t = {reached:g} gives way, since the longer run has none there.")
+    recording.finish()
     return True
 
 

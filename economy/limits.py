@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from economy.errors import InputError, warn
+from economy.paths import expanded
 from economy.scenario import Run
 
 MOST_AGENTS = 1e15  # counts stay exact in floating point
@@ -69,7 +70,7 @@ def require_room(
 
 def require_disk(size: float, path: str | os.PathLike[str]) -> None:
     """A growing result stands on the disk twice: as last saved, and as a draft."""
-    folder = next(parent for parent in Path(path).resolve().parents if parent.exists())
+    folder = next(parent for parent in expanded(path).resolve().parents if parent.exists())
     free = shutil.disk_usage(folder).free
     message = (
         f"Unpacked, the frames take {size / 1e9:.3g} GB, and up to twice that while the run goes "

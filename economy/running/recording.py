@@ -13,11 +13,13 @@ import xarray as xr
 
 from economy.arrays import Floats
 from economy.errors import InputError, NumericalError
+from economy.paths import expanded
 from economy.running.interrupts import Interrupts
 from economy.running.progress import Progress
 from economy.scenario import Scenario
 from economy.storage.checkpoints import State, UnusableState, pack, require, take, unpack
 from economy.storage.growing_file import Draft, replaced_by
+from economy.storage.results import reading
 from economy.storage.safe_writing import fingerprint, only_writer, put_in_place, understudy
 
 _LAYOUT = 1  # of a checkpoint. Raise it with any change to a solver's state or steps
@@ -58,22 +60,25 @@ class Recording:
         if every is not None and not every >= 0:
             raise InputError(f"The time between checkpoints must be at least 0, not {every}.")
         self._run, self._plan, self._every, self._progress = run, run.scenario.run, every, progress
-        self._name, self._path = os.fspath(path), Path(path).resolve()
+        self._name, self._path = os.fspath(path), expanded(path).resolve()
         # An earlier result stays until this one is whole.
         self._replaces = fingerprint(self._path) if self._path.exists() else ""
         self._target = understudy(self._path) if self._replaces else self._path
         self._draft = Draft(self._path.with_name(f".{self._path.name}.draft"))
         self._base: Path | None = None  # the file that has the frames written so far
-        self._earlier: xr.Dataset | None = None
+        self._earlier_times: Floats = np.empty(0)  # of the frames of a run that is taken up
         self._written, self._batch = 0, list[Floats]()
         self._latest = self._last_on_grid = b""
         self._saved_time, self._saving_took = -math.inf, 0.0
         self._interrupts = Interrupts()
 
-    def go_on_from(self, source: Path, earlier: xr.Dataset, checkpoints: list[bytes]) -> bool:
-        """Take up the run in `source`. Returns False if it must be repeated from its start."""
-        self._target, self._earlier = source, earlier
-        self._saved_time, old_times = float(earlier.time[-1]), earlier.time.to_numpy()
+    def go_on_from(self, source: Path, old_times: Floats, checkpoints: list[bytes]) -> bool:
+        """Take up the run in `source`. Returns False if it must be repeated from its start.
+
+        The file must be closed before `finish`, since Windows does not replace an open one.
+        """
+        self._target, self._earlier_times = source, old_times
+        self._saved_time = float(old_times[-1])
         for content in checkpoints:
             with suppress(UnusableState):
                 state = unpack(content)
@@ -171,7 +176,7 @@ class Recording:
         if self._frames > 1 and self._is_ahead:
             with suppress(OSError):
                 self._save()
-        elif self._earlier is None and self._base:
+        elif self._base and not self._earlier_times.size:
             self._base.unlink()
             self._saved_time = -math.inf
 
@@ -208,17 +213,19 @@ class Recording:
             self._draft.write(frames, self._written)
         else:
             self._draft.create(frames, self._plan.frames)
+            if self._earlier_times.size:
+                self._draft.keep_attributes(self._target)
         self._written, self._batch = self._frames, []
 
     def _check_repeats(self, frames: xr.Dataset) -> None:
         """Frames that the file has already must come out as they were."""
-        if self._earlier is None:
+        times = np.intersect1d(frames.time, self._earlier_times)
+        if not times.size:
             return
-        times = frames.time.to_numpy()
-        times = times[self._earlier.indexes["time"].get_indexer(times) >= 0]
-        for name in ("l", "n") if times.size else ():
-            if not np.array_equal(
-                frames[name].sel(time=times), self._earlier[name].sel(time=times)
+        with reading(self._target) as earlier:
+            if not all(
+                np.array_equal(frames[name].sel(time=times), earlier[name].sel(time=times))
+                for name in ("l", "n")
             ):
                 raise InputError(
                     f"{self._name} cannot be carried on: run again, its frames come out "
@@ -231,6 +238,8 @@ class Recording:
             try:
                 yield
             except OSError as error:
+                if error.errno is None and self._earlier_times.size:  # HDF5's own have no number
+                    raise InputError(f"{self._name} is damaged: {error}") from None
                 raise OSError(error.errno, error.strerror or str(error), self._name) from None
 
     def _how_to_go_on(self, error: BaseException) -> str:

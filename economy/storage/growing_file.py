@@ -1,6 +1,7 @@
 """A result file that grows. It is a draft beside the real one, which it replaces when whole."""
 
 import io
+import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,10 +12,18 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from economy.errors import warn
 from economy.storage.results import PACKED
 
 _CHECKPOINTS = "checkpoints"  # a group, which xarray.open_dataset passes over
 _CHUNK_VALUES, _MOST_CHUNK_VALUES = 4096, 2**22
+# agglo's own attributes that a result has only at times. Any other that it lacks is the user's.
+_OCCASIONAL = {"unfinished", "replaces", "notes"}
+# These say how one file stores its values, and would be false of another.
+_OF_LAYOUT = re.compile(
+    r"CLASS|NAME|(DIMENSION|REFERENCE)_LIST|_(Netcdf4|NC|nc3|FillValue|Unsigned).*"
+    r"|scale_factor|add_offset|missing_value|coordinates"
+)
 
 
 class Draft:
@@ -41,6 +50,18 @@ class Draft:
         )
         self._open()
 
+    def keep_attributes(self, source: Path) -> None:
+        """After `create`, take over those that a user added to `source` or to its variables."""
+        with h5py.File(source, "r") as earlier:
+            for place in ["/", *(name for name in earlier if name != _CHECKPOINTS)]:
+                if place not in self._file:
+                    warn(f"{place} was added to {source.name}, and the repeated run lacks it.")
+                    continue
+                old, new = earlier[place].attrs, self._file[place].attrs
+                for name in old:
+                    if not (name in new or _OF_LAYOUT.fullmatch(name)):
+                        new.create(name, old[name], dtype=old.get_id(name).dtype)
+
     def copy(self, source: Path) -> None:
         self.path.unlink(missing_ok=True)
         shutil.copyfile(source, self.path)
@@ -57,12 +78,7 @@ class Draft:
         self._check()
 
     def close(self, attrs: dict[str, Any], checkpoints: Sequence[bytes]) -> None:
-        stored = self._file.attrs
-        for name in [name for name in stored if name not in attrs and not name.startswith("_")]:
-            del stored[name]
-        for name, value in attrs.items():
-            if name not in stored or stored[name] != value:
-                stored[name] = value
+        _update(self._file.attrs, attrs)
         group = self._file.create_group(_CHECKPOINTS, track_order=True)
         for number, content in enumerate(checkpoints):
             name = f"state{number}"
@@ -104,6 +120,29 @@ def replaced_by(path: Path) -> str:
     with suppress(OSError), h5py.File(path, "r") as file:
         return str(file.attrs.get("replaces", ""))
     return ""
+
+
+def _update(stored: Any, attrs: dict[str, Any]) -> None:
+    """HDF5 counts each attribute that was ever created, in two bytes. So they change in place."""
+    for name in _OCCASIONAL & set(stored) - set(attrs):
+        del stored[name]
+    if all(name in stored and _can_hold(stored.get_id(name), attrs[name]) for name in attrs):
+        for name, value in attrs.items():
+            if not np.array_equal(stored[name], value):
+                stored.modify(name, value)
+        return
+    # The count may have run out, and it begins again only when no attribute is left.
+    kept = {name: (stored[name], stored.get_id(name).dtype) for name in stored}
+    for name in kept:
+        del stored[name]
+    for name, (value, dtype) in (kept | {name: (attrs[name], None) for name in attrs}).items():
+        stored.create(name, value, dtype=dtype)
+
+
+def _can_hold(attribute: Any, value: Any) -> bool:
+    """Text of a fixed length would cut a longer one short, and an integer would round a float."""
+    dtype = object if isinstance(value, str) else np.asarray(value).dtype
+    return attribute.dtype == dtype and np.prod(attribute.shape) == np.size(value)
 
 
 def _chunks(values: xr.DataArray, frames: int) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from economy.errors import InputError
+from economy.errors import InputError, warn
 
 
 @contextmanager
@@ -43,21 +43,24 @@ def fingerprint(path: Path) -> str:
 
 @contextmanager
 def only_writer(path: Path) -> Iterator[None]:
-    """Refuse a second process, where the disk has locks. A lock ends with its process."""
-    lock = path.with_name(f".{path.name}.lock")
-    with lock.open("a") as file:
-        with suppress(ImportError, OSError):
-            import fcntl
+    """Refuse a second writer. A lock ends with its process."""
+    from filelock import FileLock, Timeout  # here, so that --help does not wait for it
 
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"Another agglo is writing {path}.") from None
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                lock.unlink()
+    lock = FileLock(path.with_name(f".{path.name}.lock"))
+    try:
+        lock.acquire(timeout=0.2)  # time to clear the mark that a killed writer may have left
+    except Timeout:
+        raise InputError(f"Another agglo is writing {path}.") from None
+    except (OSError, NotImplementedError) as error:
+        if not Path(lock.lock_file).exists():  # nothing can be written there
+            raise
+        warn(f"{path} cannot be locked, so let no other agglo write it meanwhile: {error}")
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # while it is held, so that it is never the next writer's
+            Path(lock.lock_file).unlink()
+        lock.release()
 
 
 @contextmanager

@@ -1,14 +1,19 @@
 """A run that is stopped, by whatever means, ends with the bits of one that was not."""
 
+import errno
+import itertools
 import os
 import signal
 import subprocess
 import sys
 import time
 import tracemalloc
+from contextlib import suppress
+from pathlib import Path
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
@@ -194,7 +199,6 @@ def test_frames_before_a_failure_are_kept_and_can_be_carried_on(path):
     xr.testing.assert_identical(economy.open_result(path), whole)
 
 
-@posix
 def test_two_runs_cannot_write_one_file(path):
     def intrude(fraction):
         with pytest.raises(InputError, match="Another agglo is writing"):
@@ -202,6 +206,111 @@ def test_two_runs_cannot_write_one_file(path):
 
     meanfield.record(scenario({"run.t_end": 0.1}), path, progress=intrude)
     assert economy.open_result(path).solver == "meanfield"
+
+
+@posix
+def test_nor_without_fcntl_where_a_killed_writer_leaves_no_obstacle(path):
+    code = """
+import sys, pathlib
+sys.modules["fcntl"] = None
+from economy.storage.safe_writing import only_writer
+with only_writer(pathlib.Path("run.nc")):
+    print("writing", flush=True)
+    sys.stdin.read()
+"""
+
+    def writer():
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        return subprocess.Popen([sys.executable, "-c", code], cwd=path.parent, text=True, **pipes)
+
+    with writer() as first:
+        assert first.stdout.readline() == "writing\n"
+        assert "Another agglo is writing" in writer().communicate()[1]
+        first.kill()
+    assert writer().communicate()[0] == "writing\n"
+
+
+def test_a_disk_without_locks_is_written_with_a_warning(path, monkeypatch):
+    def refuse(*_given):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.warns(AggloWarning, match="cannot be locked"):
+        meanfield.record(scenario({"run.t_end": 0.1}), path)
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("state", ["stopped", "waiting", "saved whole"])
+def test_no_open_file_is_replaced_or_removed_as_windows_demands(state, path, monkeypatch):
+    def refusing(act):
+        def checked(*paths, **options):
+            if {Path(file.path) for file in psutil.Process().open_files()} & {*paths}:
+                raise PermissionError(errno.EACCES, "It is being used by another process")
+            return act(*paths, **options)
+
+        return checked
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(Path, name, refusing(getattr(Path, name)))
+    if state == "waiting":
+        path.write_text("earlier")
+    begin(path, is_whole=state == "saved whole")
+    with quietly():
+        compare.resume(path, t_end=6 if state == "saved whole" else None, checkpoint_every=0)
+    xr.testing.assert_identical(economy.open_result(path), particles.simulate(scenario()))
+
+
+def begin(path, is_whole=False):
+    if is_whole:
+        economy.save_result(particles.simulate(scenario({"run.t_end": 3})), path)
+    else:
+        with pytest.raises(KeyboardInterrupt):
+            particles.record(scenario(), path, **stop_after(3))
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_attributes_that_the_user_added_stay(is_whole, path):
+    begin(path, is_whole)
+    added = {"author": "Zoë", "grid": [1.5, 2.5], "checked": True, "_id": np.bytes_("x")}
+    with h5py.File(path, "r+") as file:
+        for place in ("/", "l", "time"):
+            file[place].attrs.update(added)
+        # As NetCDF's own tools write text. The longer scenario must not be cut to this length.
+        file.attrs["scenario"] = np.bytes_(file.attrs["scenario"])
+    with quietly():
+        compare.resume(path, t_end=10.5, checkpoint_every=0)
+    with h5py.File(path, "r+") as file:
+        for place, name in itertools.product(("/", "l", "time"), added):
+            assert np.array_equal(file[place].attrs.pop(name), added[name])
+    longer = particles.simulate(scenario({"run.t_end": 10.5}))
+    xr.testing.assert_identical(economy.open_result(path), longer)
+
+
+def test_checkpoints_create_no_attribute_since_hdf5_counts_those_in_two_bytes(path):
+    seen = set()
+
+    def look(fraction):
+        if path.exists():
+            with h5py.File(path) as file:
+                newest = max(h5py.h5a.get_info(file.id, n.encode()).corder for n in file.attrs)
+                seen.add((newest, file.attrs["steps"]))
+
+    meanfield.record(scenario(), path, checkpoint_every=0, progress=look)
+    assert len({newest for newest, _ in seen}) == 1 < len(seen)
+
+
+@pytest.mark.slow
+def test_a_file_whose_count_of_attributes_has_run_out_goes_on(path):
+    particles.record(scenario({"run.t_end": 3}), path)
+    with h5py.File(path, "r+") as file:
+        owner, kind, space = file.id, h5py.h5t.NATIVE_INT8, h5py.h5s.create(h5py.h5s.SCALAR)
+        with suppress(OSError, RuntimeError):
+            for _ in range(2**16):
+                h5py.h5a.create(owner, b"spent", kind, space).close()
+                h5py.h5a.delete(owner, b"spent")
+            pytest.skip("This HDF5 has no such limit.")
+    compare.resume(path, t_end=6, checkpoint_every=0)
+    xr.testing.assert_identical(economy.open_result(path), particles.simulate(scenario()))
 
 
 def test_memory_does_not_grow_with_the_frames(path, monkeypatch):
