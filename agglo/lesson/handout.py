@@ -3,13 +3,13 @@
 import re
 from functools import cache
 
-import matplotlib
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 
+from agglo.figures.style import page_style
 from agglo.lesson.exercises import exercises
 from agglo.lesson.steps import STEPS, TEXT, Step, picture
 from agglo.pages.templating import embedded, template
@@ -46,6 +46,7 @@ def prose(markdown: str) -> Markup:
 
 
 @cache
+@page_style()
 def _typeset(tex: str, is_display: bool) -> Markup:
     """A picture with the glyphs' outlines, so that it needs no font."""
     tex = " ".join(tex.split())
@@ -55,8 +56,7 @@ def _typeset(tex: str, is_display: bool) -> Markup:
     width, height, depth = width + 2 * _MARGIN, height + 2 * _MARGIN, depth + _MARGIN
     figure = Figure(figsize=(width / 72, height / 72))
     figure.text(_MARGIN / width, depth / height, formula, fontproperties=font)
-    with matplotlib.rc_context({"svg.fonttype": "path"}):
-        source = embedded(figure, transparent=True)
+    source = embedded(figure, transparent=True)
     em = 1.1 / _POINTS
     return Markup(
         '<img class="math{}" alt="{}" style="width: {:.2f}em; vertical-align: {:.2f}em" src="{}">'

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
+from agglo.figures.style import page_style
 from agglo.lesson import views
 from agglo.pages.templating import embedded
 
@@ -49,6 +50,6 @@ STEPS = (
 @cache
 def picture(step: Step, value: float) -> tuple[str, str]:
     """The view's figure as a data address, and its caption."""
-    with _drawing:
+    with _drawing, page_style():
         figure, caption = step.view(value)
         return embedded(figure), caption

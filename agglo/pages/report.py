@@ -22,6 +22,7 @@ from agglo.figures.charts import (
 )
 from agglo.figures.negative_diffusion import draw_maps, negative_frames
 from agglo.figures.snapshots import spread_evenly
+from agglo.figures.style import page_style
 from agglo.pages.templating import embedded, template
 from agglo.text.formatting import percent, percent_range
 from agglo.text.verdict import MEASURE_LABELS
@@ -52,6 +53,7 @@ _READINGS = {
 }
 
 
+@page_style()
 def render_report(comparison: Comparison, name: str, settings: Sequence[str] = ()) -> str:
     """The page. `name` and `settings` say what the user asked for, and are shown as text."""
     scenario, field, agents = comparison.scenario, comparison.meanfield, comparison.particles

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jinja2
-import matplotlib
 from matplotlib.figure import Figure
 
 
@@ -25,9 +24,8 @@ def template(name: str, **filters: Callable[..., Any]) -> jinja2.Template:
 
 
 def embedded(figure: Figure, **options: Any) -> str:
-    """The figure as a data address. `options` are for `savefig`."""
+    """A figure as a data address, for use within `page_style`. `options` are for `savefig`."""
     picture = io.BytesIO()
-    # With no date and fixed ids, the same run gives the same page.
-    with matplotlib.rc_context({"svg.hashsalt": "agglo", "savefig.bbox": "standard"}):
-        figure.savefig(picture, format="svg", metadata={"Date": None}, **options)
+    # With no date, the same run gives the same page.
+    figure.savefig(picture, format="svg", metadata={"Date": None}, **options)
     return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode('ascii')}"

@@ -6,6 +6,7 @@ import pytest
 
 import compare
 import economy
+from agglo.lesson import handout, steps
 from agglo.pages import report
 
 HOSTILE = '</title></script><img src=x onerror="document.body.remove()">{{ 7 * 7 }} $x$ &amp;'
@@ -137,3 +138,23 @@ def test_the_users_text_stays_text(show, tmp_path):
     assert "as eq. 37 is printed" in page.inner_text("#readings")
     (tmp_path / "copied.toml").write_text(page.inner_text("#scenario"))
     assert economy.load(tmp_path / "copied.toml") == scenario
+
+
+@pytest.mark.slow
+def test_a_users_matplotlibrc_changes_no_page(comparison, tmp_path, monkeypatch):
+    def pages():
+        step = steps.STEPS[5]
+        return [
+            report.render_report(comparison, "paper"),
+            steps.picture.__wrapped__(step, step.first),
+            handout._typeset.__wrapped__("l^2", False),
+        ]
+
+    monkeypatch.chdir(tmp_path)
+    habits = {"svg.image_inline": False, "svg.fonttype": "none", "savefig.bbox": "tight"}
+    habits |= {"text.usetex": True, "figure.autolayout": True, "text.color": "white"}
+    with matplotlib.rc_context(habits):
+        styled = pages()
+        assert matplotlib.rcParams["text.usetex"]
+    assert [page == plain for page, plain in zip(styled, pages(), strict=True)] == [True] * 3
+    assert not list(tmp_path.iterdir())
