@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from agglo.commands import compare, init, krugman, lesson, plot, solvers, studies, sweep, theory
+from agglo.commands.streams import guard_streams
 from agglo.commands.terminal import reporting_failures, treat_as_ctrl_c
 
 _BY_PURPOSE = {
@@ -71,7 +72,9 @@ def start() -> None:
     # and once more at the end, would take a second.
     gc.set_threshold(100_000)
     treat_as_ctrl_c()
+    guard_streams()
     try:
-        main(prog_name="agglo")
+        with reporting_failures():  # --help is written before any command is invoked
+            main(prog_name="agglo")
     finally:
         gc.freeze()

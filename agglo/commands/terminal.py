@@ -72,10 +72,10 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
 
 
 class ProgressBars:
-    """One bar for each solver in turn."""
+    """One bar for each solver in turn, on a terminal only."""
 
     def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
+        self._quiet = quiet or not (sys.stderr and sys.stderr.isatty())
         self._solver = ""
         self._bar: Any = None
 
@@ -99,7 +99,6 @@ class ProgressBars:
                 postfix="starting; a first run compiles",
                 disable=self._quiet,
                 miniters=0,
-                mininterval=0.1 if sys.stderr.isatty() else 10,  # a log needs few lines
             )
         if fraction > 0:
             self._bar.set_postfix_str("", refresh=False)
