@@ -9,19 +9,18 @@ import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import paths_in
+from agglo.commands.outputs import paths_in, write_pictures, writing_data
 from agglo.commands.terminal import CHECK_FAILED, ProgressBars
 from agglo.text.formatting import end_text, json_text
 from agglo.text.verdict import verdict_text
 from economy import InputError
-from economy.storage.safe_writing import replacing_all
 
 _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
 
 
 @click.command(epilog=options.SCENARIO_HELP)
-@click.argument("source", metavar="SCENARIO|RUN.nc")
-@click.argument("other", metavar="[RUN.nc]", required=False)
+@click.argument("source", metavar="SCENARIO|RUN.nc", type=options.preset_or_path)
+@click.argument("other", metavar="[RUN.nc]", type=options.preset_or_path, required=False)
 @options.settings
 @options.output("DIR", f"The folder for {', '.join(_FILES)}.")
 @options.positive(
@@ -84,25 +83,29 @@ def compare(
             from compare import run
 
             comparison = run(scenario, explain=not no_explain, **given)
-    from agglo.pages.report import render_report
-
     summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
-    to_write = _to_write(paths, saved)
-    with replacing_all(to_write) as (page, numbers, *drafts):
-        for path, draft in zip(to_write[2:], drafts, strict=True):
+    page, *data = _to_write(paths, saved)
+    with writing_data(data, [page]) as (numbers, *drafts):
+        for path, draft in zip(data[1:], drafts, strict=True):
             if path.stem in saved:
                 shutil.copyfile(saved[path.stem], draft)
             else:
                 economy.save_result(getattr(comparison, path.stem), draft)
         numbers.write_text(json_text(summary), "utf-8")
-        page.write_text(render_report(comparison, title, settings), "utf-8", "replace")
 
     for solver, label in (("meanfield", "Mean field"), ("particles", "Particles ")):
         click.echo(f"{label} at t = {summary['t_end']:g}: {end_text(summary[solver])}")
     click.echo(verdict_text(summary))
-    click.echo(f"Wrote {click.format_filename(paths[0])}")
+    write_pictures({page: lambda: _report(comparison, title, settings)})
+    click.echo(f"Wrote {click.format_filename(page)}")
     if strict and summary["verdict"] != "agree":
         sys.exit(CHECK_FAILED)
+
+
+def _report(comparison: Any, title: str, settings: list[str]) -> str:
+    from agglo.pages.report import render_report
+
+    return render_report(comparison, title, settings)
 
 
 def _open_saved(

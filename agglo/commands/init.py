@@ -10,7 +10,7 @@ from economy.storage.safe_writing import replacing
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=options.PATH)
 @click.option(
     "--preset",
     type=click.Choice(economy.PRESETS),

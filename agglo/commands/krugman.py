@@ -11,13 +11,13 @@ import click
 
 from agglo.commands import options
 from agglo.commands.options import Command
-from agglo.commands.outputs import paths_in, show, write_study
+from agglo.commands.outputs import Picture, finish_study, paths_in
 from agglo.commands.terminal import ProgressBars
 from agglo.text.krugman import ladder_text, limit_text, ring_text, survival_text, thresholds_text
 from economy import InputError
 
 # The numbers, how to word them, and how to draw them.
-Findings = tuple[dict[str, Any], Callable[[dict[str, Any]], str], Callable[[], Any]]
+Findings = tuple[dict[str, Any], Callable[[dict[str, Any]], str], Picture]
 
 _FRAMES = 200
 
@@ -38,8 +38,7 @@ def _study(find: Callable[..., Findings]) -> click.Command:
         paths = paths_in(output, [f"{find.__name__}.json", f"{find.__name__}.png"])
         options.check_outputs(paths, force)
         summary, as_text, draw = find(**given)
-        write_study(paths, summary, lambda: [draw()])
-        show(summary, as_json, as_text)
+        finish_study(summary, as_json, as_text, paths, [draw])
 
     folder = options.output("DIR", "A folder for the numbers and a figure.", required=False)
     return krugman.command()(options.as_json(folder(command)))

@@ -21,7 +21,7 @@ _LOOPBACK = "127.0.0.1"
 @click.option(
     "--handout",
     metavar="FILE.html",
-    type=click.Path(path_type=Path),
+    type=options.PATH,
     help="Write a page that works offline, and start no notebook.",
 )
 @options.force

@@ -14,8 +14,19 @@ import economy
 from economy import InputError, Scenario
 from economy.inputs.loading import dotted
 from economy.storage.paths import is_result_file
+from economy.paths import expanded
 
 Command = Callable[..., Any]
+
+
+class _UserPath(click.Path):
+    """A shell leaves ~ alone in quotes and in --output=~/out, and on Windows everywhere."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return super().convert(expanded(value), param, ctx)
+
+
+PATH = _UserPath(path_type=Path)
 
 SCENARIO_HELP = (
     f"SCENARIO is a TOML file or a preset: {', '.join(economy.PRESETS)}. "
@@ -48,8 +59,13 @@ seed = click.option(
 )
 
 
+def preset_or_path(source: str) -> str:
+    """It stays text, since the file ./paper is not the preset paper."""
+    return str(expanded(source)) if source.startswith(("~", "./~")) else source
+
+
 def scenario(command: Command) -> Command:
-    return click.argument("source", metavar="SCENARIO")(settings(command))
+    return click.argument("source", metavar="SCENARIO", type=preset_or_path)(settings(command))
 
 
 def output(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:
@@ -57,7 +73,7 @@ def output(metavar: str, text: str, required: bool = True) -> Callable[[Command]
         "-o",
         "--output",
         metavar=metavar,
-        type=click.Path(path_type=Path),
+        type=PATH,
         required=required,
         help=text,
     )
@@ -123,8 +139,9 @@ def parse_value(text: str) -> Any:
             parsed = tomllib.loads(f"value = {spelling}")
             if len(parsed) == 1 and "#" not in text:
                 return parsed["value"]
-    with suppress(ValueError):
-        return float(text)  # TOML has no .5 or 5.
+    for number in (int, float):  # TOML has no 007, .5 or 5.
+        with suppress(ValueError):
+            return number(text)
     return text
 
 

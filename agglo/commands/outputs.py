@@ -1,31 +1,77 @@
-"""Writing and printing a command's numbers and figures."""
+"""Writing and printing what a command found: first its data, then its text, then its pictures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from agglo.text.formatting import json_text
-from economy.storage.safe_writing import replacing_all
+from economy import InputError, NumericalError
+from economy.storage.safe_writing import replacing, replacing_all
 
-DPI = 130
+Picture = Callable[[], Any]  # gives a matplotlib figure, or the text of a page
+
+_DPI = 130
 
 
 def paths_in(folder: Path | None, names: Sequence[str]) -> list[Path]:
     return [folder / name for name in names] if folder else []
 
 
-def write_study(
-    paths: Sequence[Path], summary: dict[str, Any], draw: Callable[[], Sequence[Any]]
+@contextmanager
+def writing_data(paths: Sequence[Path], pictures: Iterable[Path]) -> Iterator[list[Path]]:
+    """Drafts for the data. Once they are whole, the `pictures` of an earlier run go."""
+    with replacing_all(paths) as drafts:
+        yield drafts
+        for path in pictures:
+            path.resolve().unlink(missing_ok=True)
+
+
+def write_pictures(pictures: Mapping[Path, Picture]) -> None:
+    """One that fails costs no other. The command then ends with an error that names it."""
+    failures = {}
+    for path, draw in pictures.items():
+        try:
+            _write_picture(path, draw)
+        except Exception as error:
+            failures[path] = error
+    if failures:
+        lines = [
+            f"{path} could not be made: {str(error) or type(error).__name__}"
+            for path, error in failures.items()
+        ]
+        cause = next(iter(failures.values()))
+        kind = NumericalError if isinstance(cause, NumericalError) else InputError
+        raise kind("\n".join([*lines, "All other files are written."])) from cause
+
+
+def _write_picture(path: Path, draw: Picture) -> None:
+    from agglo.figures.style import file_style
+
+    with file_style(), replacing(path) as draft:
+        picture = draw()
+        if isinstance(picture, str):
+            draft.write_text(picture, "utf-8", "replace")
+        else:
+            picture.savefig(draft, format="png", dpi=_DPI)
+
+
+def finish_study(
+    summary: dict[str, Any],
+    as_json: bool,
+    as_text: Callable[[dict[str, Any]], str],
+    paths: Sequence[Path],
+    pictures: Sequence[Picture],
 ) -> None:
-    """JSON to the first of any paths, and a PNG to each of the others."""
+    """Print it. Its JSON goes to the first of any paths, and a picture to each of the others."""
     if paths:
-        figures = draw()
-        with replacing_all(paths) as (numbers, *drafts):
+        with writing_data(paths[:1], paths[1:]) as (numbers,):
             numbers.write_text(json_text(summary), "utf-8")
-            for figure, draft in zip(figures, drafts, strict=True):
-                figure.savefig(draft, format="png", dpi=DPI)
+    show(summary, as_json, as_text)
+    if paths:
+        write_pictures(dict(zip(paths[1:], pictures, strict=True)))
 
 
 def show(summary: dict[str, Any], as_json: bool, as_text: Callable[[dict[str, Any]], str]) -> None:

@@ -13,7 +13,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".gif")
 
 
 @click.command()
-@click.argument("run", metavar="RUN.nc", type=click.Path(path_type=Path))
+@click.argument("run", metavar="RUN.nc", type=options.PATH)
 @options.output("FILE", f"The picture to write. Its ending is one of {', '.join(_PICTURES)}.")
 @click.option(
     "--time",
@@ -59,8 +59,9 @@ def plot(
         warn_if_unfinished(result, run)
         from agglo.figures.negative_diffusion import draw_negative
         from agglo.figures.snapshots import draw_result
+        from agglo.figures.style import file_style
 
-        with replacing(output) as draft:
+        with file_style(), replacing(output) as draft:
             if definition:
                 draw_negative(result, draft, kind, definition, times, replica)
             else:

@@ -2,25 +2,25 @@
 
 import sys
 from dataclasses import asdict
+from functools import cache, partial
 from pathlib import Path
 
 import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import paths_in, show, write_study
+from agglo.commands.outputs import finish_study, paths_in, show
 from agglo.commands.terminal import CHECK_FAILED, ProgressBars
 from agglo.text.replication import replication_text
 from agglo.text.studies import convergence_text, noise_text
 from agglo.text.verdict import calibration_text
 from economy.errors import warn
-from economy.storage.safe_writing import replacing_all
 
 _CONVERGENCE_FILES = ("convergence.json", "convergence.png")
 _NOISE_FILES = ("noise.json", "noise.png")
 _REPLICATION_FILES = (
-    "replication.md",
     "replication.json",
+    "replication.md",
     *(f"fig{number}.png" for number in range(1, 6)),
     "readings.png",
     "scale.png",
@@ -73,8 +73,7 @@ def converge(
             scenario, chosen or SCALES, threads=threads, progress=progress.of("particles")
         )
     summary = convergence_summary(found)
-    write_study(paths, summary, lambda: [convergence_figure(found)])
-    show(summary, as_json, convergence_text)
+    finish_study(summary, as_json, convergence_text, paths, [lambda: convergence_figure(found)])
 
 
 @click.command(epilog=options.SCENARIO_HELP)
@@ -119,8 +118,7 @@ def noise(
             progress=progress.of("particles"),
         )
     summary = noise_summary(found)
-    write_study(paths, summary, lambda: [noise_figure(found)])
-    show(summary, as_json, noise_text)
+    finish_study(summary, as_json, noise_text, paths, [lambda: noise_figure(found)])
 
 
 @click.command()
@@ -169,8 +167,8 @@ def replicate(
     with ProgressBars(quiet) as progress:
         found = compare.replicate(quick, seed, threads=threads, progress=progress.of("particles"))
     summary = found.summary()
-    with replacing_all(paths) as (page, *others):
-        page.write_text(replication_page(summary), "utf-8")
-        write_study(others, summary, lambda: replication_figures(found))
-    click.echo(replication_text(summary))
-    click.echo(f"Wrote {click.format_filename(paths[0])}")
+    figures = cache(lambda: replication_figures(found))
+    pictures = [partial(lambda place: figures()[place], place) for place in range(len(paths) - 2)]
+    page = partial(replication_page, summary)
+    finish_study(summary, False, replication_text, paths, [page, *pictures])
+    click.echo(f"Wrote {click.format_filename(paths[1])}")

@@ -11,14 +11,13 @@ import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import DPI, paths_in
+from agglo.commands.outputs import paths_in, write_pictures, writing_data
 from agglo.commands.terminal import ProgressBars
 from agglo.text.csv_tables import write_csv
 from agglo.text.formatting import table
 from economy import InputError, NumericalError
 from economy.inputs.loading import assemble
 from economy.limits import MOST_RUNS, require_within
-from economy.storage.safe_writing import replacing_all
 
 _FILES = ("sweep.nc", "sweep.csv", "sweep.png")
 _VALUE = re.compile(r"""(?:"[^"]*"|'[^']*'|\[[^\]]*\]|[^,])+|(?<=,)(?=,|$)|^(?=,)""")
@@ -95,10 +94,12 @@ def sweep(
     logging.getLogger("distributed.client").addFilter(lambda _: False)
     with ProgressBars(quiet) as progress:
         found, ran = driver.carry_out(plan, scheduler, workers, output, progress.of("sweep"))
-    _write(found, paths)
+    _write_data(found, paths)
     failed = int((found.status == "failed").sum())
     click.echo("\n".join(_summary(found)))
     click.echo(f"{len(plan.runs)} runs: {ran} were run now, and {failed} failed.")
+    if len(vary) <= 2:
+        write_pictures({paths[2]: lambda: _figure(found)})
     click.echo(
         f"Wrote {click.format_filename(output)}: {', '.join(p.name for p in paths if p.exists())}"
     )
@@ -125,14 +126,16 @@ def _spaced(words: str) -> list[float]:
     is_log = words.endswith(":log")
     low = high = count = math.nan
     with suppress(ValueError):
-        low, high, count = map(float, words.removesuffix(":log").split(":"))
-    if not (
-        count >= 2 and count.is_integer() and (0 if is_log else -math.inf) < low < high < math.inf
-    ):
+        low, high, count = map(_exact, words.removesuffix(":log").split(":"))
+    if not (count >= 2 and count % 1 == 0 and (0 if is_log else -math.inf) < low < high < math.inf):
         raise InputError(
             f"A range is LOW:HIGH:COUNT, or LOW:HIGH:COUNT:log above 0, and not {words!r}."
         )
     require_within(count, MOST_RUNS, "values", 3000 * count, "Vary fewer.")
+    if isinstance(low, int) and isinstance(high, int) and not is_log:
+        stride, rest = divmod(high - low, int(count) - 1)
+        if not rest:
+            return list(range(low, high + 1, stride))
     parts = [step / (count - 1) for step in range(int(count))]
     if is_log:
         return [float(f"{low ** (1 - part) * high**part:.12g}") for part in parts]
@@ -140,22 +143,28 @@ def _spaced(words: str) -> list[float]:
     return [round(low * (1 - part) + high * part, digits) + 0.0 for part in parts]
 
 
-def _write(found: Any, paths: list[Path]) -> None:
+def _exact(word: str) -> float:
+    """A whole number keeps every digit, as a seed must."""
+    with suppress(ValueError):
+        if abs(whole := int(word)) < 2**63:
+            return whole
+    return float(word)
+
+
+def _write_data(found: Any, paths: list[Path]) -> None:
+    table = found.drop_vars(["l", "n", "x", "y", "run"], errors="ignore").to_dataframe(
+        [*found.attrs["varied"].split(), "solver", "replica"]
+    )
+    with writing_data(paths[:2], paths[2:]) as (dataset, rows):
+        economy.save_result(found, dataset)
+        write_csv(table[table.status != ""].reset_index(), rows)
+
+
+def _figure(found: Any) -> Any:
     from agglo.figures.sweeps import sweep_figure
     from compare.sweeps.boundary import stability_boundary
 
-    keys = found.attrs["varied"].split()
-    table = found.drop_vars(["l", "n", "x", "y", "run"], errors="ignore").to_dataframe(
-        [*keys, "solver", "replica"]
-    )
-    is_drawn = len(keys) <= 2
-    with replacing_all(paths[: 2 + is_drawn]) as (dataset, rows, *picture):
-        economy.save_result(found, dataset)
-        write_csv(table[table.status != ""].reset_index(), rows)
-        for draft in picture:
-            sweep_figure(found, stability_boundary(found)).savefig(draft, format="png", dpi=DPI)
-    if not is_drawn:
-        paths[-1].unlink(missing_ok=True)
+    return sweep_figure(found, stability_boundary(found))
 
 
 def _summary(found: Any) -> list[str]:

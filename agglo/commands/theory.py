@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,20 @@ import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import DPI, paths_in, show, write_study
+from agglo.commands.outputs import (
+    Picture,
+    finish_study,
+    paths_in,
+    show,
+    write_pictures,
+    writing_data,
+)
 from agglo.commands.terminal import CHECK_FAILED, ProgressBars
 from agglo.text.csv_tables import write_csv
 from agglo.text.formatting import json_text
 from agglo.text.theory import stationary_text, theory_text, verify_text
 from economy import InputError
-from economy.storage.safe_writing import replacing_all
+from economy.errors import warn
 
 _THEORY_FILES = (
     "theory.json",
@@ -64,13 +72,13 @@ def theory(
     from compare import theory_summary
 
     summary = theory_summary(scenario)
-    write_study(paths, summary, lambda: _theory_figures(scenario, summary, ranges))
-    show(summary, as_json, theory_text)
+    figures = _theory_figures(scenario, summary, ranges) if paths else []
+    finish_study(summary, as_json, theory_text, paths, figures)
 
 
 def _theory_figures(
     scenario: economy.Scenario, summary: dict[str, Any], ranges: dict[str, tuple[float, float]]
-) -> list[Any]:
+) -> list[Picture]:
     import numpy as np
 
     from agglo.figures import theory as draw
@@ -78,21 +86,24 @@ def _theory_figures(
     from compare.theory.summary import economy_curves
 
     highest = max(20.0, 1.25 * summary["uniform_states"][-1]["l"])
-    ranges = ranges or {
+    axes = ranges or {
         "start.density": (1.0, max(30.0, 1.5 * summary["density"])),
         "economy.diffusion": (1e-3, 2.0),
     }
     values = {
         key: (np.geomspace if high >= 100 * low > 0 else np.linspace)(low, high, count).tolist()
-        for (key, (low, high)), count in zip(ranges.items(), (30, 12), strict=True)
+        for (key, (low, high)), count in zip(axes.items(), (30, 12), strict=True)
     }
-    curves = economy_curves(scenario, highest)
+    curves = cache(lambda: economy_curves(scenario, highest))
+    diagram = cache(lambda: phase_diagram(scenario, values))
+    if ranges:
+        diagram()  # now, so that a bad --phase is refused before any file is replaced
     return [
-        draw.production_figure(curves),
-        draw.wage_figure(curves),
-        draw.diffusion_figure(curves, summary["negative_bands"]),
-        draw.dispersion_figure(summary["dispersion"]),
-        draw.phase_figure(phase_diagram(scenario, values)),
+        lambda: draw.production_figure(curves()),
+        lambda: draw.wage_figure(curves()),
+        lambda: draw.diffusion_figure(curves(), summary["negative_bands"]),
+        lambda: draw.dispersion_figure(summary["dispersion"]),
+        lambda: draw.phase_figure(diagram()),
     ]
 
 
@@ -154,25 +165,32 @@ def stationary(
         if follow:
             branch = compare.follow_branch(state, *limits, key, points, progress.of("branch"))
             found |= {"branch": branch_summary(branch), "notes": branch.notes}
-    if paths:
-        from agglo.figures.snapshots import state_figure
-        from agglo.figures.theory import branch_figure
+    if not output:
+        show(found, as_json, stationary_text)
+        return
+    from agglo.figures.snapshots import state_figure
+    from agglo.figures.theory import branch_figure
 
-        with replacing_all(paths) as (numbers, fields, picture, *more):
-            numbers.write_text(json_text(found), "utf-8")
-            economy.save_result(result := state.as_result(), fields)
-            state_figure(result, f"Stationary state ({state.stability})").savefig(
-                picture, format="png", dpi=DPI
-            )
-            if branch is not None:
-                write_csv(branch.to_dataframe().reset_index(), more[0])
-                uniform = compare.uniform_branches(scenario, *limits, key)
-                branch_figure(branch, uniform).savefig(more[1], format="png", dpi=DPI)
+    result, title = state.as_result(), f"Stationary state ({state.stability})"
+    pictures = {paths[2]: lambda: state_figure(result, title)}
+    if branch is not None:
+        pictures[paths[4]] = lambda: branch_figure(
+            branch, compare.uniform_branches(scenario, *limits, key)
+        )
+    elif left := [str(path) for path in paths_in(output, _BRANCH_FILES) if path.exists()]:
+        warn(f"An earlier run left {' and '.join(left)}. This one follows no branch.")
+    data = [path for path in paths if path not in pictures]
+    with writing_data(data, pictures) as (numbers, fields, *rows):
+        numbers.write_text(json_text(found), "utf-8")
+        economy.save_result(result, fields)
+        if branch is not None:
+            write_csv(branch.to_dataframe().reset_index(), *rows)
     show(found, as_json, stationary_text)
+    write_pictures(pictures)
 
 
 @click.command(epilog=options.SCENARIO_HELP)
-@click.argument("source", metavar="[SCENARIO]", default="paper")
+@click.argument("source", metavar="[SCENARIO]", type=options.preset_or_path, default="paper")
 @options.settings
 @options.as_json
 def verify(source: str, settings: list[str], as_json: bool) -> None:

@@ -22,6 +22,8 @@ _BOUNDARY = "#E6308A"
 _OUTLINE = [withStroke(linewidth=4, foreground="white")]
 _UNSTABLE = "the uniform mean field is unstable"
 _MOST_TICKS = 11
+_LONG_INTEGER = 10**6  # from here on, a numeric axis would round its labels
+_MOST_LEVEL_CHARACTERS = 45  # of all the numbers along an axis. More are slanted
 _TITLE = "Means over the last quarter of each run"
 
 
@@ -43,7 +45,9 @@ def sweep_figure(found: xr.Dataset, boundary: Boundary | None) -> Figure:
 def _curves(found: xr.Dataset, key: str, boundary: Boundary | None) -> Figure:
     figure, row = panels(2, _TITLE)
     values = found[key]
-    along = values.to_numpy() if _is_numeric(values) else np.arange(values.size)
+    is_long = values.dtype.kind == "i" and abs(values).max() >= _LONG_INTEGER
+    is_to_scale = _is_numeric(values) and not is_long
+    along = values.to_numpy() if is_to_scale else np.arange(values.size)
     for axes, name in zip(row, _SHOWN, strict=True):
         for solver in found.solver.to_numpy():
             runs, label = found[name].sel(solver=solver), _SOLVERS[solver]
@@ -51,7 +55,7 @@ def _curves(found: xr.Dataset, key: str, boundary: Boundary | None) -> Figure:
             if solver == "particles" and found.sizes["replica"] > 1:
                 axes.plot(along, runs.transpose(key, ...), ".", alpha=0.35, **style)
                 label += f": {found.sizes['replica']} replicas, and their mean"
-            line = "-" if _is_numeric(values) else ""
+            line = "-" if is_to_scale else ""
             axes.plot(along, runs.mean("replica"), f"o{line}", label=label, **style)
         if (failed := _has_failed(found).any("solver").to_numpy()).any():
             style = {"transform": axes.get_xaxis_transform(), "label": "a run failed"}
@@ -61,7 +65,7 @@ def _curves(found: xr.Dataset, key: str, boundary: Boundary | None) -> Figure:
         low, high = _limits(found[name])
         axes.set(xlabel=key, ylabel=found[name].long_name)
         axes.set_ylim(low - 0.08 * (high - low), high + 0.05 * (high - low))
-        if not _is_numeric(values):
+        if not is_to_scale:
             _label_ticks(axes.xaxis, values)
         elif along[-1] >= 50 * along[0] > 0:
             axes.set_xscale("log")
@@ -131,12 +135,16 @@ def _limits(values: xr.DataArray) -> tuple[float, float]:
 def _label_ticks(axis: Any, values: xr.DataArray) -> None:
     ticks = range(0, values.size, -(-values.size // _MOST_TICKS))
     shown = values.to_numpy()[list(ticks)]
-    if _is_numeric(values):
+    if values.dtype.kind == "i":
+        labels = list(map(str, shown))
+    elif _is_numeric(values):
         digits = next(n for n in range(3, 18) if len({f"{v:.{n}g}" for v in shown}) == shown.size)
-        labels = [f"{float(f'{value:.{digits}g}'):.15g}" for value in shown]
+        labels = [repr(float(f"{value:.{digits}g}")).removesuffix(".0") for value in shown]
     else:
         labels = [textwrap.fill(word[-60:], 20) for word in shown]
-    axis.set_ticks(ticks, labels, parse_math=False)
+    is_crowded = _is_numeric(values) and len("".join(labels)) > _MOST_LEVEL_CHARACTERS
+    slant = {"rotation": 30, "ha": "right"} if is_crowded and axis.axis_name == "x" else {}
+    axis.set_ticks(ticks, labels, parse_math=False, **slant)
 
 
 def _is_numeric(values: xr.DataArray) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import os
 import signal
 import sys
 import tempfile
@@ -36,8 +37,9 @@ def require_dask() -> Any:
 @contextmanager
 def connected(given: Any, workers: int | None, runs: int) -> Iterator[Any]:
     """The caller's client, one for an address, or else one with a cluster of its own."""
-    distributed = require_dask()
     with ExitStack() as stack:
+        stack.enter_context(_environment_restored())
+        distributed = require_dask()
         if given is None:
             with _deaf_to_ctrl_c():
                 cluster = _local_cluster(distributed, min(available_threads(workers), runs), stack)
@@ -133,6 +135,18 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask sets variables in this process as it is imported, and as it starts a cluster."""
+    usual = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - usual.keys():
+            del os.environ[name]
+        os.environ.update(usual.items() - os.environ.items())
 
 
 @contextmanager

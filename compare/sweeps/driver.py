@@ -15,6 +15,7 @@ from compare.sweeps.plan import Plan, Run
 from compare.sweeps.worker import Record
 from economy import InputError, Scenario
 from economy.errors import warn
+from economy.paths import expanded
 from economy.running.progress import Progress
 from economy.storage.safe_writing import only_writer
 
@@ -39,7 +40,8 @@ def sweep(
     fails has NaN there, and its `error`.
     """
     plan = Plan(scenario, vary, solver)
-    return carry_out(plan, client, workers, None if folder is None else Path(folder), progress)[0]
+    kept_in = None if folder is None else expanded(folder)
+    return carry_out(plan, client, workers, kept_in, progress)[0]
 
 
 def carry_out(

@@ -16,8 +16,7 @@ def test_from_init_to_a_report(agglo):
     done = agglo("compare", "mine.toml", "--set", "economy.q=0", "-o", "deep/out")
     assert done.exit_code == 0
     assert "employed" in done.stdout
-    assert "100%" in done.stderr
-    assert "100%" not in done.stdout
+    assert "%|" not in done.output
     out = Path("deep/out")
     names = {"report.html", "summary.json", "meanfield.nc", "particles.nc"}
     assert {path.name for path in out.iterdir()} == names
@@ -59,6 +58,7 @@ def test_output_is_replaced_only_with_force(solver, agglo):
         ("converge agreement --set meanfield.sensing=point -o out", "box sensing"),
         ("converge agreement --set particles.method=exact -o out", "square of the scale"),
         ("converge agreement --scales 1,10,1e12 -o out", "GB of memory"),
+        ("theory paper --phase economy.alfa=1,2 --phase start.density=1,2 -o out", "economy.alfa"),
         ("noise centres -o out", "l = 9.656 is unstable"),
         ("noise paper --set economy.diffusion=0", "is neutral"),
         ("krugman ladder --wages 1,two -o out", "--wages takes numbers"),
@@ -110,6 +110,7 @@ def test_a_warning_is_one_plain_line(agglo):
     [
         ("0", 0),
         (".5", 0.5),
+        ("01700000000000000001", 1700000000000000001),
         ("[6, 4]", [6, 4]),
         ("6,4", [6, 4]),
         ("as-printed", "as-printed"),

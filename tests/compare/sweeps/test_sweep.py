@@ -64,14 +64,18 @@ def test_each_run_is_that_of_a_comparison_at_its_point(found):
 
 def test_a_script_with_no_main_guard_gets_one_local_worker_and_the_same_numbers(found, tmp_path):
     (tmp_path / "script.py").write_text(f"""
-import compare, economy, psutil
-addresses = set()
+import compare, economy, os, psutil
+for name in [name for name in os.environ if "DASK" in name or name == "OMP_NUM_THREADS"]:
+    del os.environ[name]  # as the tests' own cluster left it
+os.environ["PYTHONHASHSEED"] = "0"
+addresses, variables = set(), dict(os.environ)
 def look(fraction):
     for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
         addresses.update(link.laddr.ip for link in process.net_connections())
 scenario = economy.load("paper", {KEYS})
 economy.save_result(compare.sweep(scenario, {VARY}, workers=1, progress=look), "sweep.nc")
 print(addresses)
+assert os.environ == variables, os.environ.items() ^ variables.items()
 """)
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
@@ -169,6 +173,32 @@ def test_values_of_every_kind_label_the_output(sweep):
     assert saved["economy.q"].values.tolist() == [0, 0.3, 0.6, 0.9]
     assert saved["economy.alpha"].values.tolist() == [0.01, 0.1, 1]
     assert not Path("out/sweep.png").exists()
+
+
+def test_long_integers_keep_every_digit_and_a_failed_picture_loses_none(sweep, monkeypatch):
+    seeds = [1700000000000000001, 1700000000000000003, 1700000000000000005]
+    Path("out").mkdir()
+    Path("out/sweep.png").write_text("earlier")
+    monkeypatch.setattr("agglo.figures.sweeps.sweep_figure", lambda *_: 1 / 0)
+    varied = (f"--vary=run.seed={seeds[0]}:{seeds[-1]}:3", "--vary=economy.q=1,1.0000000000000002")
+    done = sweep(*varied, "--solver=meanfield", "--force")
+    assert (done.exit_code, Path("out/sweep.png").exists()) == (2, False)
+    assert all(str(seed) in done.stdout for seed in seeds)
+    assert pd.read_csv("out/sweep.csv")["run.seed"].unique().tolist() == seeds
+    saved = xr.load_dataset("out/sweep.nc")
+    assert saved["run.seed"].values.tolist() == seeds
+    curves = sweep_figure(saved.isel({"economy.q": 0}).assign_attrs(varied="run.seed"), None)
+    maps = sweep_figure(saved, None)
+    for figure in (curves, maps):
+        assert [int(label.get_text()) for label in figure.axes[0].get_xticklabels()] == seeds
+    assert [float(label.get_text()) for label in maps.axes[0].get_yticklabels()] == [1, 1 + 2**-52]
+
+
+def test_a_tilde_in_the_folder_is_the_home_folder(client, agglo, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    compare.sweep(SMALL, {"economy.q": [0]}, solver="meanfield", client=client, folder="~/kept")
+    assert list(tmp_path.rglob("*.jsonl")) == [tmp_path / "home/kept/runs.jsonl"]
 
 
 def test_a_parameter_may_serve_only_some_of_the_formulas(sweep):
