@@ -13,8 +13,7 @@ import click
 import economy
 from economy import InputError, Scenario
 from economy.inputs.loading import dotted
-from economy.storage.paths import is_result_file
-from economy.paths import expanded
+from economy.paths import expanded, is_result_file
 
 Command = Callable[..., Any]
 

@@ -71,7 +71,7 @@ def particles(
 
 
 @click.command()
-@click.argument("run", metavar="RUN.nc", type=click.Path(path_type=Path))
+@click.argument("run", metavar="RUN.nc", type=options.PATH)
 @options.positive("--t-end", "T", "Run to this time instead.")
 @options.positive("--max-steps", "N", "A new run.max_steps, for a run that was stopped by it.")
 @_checkpoints

@@ -12,8 +12,8 @@ from economy.errors import InputError, warn
 from economy.inputs.key_errors import explain, unknown_key
 from economy.inputs.toml_reader import ScenarioFile
 from economy.inputs.unused_keys import point_out, unused_keys
+from economy.paths import expanded
 from economy.scenario import PARAMETERS, PRESETS, Scenario, Section, merged
-from economy.storage.paths import expanded
 
 
 def load(

@@ -11,8 +11,8 @@ from economy.inputs.formula_range import check_production
 from economy.inputs.start_state import StartState
 from economy.inputs.start_table import read_start_table
 from economy.limits import MOST_AGENTS, MOST_CELLS, require_memory, require_within
+from economy.paths import expanded, is_result_file
 from economy.scenario import Scenario
-from economy.storage.paths import expanded, is_result_file
 
 if TYPE_CHECKING:
     from economy.model.law import Law

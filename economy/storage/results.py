@@ -12,8 +12,8 @@ from economy.arrays import Floats, centres
 from economy.errors import InputError, warn
 from economy.limits import require_memory
 from economy.model.law import Law
+from economy.paths import expanded
 from economy.scenario import Scenario
-from economy.storage.paths import expanded
 from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1

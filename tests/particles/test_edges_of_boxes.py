@@ -51,7 +51,7 @@ def test_the_step_resolves_the_layer_at_an_edge_or_says_that_it_does_not(table_s
 
 
 def test_the_warning_is_the_same_in_a_run_that_was_extended(tmp_path):
-    keys = {"space.boxes": [4, 3], "economy.diffusion": 0, "reading.drift": "as-printed"}
+    keys = {"space.boxes": [4, 3], "economy.diffusion": 0, "economy.alpha": 0.01}
     keys |= {"run.t_end": 20, "run.save_every": 5, "particles.replicas": 2}
     with pytest.warns(AggloWarning, match="on average") as caught:  # noqa: PT031
         whole = simulate(keys)
@@ -63,17 +63,24 @@ def test_the_warning_is_the_same_in_a_run_that_was_extended(tmp_path):
 
 
 @pytest.mark.slow
-def test_crowded_boxes_under_strong_quitting_have_the_exact_variance():
-    keys = {"economy.q": 8, "reading.quitting": "signed", "economy.diffusion": 0.3}
-    keys |= {"space.boxes": [4, 3], "particles.scale": 4, "run.t_end": 10, "run.save_every": 0.5}
+def test_crowded_boxes_under_strong_quitting_have_the_exact_share():
+    keys = {"economy.productivity": 6.2, "economy.minimum_wage": 1, "economy.a2": -0.016}
+    keys |= {
+        "economy.a1": 0.034,
+        "economy.q": 7.8,
+        "economy.diffusion": 0.001,
+        "economy.alpha": 5.8,
+    }
+    keys |= {"reading.drift": "as-printed", "reading.quitting": "signed", "start.density": 9.3}
+    keys |= {"space.boxes": [3, 5], "space.box_size": 1.5, "run.t_end": 9, "run.save_every": 0.5}
     exact, fast = (
-        simulate(keys | {"particles.method": method, "particles.replicas": 300})
-        .l[:, 10:]
-        .var(["x", "y"])
-        .mean()
+        simulate(keys | {"particles.method": method, "particles.replicas": 100}).employed_share[
+            :, 9:
+        ]
         for method in ("exact", "fast")
     )
-    assert float(fast) == pytest.approx(float(exact), rel=0.1)
+    # Boxes that run apart for a whole turn give 0.01 more.
+    assert float(fast.mean()) == pytest.approx(float(exact.mean()), abs=0.005)
 
 
 def test_a_rate_that_acts_on_nobody_does_not_stop_the_exact_method(table_start):

@@ -14,13 +14,22 @@ from validation.scenarios import decades, draw, one_of, rates
 
 SHARE, VARIANCE = 0.005, 0.1  # the stated errors; the second is relative
 DOUBT = 3  # standard errors that are put down to chance
-_WORK = 1.2e8  # steps of one agent in a case, for the plain method
-_FRAMES = 20
+_WORK = 6e7  # steps of one agent in a case, for the plain method
+_FRAMES, _BATCHES = 20, (1, 3, 10)
 
 
 def against_tiny_steps(method: str, random: np.random.Generator) -> Finding | None:
     """Means over the second half of a run."""
     keys = draw(random) | {"particles.method": method}
+    if random.random() < 0.4:  # strong drift beside D, which is where a step tells most
+        keys |= {
+            "economy.diffusion": decades(random, 1e-3, 0.03, zero=0.3),
+            "reading.empty_box": "zero",
+        }
+        keys |= {
+            "start.density": decades(random, 1.5, 6),
+            "economy.productivity": decades(random, 2, 8),
+        }
     counts = economy.start_counts(economy.load("paper", keys))
     work = int(counts.sum()) + 2 * counts[0].size
     steps = int(min(decades(random, 3e3, 1e5), _WORK / work / 16))
@@ -28,16 +37,21 @@ def against_tiny_steps(method: str, random: np.random.Generator) -> Finding | No
     # As far as so many tiny steps reach.
     t_end = min(plain(np.array([1e4]), most_steps=steps)[1] for _ in range(3))
     keys |= {"run.t_end": t_end, "run.save_every": t_end / _FRAMES}
-    keys["particles.replicas"] = int(min(_WORK / work / steps, 1500))
-    scenario = economy.load("paper", keys)
-    times = np.array(scenario.run.times[_FRAMES // 2 :])
-    runs = []
-    for _ in range(scenario.particles.replicas):
-        frames, reached = plain(times, most_steps=30 * steps)
-        if reached < t_end:
-            return None
-        runs.append(frames)
-    return _judge(keys, _moments(np.array(runs), counts.sum()))
+    replicas, agents = int(min(_WORK / work / steps, 1000)), int(counts.sum())
+    times = np.array(economy.load("paper", keys).run.times[_FRAMES // 2 :])
+    runs: list[np.ndarray] = []
+    # A case that looks off gets more replicas, until it is clear or the budget is spent.
+    for batches in _BATCHES:
+        while len(runs) < batches * replicas:
+            frames, reached = plain(times, most_steps=30 * steps)
+            if reached < t_end:
+                return None
+            runs.append(frames)
+        keys["particles.replicas"] = len(runs) * (2 if method == "fast" else 1)
+        found, looks_off = _judge(keys, _moments(np.array(runs), agents))
+        if found.error > 1 or not looks_off:
+            break
+    return found
 
 
 def against_one_box(random: np.random.Generator) -> Finding | None:
@@ -76,12 +90,13 @@ def _moments(l: np.ndarray, agents: int) -> np.ndarray:
     return np.stack([by_replica.mean(axis=1), by_replica.std(axis=1, ddof=1) / math.sqrt(len(l))])
 
 
-def _judge(keys: Keys, plain: np.ndarray) -> Finding:
+def _judge(keys: Keys, plain: np.ndarray) -> tuple[Finding, bool]:
+    """The finding, and whether it is off if none of it is put down to chance."""
     scenario = economy.load("paper", keys)
     try:
         result = particles.simulate(scenario, threads=1)
     except economy.NumericalError as error:
-        return Finding(keys, math.inf, True, str(error))
+        return Finding(keys, math.inf, True, str(error)), False
     l = result.l.to_numpy()[:, _FRAMES // 2 :] * scenario.space.box_area
     found = _moments(l, result.attrs["particles"])
     apart, noise = found[0] - plain[0], np.hypot(found[1], plain[1])
@@ -91,7 +106,8 @@ def _judge(keys: Keys, plain: np.ndarray) -> Finding:
         f"variance {plain[0, 1]:.3g} {apart[1]:+.2g} ± {noise[1]:.2g}"
     )
     error = float(((np.abs(apart) - DOUBT * noise) / allowed).max())
-    return Finding(keys, max(error, 0), "particles.dt" in result.attrs.get("notes", ""), detail)
+    has_warned = "particles.dt" in result.attrs.get("notes", "")
+    return Finding(keys, max(error, 0), has_warned, detail), bool((np.abs(apart) > allowed).any())
 
 
 CHECKS = {
