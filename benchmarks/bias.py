@@ -10,7 +10,14 @@ import compare
 import economy
 import particles
 
-LONG_RUNS, SHORT_RUNS = 96, 1500
+LONG_RUNS, SHORT_RUNS = 96, 1000
+STEEP = {"economy.productivity": 8, "economy.minimum_wage": 4, "start.density": 2}
+FAR = {  # keys, t_end and replicas
+    "A = 8, w* = 4, density 2": (STEEP, 30, 1000),
+    "D = 0": ({"economy.diffusion": 0}, 400, 600),
+    "q = 8": ({"economy.q": 8}, 200, 200),
+    "q = 10, signed": ({"economy.q": 10, "reading.quitting": "signed"}, 30, 600),
+}
 
 
 def stages(preset: str, method: str) -> xr.Dataset:
@@ -31,22 +38,25 @@ def early_stage(preset: str, method: str) -> xr.Dataset:
     return xr.Dataset({"share": early.employed_share, "variance of l": spread}).mean("time")
 
 
-def print_rows(preset: str, exact: xr.Dataset, fast: xr.Dataset) -> None:
+def print_rows(case: str, exact: xr.Dataset, fast: xr.Dataset) -> None:
     for name in exact:
         a, b = exact[name].to_numpy(), fast[name].to_numpy()
         error = np.sqrt((a.var(ddof=1) + b.var(ddof=1)) / a.size)
         print(
-            f"| `{preset}` | {name} | {a.mean():.4g} ± {a.std(ddof=1):.2g} "
+            f"| {case} | {name} | {a.mean():.4g} ± {a.std(ddof=1):.2g} "
             f"| {b.mean():.4g} ± {b.std(ddof=1):.2g} | {b.mean() - a.mean():+.2g} ± {error:.2g} |",
             flush=True,
         )
 
 
-def strong_quitting(quitting: str, method: str) -> xr.Dataset:
-    keys = {"economy.q": 10, "reading.quitting": quitting, "particles.method": method}
-    sizes = {"run.t_end": 30, "run.save_every": 1, "particles.replicas": 160}
-    late = particles.simulate(economy.load("paper", keys | sizes)).sel(time=slice(15, 30))
-    return xr.Dataset({f"share, q = 10, {quitting}": late.employed_share.mean("time")})
+def far_from_the_paper(case: str, method: str) -> xr.Dataset:
+    """On 6 × 6 boxes, over the second half of the run."""
+    keys, t_end, replicas = FAR[case]
+    keys = {**keys, "space.boxes": (6, 6), "run.t_end": t_end, "run.save_every": t_end / 30}
+    keys |= {"particles.method": method, "particles.replicas": replicas}
+    late = particles.simulate(economy.load("paper", keys)).sel(time=slice(t_end / 2, None))
+    spread = late.l.var(("x", "y"))
+    return xr.Dataset({"share": late.employed_share, "variance of l": spread}).mean("time")
 
 
 def against_mean_field() -> None:
@@ -66,10 +76,10 @@ def against_mean_field() -> None:
 
 
 if __name__ == "__main__":
-    print("| preset | quantity | exact | fast | fast − exact |\n|---|---|---|---|---|")
+    print("| case | quantity | exact | fast | fast − exact |\n|---|---|---|---|---|")
+    for case in FAR:
+        print_rows(case, far_from_the_paper(case, "exact"), far_from_the_paper(case, "fast"))
     for measure in (stages, early_stage):
         for preset in ("paper", "paper-as-printed"):
             print_rows(preset, measure(preset, "exact"), measure(preset, "fast"))
-    for reading in ("magnitude", "signed"):
-        print_rows("paper", strong_quitting(reading, "exact"), strong_quitting(reading, "fast"))
     against_mean_field()

@@ -9,12 +9,12 @@ import xarray as xr
 
 import economy
 from economy import InputError, Scenario
-from economy.errors import warn
+from economy.errors import quietly, warn
 from economy.paths import expanded
 from economy.running.progress import Progress
-from economy.running.recording import Recordable, Recording
+from economy.running.recording import FramesDiffer, Recordable, Recording
 from economy.storage.growing_file import read_checkpoints, replaced_by
-from economy.storage.results import notes_of, reading, require_whole
+from economy.storage.results import OLD_EXACT, is_of_old_exact, notes_of, reading, require_whole
 from economy.storage.safe_writing import fingerprint, understudy
 
 
@@ -52,14 +52,23 @@ def resume(
             return False
         if (made_by := earlier.attrs.get("agglo_version")) != version("agglo"):
             warn(f"{source} was made by agglo {made_by}, whose bits may differ from this one's.")
-        run = _run_from(earlier, scenario, threads)
+        if is_of_old_exact(earlier):
+            warn(OLD_EXACT)
+        run, solver = _run_from(earlier, scenario, threads), earlier.attrs["solver"]
         times, checkpoints = earlier.time.to_numpy(), read_checkpoints(source)
     recording = Recording(run, path, checkpoint_every, progress)
     if not recording.go_on_from(source.resolve(), times, checkpoints):
         warn(f"{source} has no checkpoint for this, so the run is repeated from t = 0.")
     if reached == own.run.t_end and not own.run.ends_on_grid:
         warn(f"The frame at t = {reached:g} gives way, since the longer run has none there.")
-    recording.finish()
+    try:
+        recording.finish()
+    except FramesDiffer:
+        if solver != "particles":
+            raise
+        recording = Recording(_sequel(source, scenario, threads), path, checkpoint_every, progress)
+        recording.go_on_from(source.resolve(), times, [])
+        recording.finish()
     return True
 
 
@@ -99,3 +108,21 @@ def _run_from(earlier: xr.Dataset, scenario: Scenario, threads: int | None) -> R
 
     start = np.stack([first.l_cell, first.n_cell])
     return FieldRun.from_frame(scenario, start, earlier.attrs.get("start", "given"))
+
+
+def _sequel(source: Path, scenario: Scenario, threads: int | None) -> Recordable:
+    from particles.sequel import Sequel
+
+    with quietly():
+        earlier = economy.open_result(source)
+    note = (
+        f"The frames up to t = {float(earlier.time[-1]):g} come out differently here, and are kept "
+        "as they were. The run goes on from their last counts, with particles placed anew."
+    )
+    first = earlier.isel(time=0, replica=0)
+    run = Sequel.from_frame(
+        scenario, np.stack([first.l, first.n]), [*notes_of(earlier), note], threads
+    )
+    run.follow(earlier)
+    warn(note)
+    return run

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,7 @@ from economy.inputs.starts import particles_per_density
 from economy.running.progress import Progress
 from economy.running.threads import Team, available_threads
 from economy.storage.checkpoints import State, require
-from economy.storage.results import make_result, with_notes
+from economy.storage.results import REVISION, make_result, with_notes
 from particles.replica import Replica
 from particles.size_limits import check_size
 from particles.step_warnings import note_on_run, without_note_on_run
@@ -50,12 +51,10 @@ class Ensemble:
     @classmethod
     def from_frame(
         cls, scenario: Scenario, frame: Floats, notes: list[str], threads: int | None
-    ) -> "Ensemble":
-        counts = np.rint(frame * particles_per_density(scenario))
-        if not (np.isfinite(counts).all() and counts.min() >= 0 and counts.any()):
-            raise InputError("The result's first frame is not a count of particles.")
+    ) -> Self:
+        counts = counted(scenario, frame)
         check_size(scenario, int(counts.sum()), threads, in_memory=False)
-        return cls(scenario, counts.astype(np.int64), without_note_on_run(notes), threads)
+        return cls(scenario, counts, without_note_on_run(notes), threads)
 
     def in_memory(self, progress: Progress | None = None) -> xr.Dataset:
         times = self.scenario.run.times
@@ -142,4 +141,13 @@ class Ensemble:
         """For l and n, stacked, by replica, time and box."""
         result = make_result(self.scenario, "particles", frames[0], frames[1], self._law, times)
         result.attrs.update(particles=self._particles, mean_dt=mean_dt)
+        if self.scenario.particles.method == "exact":
+            result.attrs["revision"] = REVISION
         return with_notes(result, [*self._notes, note])
+
+
+def counted(scenario: Scenario, frame: Floats) -> Integers:
+    counts = np.rint(frame * particles_per_density(scenario))
+    if not (np.isfinite(counts).all() and counts.min() >= 0 and counts.any()):
+        raise InputError("The result's frames are not counts of particles.")
+    return counts.astype(np.int64)

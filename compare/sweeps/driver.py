@@ -87,6 +87,11 @@ def carry_out(
             f"{len(failed)} of {len(plan.runs)} runs failed. "
             f"The first, at {where}: {records[failed[0].key]['error']}"
         )
+    if old := sum(_is_old(records[run.key]) for run in plan.runs):
+        warn(
+            f"{old} of the runs were kept from an earlier agglo, which did not check the grid or "
+            f"the particles' step. To run them again, move {NAME} out of {folder}."
+        )
     return gather(plan, records), len(missing)
 
 
@@ -100,4 +105,12 @@ def grows_from(plan: Plan, path: Path) -> bool:
 def _is_missing(run: Run, record: Record | None) -> bool:
     if record is None or "error" in record:
         return not (record and record.get("max_steps", 0) >= run.point.max_steps)
+    if _is_old(record) and run.solver == "particles":  # the exact method was biased
+        scenario = Scenario.model_validate_json(run.point.scenario)
+        if scenario.particles.method == "exact":
+            return True
     return run.point.keeps_maps and "l" not in record
+
+
+def _is_old(record: Record) -> bool:
+    return not record.keys() & {"revision", "error"}

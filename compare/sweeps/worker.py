@@ -14,7 +14,7 @@ from compare.sweeps.plan import Point
 from economy import InputError, NumericalError, Scenario, load, start_densities
 from economy.errors import quietly
 from economy.inputs.starts import check_reach, particles_per_density, rounded
-from economy.storage.results import notes_of
+from economy.storage.results import REVISION, notes_of
 
 Record = dict[str, Any]  # plain values, as a line of the journal has them
 
@@ -62,6 +62,7 @@ def _record(result: xr.Dataset, scenario: Scenario, keeps_maps: bool) -> Record:
     }
     record: Record = {name: float(values.mean()) for name, values in measures.items()}
     record |= {"settled": settling(result).outcome, "notes": " ".join(notes_of(result))}
+    record["revision"] = REVISION
     if keeps_maps:
         record |= {name: np.ravel(result[name].isel(time=-1)).tolist() for name in "ln"}
     return record

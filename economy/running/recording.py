@@ -22,10 +22,14 @@ from economy.storage.growing_file import Draft, replaced_by
 from economy.storage.results import reading
 from economy.storage.safe_writing import fingerprint, only_writer, put_in_place, understudy
 
-_LAYOUT = 1  # of a checkpoint. Raise it with any change to a solver's state or steps
+_LAYOUT = 1  # of a checkpoint. Released ones must stay usable, so new entries are optional
 _BATCH_BYTES, _BATCH_FRAMES = 2**22, 2000
 _LEAST_WAIT, _MOST_WAIT = 1.0, 300.0  # seconds between checkpoints
 _WAIT_PER_SAVING = 10  # so that saving takes at most a tenth of the time
+
+
+class FramesDiffer(InputError):
+    """A run that was repeated from its start did not give the frames of its file."""
 
 
 class Recordable(Protocol):
@@ -227,7 +231,7 @@ class Recording:
                 np.array_equal(frames[name].sel(time=times), earlier[name].sel(time=times))
                 for name in ("l", "n")
             ):
-                raise InputError(
+                raise FramesDiffer(
                     f"{self._name} cannot be carried on: run again, its frames come out "
                     "differently. It was changed, or made by another version or machine."
                 )

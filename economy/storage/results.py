@@ -17,7 +17,12 @@ from economy.scenario import Scenario
 from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1
+REVISION = 2  # of the methods. What was stored with none is from before their correction
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
+OLD_EXACT = (
+    "This run was begun by an earlier exact method, which is biased where hiring differs much "
+    "between boxes. Run it anew before you rely on it."
+)
 MEANINGS = {"l": "employed", "n": "unemployed"}
 
 
@@ -84,8 +89,14 @@ def with_notes(result: xr.Dataset, notes: Iterable[str | None]) -> xr.Dataset:
 
 
 def notes_of(result: xr.Dataset) -> list[str]:
-    """The warnings that the run gave."""
-    return result.attrs.get("notes", "").splitlines()
+    """The warnings that the run gave, or should have given."""
+    notes = result.attrs.get("notes", "").splitlines()
+    return notes + [OLD_EXACT] * (is_of_old_exact(result) and OLD_EXACT not in notes)
+
+
+def is_of_old_exact(result: xr.Dataset) -> bool:
+    is_old = result.attrs.get("solver") == "particles" and "revision" not in result.attrs
+    return is_old and scenario_of(result).particles.method == "exact"
 
 
 def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

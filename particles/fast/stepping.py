@@ -68,12 +68,11 @@ class FastRun:
         given = self._crowd, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
         threads = min(threads, len(self._boxes.reports))
         if threads == 1:
-            t, steps, finite, coarseness, self._table = _advance(None, *given)
+            found = _advance(None, *given)
         else:
             with ThreadPoolExecutor(threads - 1) as pool:
-                t, steps, finite, coarseness, self._table = _advance.py_func(
-                    (pool, threads), *given
-                )  # type: ignore[attr-defined]
+                found = _advance.py_func((pool, threads), *given)  # type: ignore[attr-defined]
+        t, steps, finite, coarseness, self._table = found
         return t, steps, finite, coarseness
 
     def state(self) -> State:

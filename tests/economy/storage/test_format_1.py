@@ -1,5 +1,6 @@
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import compare
 import economy
 import meanfield
 import particles
+from economy.errors import quietly
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -38,11 +40,13 @@ def test_format_1_opens_draws_and_extends(solver, last_l, agglo):
 def test_a_run_that_the_release_left_unfinished_goes_on_from_its_checkpoint(method, tmp_path):
     path = shutil.copy(DATA / f"format-1-stopped-{method}.nc", tmp_path)
     before = xr.load_dataset(path)
-    assert compare.resume(path)  # a run that had to be repeated would warn
+    with pytest.warns(match="earlier exact method") if method == "exact" else nullcontext():
+        assert compare.resume(path)  # a run that had to be repeated would warn of that
     after = economy.open_result(path)
     xr.testing.assert_equal(after.sel(time=before.time), before)
     assert before.time[-1] < after.time[-1] == 3
     assert (after.l + after.n).mean(["x", "y"]).values == pytest.approx(5)
+    assert ("earlier exact" in after.attrs.get("notes", "")) == (method == "exact")
     if method == "meanfield":
         assert after.l.values == pytest.approx(meanfield.solve(economy.scenario_of(after)).l.values)
 
@@ -50,9 +54,25 @@ def test_a_run_that_the_release_left_unfinished_goes_on_from_its_checkpoint(meth
 def test_the_releases_sweep_records_are_used_again(tmp_path):
     shutil.copy(DATA / "format-1-runs.jsonl", tmp_path / "runs.jsonl")
     scenario = economy.load("paper", {"space.boxes": [3, 2], "run.t_end": 3, "run.save_every": 1})
-    found = compare.sweep(
-        scenario, {"economy.q": [0, 1]}, client="no run needs it", folder=tmp_path
-    )
+    with pytest.warns(match="4 of the runs were kept from an earlier agglo"):
+        found = compare.sweep(scenario, {"economy.q": [0, 1]}, client="not needed", folder=tmp_path)
     lines = (DATA / "format-1-runs.jsonl").read_text().strip().splitlines()
     stored = sorted(json.loads(line)["employed_share"] for line in lines)
     assert sorted(found.employed_share.values.ravel()) == stored
+
+
+@pytest.mark.parametrize("t_end", [2.5, 4])
+def test_particles_that_cannot_be_repeated_go_on_from_their_last_counts(t_end, tmp_path):
+    before = xr.load_dataset(DATA / "format-1-stopped-exact.nc")
+    economy.save_result(before, path := tmp_path / "run.nc")  # with no checkpoint
+    with pytest.warns(economy.AggloWarning) as caught:
+        compare.resume(path, t_end=t_end)
+    after = economy.open_result(path)
+    assert "up to t = 2 come out differently" in str(caught[-1].message)
+    assert str(caught[-1].message) in after.notes
+    xr.testing.assert_equal(after.sel(time=before.time), before)
+    assert (after.l + after.n).mean(["x", "y"]).values == pytest.approx(5)
+    assert (after.l.sel(time=t_end) != after.l.sel(time=2)).any()
+    with quietly():
+        assert compare.resume(path, t_end=6)
+    xr.testing.assert_equal(economy.open_result(path).sel(time=before.time), before)

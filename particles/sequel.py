@@ -1,0 +1,37 @@
+"""Carrying on a saved run that has no checkpoint and cannot be repeated."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from economy import InputError
+from economy.arrays import Floats
+from particles.ensemble import Ensemble, counted
+
+
+class Sequel(Ensemble):
+    """It gives the saved frames as they are. Each replica then goes on from its last counts."""
+
+    def follow(self, earlier: xr.Dataset) -> None:
+        self._earlier, self._heading = earlier, 0.0
+        last = earlier.isel(time=-1)
+        self._replicas = []
+        for number in self._numbers:
+            counts = counted(self.scenario, np.stack([last.l[number], last.n[number]]))
+            if counts.sum() != self._particles:
+                raise InputError("The result's last frame has other particles than its first.")
+            replica = self._begin(counts, number)
+            replica.t = float(last.time)
+            replica.steps = round(replica.t / (earlier.attrs.get("mean_dt") or np.inf))
+            self._replicas.append(replica)
+
+    def advance(self, t_stop: float) -> Iterator[float]:
+        self._heading = t_stop
+        yield from super().advance(t_stop)
+
+    def frame(self) -> Floats:
+        if self._heading not in self._earlier.indexes["time"]:
+            return super().frame()
+        saved = self._earlier.sel(time=self._heading)
+        return np.stack([saved.l, saved.n])
