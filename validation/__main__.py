@@ -56,6 +56,8 @@ def main(words: list[str]) -> int:
         for name in given.names or CHECKS:
             check, began = CHECKS[name], time.perf_counter()
             cases = given.cases or (check.quick_cases if given.quick else check.cases)
+            if not cases:
+                continue
             findings = list(pool.map(run_case, repeat(name), repeat(given.seed), range(cases)))
             columns = list(map(column_of, findings))
             counts = " | ".join(str(columns.count(column)) for column in COLUMNS)

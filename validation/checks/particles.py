@@ -17,6 +17,26 @@ DOUBT = 3  # standard errors that are put down to chance
 _WORK = 6e7  # steps of one agent in a case, for the plain method
 _FRAMES, _BATCHES = 20, (1, 3, 10)
 
+_PAPER: Keys = {
+    "economy.productivity": 2,
+    "economy.beta": 0.7,
+    "economy.a1": 0.06,
+    "economy.a2": -0.035,
+}
+_PAPER |= {
+    "economy.minimum_wage": 0.1,
+    "economy.alpha": 1,
+    "economy.q": 1.0,
+    "economy.diffusion": 0.01,
+}
+_PAPER |= {"reading.drift": "uphill", "reading.quitting": "magnitude", "reading.empty_box": "zero"}
+_PAPER |= {"space.boxes": [6, 6], "space.box_size": 1, "particles.method": "fast"}
+_STEEP = {"economy.productivity": 8, "economy.minimum_wage": 4, "start.density": 2}
+_QUITTING = {"economy.productivity": 6, "economy.minimum_wage": 1, "economy.a2": -0.016}
+_QUITTING |= {"economy.a1": 0.03, "economy.q": 8.0, "economy.diffusion": 0.001, "start.density": 9}
+_QUITTING |= {"reading.drift": "as-printed", "reading.quitting": "signed", "economy.alpha": 6}
+_QUITTING |= {"space.boxes": [3, 5], "space.box_size": 1.5}
+
 
 def against_tiny_steps(method: str, random: np.random.Generator) -> Finding | None:
     """Means over the second half of a run."""
@@ -36,19 +56,33 @@ def against_tiny_steps(method: str, random: np.random.Generator) -> Finding | No
     plain = partial(tiny_steps.simulate, keys, counts, random=random)
     # As far as so many tiny steps reach.
     t_end = min(plain(np.array([1e4]), most_steps=steps)[1] for _ in range(3))
-    keys |= {"run.t_end": t_end, "run.save_every": t_end / _FRAMES}
-    replicas, agents = int(min(_WORK / work / steps, 1000)), int(counts.sum())
+    return _in_batches(keys, t_end, int(min(_WORK / work / steps, 1000)), 30 * steps, random)
+
+
+def hard_case(
+    keys: Keys, t_end: float, replicas: int, random: np.random.Generator
+) -> Finding | None:
+    """A corner that few draws reach, from a random start."""
+    keys = _PAPER | keys | {"run.seed": int(random.integers(2**31))}
+    return _in_batches(keys, t_end, replicas, 10**7, random)
+
+
+def _in_batches(
+    keys: Keys, t_end: float, replicas: int, most_steps: int, random: np.random.Generator
+) -> Finding | None:
+    keys = keys | {"run.t_end": t_end, "run.save_every": t_end / _FRAMES}
+    counts = economy.start_counts(economy.load("paper", keys))
     times = np.array(economy.load("paper", keys).run.times[_FRAMES // 2 :])
     runs: list[np.ndarray] = []
     # A case that looks off gets more replicas, until it is clear or the budget is spent.
     for batches in _BATCHES:
         while len(runs) < batches * replicas:
-            frames, reached = plain(times, most_steps=30 * steps)
+            frames, reached = tiny_steps.simulate(keys, counts, times, random, most_steps)
             if reached < t_end:
                 return None
             runs.append(frames)
-        keys["particles.replicas"] = len(runs) * (2 if method == "fast" else 1)
-        found, looks_off = _judge(keys, _moments(np.array(runs), agents))
+        keys["particles.replicas"] = len(runs) * (2 if keys["particles.method"] == "fast" else 1)
+        found, looks_off = _judge(keys, _moments(np.array(runs), counts.sum()))
         if found.error > 1 or not looks_off:
             break
     return found
@@ -111,7 +145,10 @@ def _judge(keys: Keys, plain: np.ndarray) -> tuple[Finding, bool]:
 
 
 CHECKS = {
-    "fast": Check(partial(against_tiny_steps, "fast"), 100, 4),
-    "exact": Check(partial(against_tiny_steps, "exact"), 50, 3),
+    "fast": Check(partial(against_tiny_steps, "fast"), 80, 2),
+    "exact": Check(partial(against_tiny_steps, "exact"), 40, 2),
     "one-box": Check(against_one_box, 40, 3),
+    "exact-steep": Check(partial(hard_case, _STEEP | {"particles.method": "exact"}, 30, 100), 2, 1),
+    "fast-no-diffusion": Check(partial(hard_case, {"economy.diffusion": 0.0}, 400, 60), 2, 0),
+    "fast-quitting": Check(partial(hard_case, _QUITTING, 5, 40), 2, 0),
 }
