@@ -1,5 +1,6 @@
 """What the full equations and their reductions share as py-pde equations."""
 
+import inspect
 from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
@@ -9,11 +10,10 @@ import pde
 
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats, average
-from meanfield.fluxes.face_speeds import face_speeds
+from meanfield.equations.overriding import is_only_plain, supply_other_form
+from meanfield.fluxes.face_speeds import speeds_by_face
 from meanfield.fluxes.right_hand_side import System
 from meanfield.steppers.positive_solver import Advance, PositiveSolver
-
-_face_speeds = np.vectorize(face_speeds, otypes=[float, float])
 
 
 class GridEquation(pde.PDEBase):
@@ -30,6 +30,32 @@ class GridEquation(pde.PDEBase):
         self._upwind_quitting = law.quitting if self._point and not law.signed else 0.0
         self._kernel_law = replace(law, quitting=law.quitting - self._upwind_quitting)
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        supply_other_form(cls)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        vars(self)["_cache"] = {}  # a compiled rate holds the old value
+
+    @property
+    def is_sde(self) -> bool:
+        """Every solver asks this, so noise that none of them would add is refused here."""
+        has_variance = np.any(getattr(self, "noise", 0))
+        is_asked_for = has_variance or self.use_noise_variance or self.use_noise_realization
+        if is_asked_for and not isinstance(self, pde.SDEBase):
+            raise InputError(
+                f"{type(self).__name__} is deterministic, and would ignore its noise. For noise, "
+                'derive your class from pde.SDEBase too, and solve it with solver="euler" and a dt.'
+            )
+        return super().is_sde
+
+    def determine_backend(self, state: Any, backend: Any = "auto", **kwargs: Any) -> Any:
+        """As `pde.PDEBase.determine_backend`, but a rate in plain Python is not compiled."""
+        if backend == "auto" and is_only_plain(self):
+            backend = "numpy"
+        return super().determine_backend(state, backend, **kwargs)
+
     @abstractmethod
     def make_advance(self, state: Any, tolerance: float) -> Advance:
         """The stepper that `PositiveSolver` drives."""
@@ -42,14 +68,26 @@ class GridEquation(pde.PDEBase):
                 f_below = f_above = (np.roll(potential, -1, axis) - potential) / h
             else:
                 f_below, f_above = drift[axis], np.roll(drift[axis], -1, axis)
-            forward, backward = _face_speeds(f_below, f_above, self.law.diffusion, h)
+            speeds = speeds_by_face(f_below.ravel(), f_above.ravel(), float(self.law.diffusion), h)
+            forward, backward = speeds.reshape(2, *n.shape)
             flux = forward * n - backward * np.roll(n, -1, axis)
             arrived -= (flux - np.roll(flux, 1, axis)) / h
         return arrived
 
     def solve(self, *args: Any, solver: Any = PositiveSolver, **kwargs: Any) -> Any:
         """As `pde.PDEBase.solve`, with `PositiveSolver` as the default."""
-        return super().solve(*args, solver=solver, **kwargs)
+        self._cache.clear()
+        if solver in (PositiveSolver.name, PositiveSolver.__name__):
+            solver = PositiveSolver
+        if not (isinstance(solver, type) and issubclass(solver, PositiveSolver)):
+            return super().solve(*args, solver=solver, **kwargs)
+
+        # py-pde's controller would call trackers up to dt / 2 early, so dt goes round it.
+        call = inspect.signature(super().solve).bind(*args, **kwargs)
+        call.apply_defaults()
+        dt, t_end = call.arguments["dt"], float(np.ravel(call.arguments["t_range"])[-1])
+        call.arguments.update(dt=None, solver=lambda **given: solver(**given).planned(dt, t_end))
+        return super().solve(*call.args, **call.kwargs)
 
     def sensed(self, state: Any) -> tuple[Floats, float]:
         """l as agents sense it, on boxes or on cells, and the spacing of those sites."""

@@ -9,8 +9,10 @@ import numpy as np
 from economy import InputError, Law, Scenario, law_of
 from economy.arrays import Floats, plane, spread
 from meanfield.equations.base import GridEquation
+from meanfield.equations.overriding import changes_rate, require_numba
 from meanfield.fluxes.right_hand_side import fill_rates, site_averages
 from meanfield.fluxes.upwind_quitting import steepness
+from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.positive_solver import Advance
 from meanfield.steppers.switching import Switching
 
@@ -47,8 +49,7 @@ class MigrationPDE(GridEquation):
 
     def make_evolution_rate(self, state: Any, backend: Any) -> Callable[[Any, float], Any]:
         """The compiled right-hand side, for py-pde's own solvers."""
-        if not backend.name.startswith("numba"):
-            raise NotImplementedError("MigrationPDE runs on the numpy and numba backends.")
+        require_numba(self, backend)
         system, shape = self.system(state), (2, *plane(state.grid.shape))
 
         def rate(data: Floats, t: float = 0) -> Floats:
@@ -59,4 +60,6 @@ class MigrationPDE(GridEquation):
         return numba.njit(rate)
 
     def make_advance(self, state: Any, tolerance: float) -> Advance:
+        if changes_rate(self, MigrationPDE):
+            return AsWritten(self, state, tolerance)
         return Switching(self.system(state), (2, *plane(state.grid.shape)), tolerance)

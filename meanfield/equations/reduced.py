@@ -12,7 +12,9 @@ from economy.model.balance import Balance
 from economy.running.diagnosis import place
 from meanfield.equations.base import GridEquation
 from meanfield.equations.closures import Closure, FixedOdds, LocalOdds
+from meanfield.equations.overriding import changes_rate
 from meanfield.fluxes.right_hand_side import fill_rates
+from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.legendre import longest_step, try_step
 from meanfield.steppers.positive_solver import Advance
 
@@ -61,6 +63,8 @@ class ReducedPDE(GridEquation):
         return rate
 
     def make_advance(self, state: Any, tolerance: float) -> Advance:
+        if changes_rate(self, ReducedPDE):
+            return AsWritten(self, state, tolerance)
         system, shape = self.system(state), (2, *plane(state.grid.shape))
         closure = self._closure(state.data.reshape(shape))
         gain = closure.slopes(self._balance.at(1.0))[1]

@@ -9,6 +9,9 @@ docs/methods/numerics.md has the derivation.
 
 import math
 
+import numpy as np
+
+from economy.arrays import Floats
 from economy.kernels.compiling import kernel
 
 
@@ -21,6 +24,15 @@ def face_speeds(f_below: float, f_above: float, D: float, h: float) -> tuple[flo
     if lag == 0:  # no diffusion, and both drifts lead away from the face
         return 0.0, 0.0
     return forward / lag, backward / lag
+
+
+@kernel
+def speeds_by_face(f_below: Floats, f_above: Floats, D: float, h: float) -> Floats:
+    """`face_speeds` for a row of faces, stacked."""
+    speeds = np.empty((2, f_below.size))
+    for face in range(f_below.size):
+        speeds[0, face], speeds[1, face] = face_speeds(f_below[face], f_above[face], D, h)
+    return speeds
 
 
 @kernel

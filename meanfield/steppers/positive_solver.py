@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, cast
+from contextlib import suppress
+from typing import Any, Protocol, Self, cast
 
 import numpy as np
+from pde.backends import get_backend
 from pde.solvers.base import SolverBase
 
 from economy import InputError, Law, NumericalError, Scenario
@@ -13,12 +15,15 @@ from economy.errors import warn
 from economy.running.diagnosis import culprit, failure
 from economy.running.pace import Pace
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
+from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.grid_dependence import GridWatch
 from meanfield.steppers.switching import Switching
 
 # Steps (l, n) in place from t towards t_stop, trying dt first, for at most so many steps. Returns
 # the time reached, the next dt, the steps taken, and whether the rates were finite.
 Advance = Callable[[Floats, float, float, float, int], tuple[float, float, int, bool]]
+
+_MOMENT = 1e-6  # py-pde takes times that are its square apart for the same
 
 
 class Steppable(Protocol):
@@ -38,7 +43,8 @@ class PositiveSolver(SolverBase):
 
     It lands exactly on the times asked for, and raises `NumericalError` when it cannot go on.
     `tolerance` takes the place of the scenario's. `on_advance` is told the time every fraction of
-    a second, and `t_end` lets it judge early whether the whole run is within reach.
+    a second, and `t_end` lets it judge early whether the whole run is within reach. It follows a
+    subclass's own rate and post-step hook, and refuses noise.
     """
 
     name = "agglo"
@@ -58,14 +64,34 @@ class PositiveSolver(SolverBase):
             raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}.")
         self._t_end = t_end
         self._on_advance = on_advance
+        self._first_step: float | None = None
+        self._last_time = math.inf
+
+    def planned(self, dt: float | None, t_end: float) -> Self:
+        """This solver, for a controller that is given no dt and stops at `t_end`."""
+        self._first_step, self._last_time = dt, t_end
+        return self
 
     def make_stepper(self, state: Any, dt: float | None = None) -> "Stepper":
         """`dt` is only the first step to try."""
         if not (np.isfinite(state.data).all() and state.data.min() >= 0):
             raise InputError("l and n must be finite and at least 0 at the start.")
-        # With a dt here, py-pde would call trackers up to half a step before their time.
-        self.info.update(dt=None, dt_adaptive=True, steps=0, grid_dependent=None)
-        return Stepper(self, state, float(dt) if dt else math.inf)
+        if self.pde.is_sde:
+            raise InputError(
+                'PositiveSolver cannot add noise. Solve with solver="euler" and a dt, which '
+                "does not keep densities at or above 0."
+            )
+        # py-pde calls trackers up to half of this dt before their time. At None it keeps its own.
+        told = min(dt, _MOMENT) if dt else None
+        self.info.update(dt=told, dt_adaptive=True, steps=0, grid_dependent=None)
+        return Stepper(self, state, float(dt or self._first_step or math.inf))
+
+    def _hook(self, state: Any) -> Callable[..., Any] | None:
+        hook, self.info["post_step_data"] = None, None
+        backend = get_backend("numpy") if self.backend_name == "auto" else self.backend
+        with suppress(NotImplementedError):
+            hook, self.info["post_step_data"] = self.pde.make_post_step_hook(state, backend=backend)
+        return hook
 
 
 class Stepper:
@@ -76,15 +102,34 @@ class Stepper:
         self._pde = cast(Steppable, solver.pde)
         scenario = self._pde.scenario
         self._advance = self._pde.make_advance(state, solver.tolerance)
-        self._pace = Pace(self._pde.work_per_cell * state.data[0].size, scenario.run.max_steps)
+        overhead = AsWritten.WORK_PER_STEP if isinstance(self._advance, AsWritten) else 0
+        work = self._pde.work_per_cell * state.data[0].size + overhead
+        self._pace = Pace(work, scenario.run.max_steps)
+        self._hook = solver._hook(state)
         self._watch = GridWatch(self._pde.law, scenario.meanfield)
 
     def __call__(self, state: Any, t_start: float, t_end: float) -> float:
-        reached = float(t_start)
-        for reached in self.advance(state, float(t_start), float(t_end)):
-            if self._solver._on_advance:
-                self._solver._on_advance(reached)
-        return reached
+        solver, t = self._solver, float(t_start)
+        # The hook is called from here, since a generator cannot pass its StopIteration on.
+        while t < t_end:
+            before = t
+            t = next(self.advance(state, t, float(t_end)))
+            if self._hook and t > before:
+                state.data[...], solver.info["post_step_data"] = self._hook(
+                    state.data, t, solver.info["post_step_data"]
+                )
+            if not (state.data.min() >= 0 and state.data.max() < math.inf):
+                raise NumericalError(
+                    f"The mean field stopped at t = {t:.6g}: the rate or the post-step hook of "
+                    f"{type(self._pde).__name__} makes a density negative or not finite. Clip it "
+                    'in make_post_step_hook, or use one of py-pde\'s solvers, such as "scipy".'
+                )
+            if solver._on_advance:
+                solver._on_advance(t)
+        if t >= solver._last_time - _MOMENT**2:
+            # py-pde adds up a tracker's times, and forgives the last one's round-off by this dt.
+            solver.info["dt"] = t - t_start
+        return t
 
     def advance(self, state: Any, t: float, t_stop: float) -> Iterator[float]:
         """Step the state in place, yielding the time every fraction of a second."""
@@ -93,7 +138,7 @@ class Stepper:
         watch(state, t)
         while t < t_stop:
             before = t
-            most_steps = min(pace.steps_per_call, watch.steps_between_looks)
+            most_steps = 1 if self._hook else min(pace.steps_per_call, watch.steps_between_looks)
             t, self._dt, steps, finite = self._advance(values, t, t_stop, self._dt, most_steps)
             state.data[...] = values.reshape(state.data.shape)
             if not finite:

@@ -1,0 +1,58 @@
+"""Time stepping for a right-hand side that only Python knows: the method of `explicit.py`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from economy.arrays import Floats
+
+_SAFETY = 0.9
+_FIRST_STEP = 1e-3  # nothing tells how fast the rate changes with t, so steps must grow from here
+
+
+class AsWritten:
+    """An `Advance` for any `evolution_rate`, which may depend on t and need not conserve agents."""
+
+    WORK_PER_STEP = 200_000  # beside that for each cell
+
+    def __init__(self, equation: Any, state: Any, tolerance: float) -> None:
+        self._equation, self._fields, self._tolerance = equation, state.copy(), tolerance
+        self._longest = _FIRST_STEP
+
+    def __call__(
+        self, values: Floats, t: float, t_stop: float, dt: float, most_steps: int
+    ) -> tuple[float, float, int, bool]:
+        dt, self._longest, steps = min(dt, self._longest), math.inf, 0
+        while t < t_stop and steps < most_steps:
+            steps += 1
+            if t + dt == t or not np.isfinite(slope := self._rate(values, t)).all():
+                return t, dt, steps, False
+            h = min(dt, t_stop - t)
+            with np.errstate(all="ignore"):  # a step that is too long may overflow
+                new, error = self._try_step(values, slope, t, h)
+            if error <= 1:
+                values[...] = new
+                t = t_stop if h == t_stop - t else t + h
+            if error > 1 or h == dt:
+                dt = h * min(4.0, max(0.25, _SAFETY * (error + 1e-300) ** (-1 / 3)))
+        return t, dt, steps, True
+
+    def _try_step(self, u: Floats, slope: Floats, t: float, h: float) -> tuple[Floats, float]:
+        """The new state, and its error over the tolerance."""
+        early = slope + self._rate(u + h / 2 * slope, t + h / 2)
+        early += self._rate(u + h / 2 * early, t + h)
+        last = self._rate(u + h / 6 * early, t + h / 2)
+        new = u + h / 6 * (early + 3 * last)
+        size = np.maximum(u, np.abs(new))  # the state may begin empty
+        error = float(np.max(np.abs(h / 12 * (3 * last - early)) / (size + size.mean() + 1e-300)))
+        if not math.isfinite(error):
+            return new, math.inf
+        # A shorter step is no cure where the rate itself drains an empty cell.
+        if new.min() < 0 and (self._rate(np.maximum(new, 0), t + h)[new < 0] >= 0).any():
+            return new, math.inf
+        return new, error / self._tolerance
+
+    def _rate(self, values: Floats, t: float) -> Floats:
+        self._fields.data = values.reshape(self._fields.data.shape)
+        return np.array(self._equation.evolution_rate(self._fields, t).data).reshape(values.shape)
