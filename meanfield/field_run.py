@@ -1,15 +1,18 @@
 """One run of the mean field, frame by frame."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from economy import InputError, Law, Scenario
+from economy import InputError, Law, Scenario, load
 from economy.arrays import Floats, average, centres
+from economy.errors import quietly, warn
 from economy.inputs.starts import check_reach
 from economy.limits import MOST_CELLS, require_room, require_within
 from economy.storage.checkpoints import State, take
@@ -18,7 +21,11 @@ from meanfield.equations.base import GridEquation
 from meanfield.equations.full import MigrationPDE
 from meanfield.equations.initial_state import initial_state
 from meanfield.equations.reduced import ReducedPDE
+from meanfield.grid_error.check import SMALL_WORK, GridCheck, part_of
+from meanfield.grid_error.companions import regridded
 from meanfield.steppers.positive_solver import PositiveSolver
+
+_CHECK = "check."  # begins the names of the grid check's state
 
 
 class FieldRun:
@@ -31,6 +38,7 @@ class FieldRun:
         law: Law | None = None,
         origin: str = "",
         is_balanced: bool = False,
+        check_grid: bool = True,
     ) -> None:
         self.scenario, self._law, self._note, self._t = scenario, law, None, 0.0
         self._origin = origin or ("scenario" if start is None else "given")
@@ -50,6 +58,11 @@ class FieldRun:
             self._note = equation.note
         self._solver = PositiveSolver(equation, t_end=scenario.run.t_end)
         self._stepper = self._solver.make_stepper(self._fields)
+        self._start = self.frame()
+        self._is_sampled = (
+            self._origin == "scenario" and scenario.start.kind == "wave" and settings.senses_points
+        )
+        self._check = GridCheck(equation, self._fields, self._start_on) if check_grid else None
 
     @classmethod
     def from_frame(cls, scenario: Scenario, frame: Floats, origin: str) -> "FieldRun":
@@ -57,10 +70,19 @@ class FieldRun:
         return cls(scenario, frame, origin=origin, is_balanced=True)
 
     def advance(self, t_stop: float) -> Iterator[float]:
+        if self._t == 0 and self._is_sampled:
+            yield from self._check_frame()
         # Not through py-pde's controller, which would swallow Ctrl-C and return half a run.
         for t in self._stepper.advance(self._fields, self._t, t_stop):
             self._t = t
-            yield t
+            if self._check:
+                self._check.run_work += self._stepper.last_work
+            if t < t_stop:
+                yield t
+        yield from self._check_frame()
+        yield t_stop
+        if t_stop == self.scenario.run.t_end and self._check and self._check.note:
+            warn(self._check.note)
 
     def frame(self) -> Floats:
         return self._fields.data.copy()
@@ -69,15 +91,47 @@ class FieldRun:
         result = field_result(self.scenario, np.moveaxis(frames, 0, 1), times, self._law)
         steps, on_grid = self._solver.info["steps"], self._solver.info["grid_dependent"]
         result.attrs.update(steps=steps, start=self._origin, grid_dependent=int(bool(on_grid)))
-        return with_notes(result, [self._note, on_grid])
+        return with_notes(result, [self._note, on_grid, self._check.note if self._check else None])
 
     def state(self) -> State:
-        return {"t": self._t, "fields": self._fields.data, **self._stepper.state()}
+        state = {"t": self._t, "fields": self._fields.data, **self._stepper.state()}
+        checked = self._check.state() if self._check else {}
+        return state | {_CHECK + name: value for name, value in checked.items()}
 
     def restore(self, state: State) -> None:
-        self._t = take(state, "t", 0.0)
+        t = take(state, "t", 0.0)
+        if self._check and (checked := part_of(state, _CHECK)):
+            self._check.restore(checked)
+        elif self._check:
+            self._make_up_check(self._check, t, take(state, "steps", 0))
+        self._t = t
         self._fields.data[...] = take(state, "fields", self._fields.data)
         self._stepper.restore(state)
+
+    def _check_frame(self) -> Iterator[float]:
+        # A result that depends on the grid has no limit to be held against, and says so already.
+        if self._check and not self._solver.info["grid_dependent"]:
+            for _ in self._check.judge(self._fields, self._t):
+                yield math.nextafter(self._t, 0)  # the frame is not done yet
+
+    def _start_on(self, cells: int) -> Any:
+        """The first frame on another grid. A resumed run has it too, unlike a start table."""
+        own = self.scenario.meanfield.cells_per_box
+        start = None if self._is_sampled else regridded(self._start, own, cells)
+        other = load(self.scenario, {"meanfield.cells_per_box": cells})
+        fields, equation = initial_state(other, start, self._law), self._solver.pde
+        return equation.balanced(fields) if isinstance(equation, ReducedPDE) else fields
+
+    def _make_up_check(self, check: GridCheck, t: float, steps: int) -> None:
+        """For a checkpoint that has no check of the grid: go through a short run again."""
+        plan, work = self.scenario.run, 25.0 * steps * (self._start[0].size + 200)
+        if work > 5 * SMALL_WORK:
+            check.run_work = work
+            check.unchecked_until = t if t >= plan.time_of(1) else 0.0
+            return
+        with quietly():
+            for frame in takewhile(lambda frame: plan.time_of(frame) <= t, range(1, plan.frames)):
+                deque(self.advance(plan.time_of(frame)), maxlen=0)
 
 
 def field_result(

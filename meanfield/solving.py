@@ -20,16 +20,18 @@ def solve(
     start: xr.Dataset | ArrayLike | None = None,
     law: Law | None = None,
     progress: Progress | None = None,
+    check_grid: bool = True,
 ) -> xr.Dataset:
     """Integrate eqs. 7-8 or a reduction of them, and return l and n as box averages and by cell.
 
     `start` and `law` take the place of the scenario's. `start` is a result, whose last frame is
     taken, or l and n stacked, by box or by cell.
     `progress` is told the fraction done. Raises `NumericalError` if the run cannot go on.
+    A run that is more than about 1% off for want of cells warns, unless `check_grid` is False.
     """
     require_scenario(scenario)
     check_size(scenario)
-    run, times = FieldRun(scenario, start, law), scenario.run.times
+    run, times = FieldRun(scenario, start, law, check_grid=check_grid), scenario.run.times
     if progress:
         progress(0.0)
     frames = np.moveaxis(np.empty((2, len(times), *run.frame().shape[1:])), 1, 0)

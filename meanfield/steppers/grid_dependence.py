@@ -45,7 +45,8 @@ class GridWatch:
             self.note = (
                 f"{_FAULTS[self._equation]} by t = {t:.6g} at "
                 f"{place(site, state.grid.discretization[0])}, where l = {local.l[site]:.4g}: "
-                "the shortest waves grow fastest, so any pattern depends on the grid. "
+                "the shortest waves grow fastest, so any pattern depends on the grid "
+                "(meanfield.cells_per_box). "
                 "The full equations with box sensing do not have this fault."
             )
             warn(self.note)

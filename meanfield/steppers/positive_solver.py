@@ -17,7 +17,7 @@ from economy.running.pace import Pace
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.grid_dependence import GridWatch
-from meanfield.steppers.switching import Switching
+from meanfield.steppers.switching import Switching, work_of
 
 # Steps (l, n) in place from t towards t_stop, trying dt first, for at most so many steps. Returns
 # the time reached, the next dt, the steps taken, and whether the rates were finite.
@@ -106,6 +106,7 @@ class Stepper:
         work = self._pde.work_per_cell * state.data[0].size + overhead
         self._pace = Pace(work, scenario.run.max_steps)
         self._hook = solver._hook(state)
+        self.last_work = 0.0
         self._watch = GridWatch(self._pde.law, scenario.meanfield)
 
     def __call__(self, state: Any, t_start: float, t_end: float) -> float:
@@ -141,6 +142,7 @@ class Stepper:
             most_steps = 1 if self._hook else min(pace.steps_per_call, watch.steps_between_looks)
             t, self._dt, steps, finite = self._advance(values, t, t_stop, self._dt, most_steps)
             state.data[...] = values.reshape(state.data.shape)
+            self.last_work = work_of(self._advance, steps, values[0].size)
             if not finite:
                 raise self._failure(state, t, "a rate is negative or not finite")
             t_end = max(t_stop, self._solver._t_end or t_stop)

@@ -35,11 +35,12 @@ class Switching:
         self._patience = self._wait = math.ceil(self._price * _USUAL_ITERATIONS / 2)
         self._h = 0.0  # the next implicit step, or 0 while steps are explicit
         self._credit = self._elapsed = 0.0
+        self._step_work, self.work = 4 * evaluation, 0.0  # of the last call
 
     def __call__(
         self, values: Floats, t: float, t_stop: float, dt: float, most_steps: int
     ) -> tuple[float, float, int, bool]:
-        steps, work, finite = 0, 0.0, True
+        steps, work, finite, self.work = 0, 0.0, True, 0.0
         while t < t_stop and max(steps, work) < most_steps and finite:
             before, worthwhile = t, self._price * _USUAL_ITERATIONS * dt
             if not self._h and self._wait <= 0 and t_stop - t > worthwhile:
@@ -55,7 +56,9 @@ class Switching:
                     values, self._carry, self._system, t, t_stop, dt, self._tolerance, allowed
                 )
                 steps, self._wait = steps + taken, self._wait - taken
+                self.work += taken * self._step_work
             self._elapsed += t - before
+        self.work += work * self._step_work
         return t, dt, steps, finite
 
     def state(self) -> State:
@@ -95,3 +98,8 @@ class Switching:
             self._h, self._patience = 0.0, 2 * self._patience
             self._wait = self._patience
         return t, trial.iterations
+
+
+def work_of(advance: object, steps: int, cells: int) -> float:
+    """What the last call of an `Advance` cost, in units of about a nanosecond."""
+    return advance.work if isinstance(advance, Switching) else steps * (50_000.0 + 60 * cells)

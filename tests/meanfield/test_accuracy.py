@@ -12,7 +12,8 @@ from economy import Law
 
 
 def solve(keys, **options):
-    return meanfield.solve(economy.load("paper", {"run.save_every": 1e9, **keys}), **options)
+    scenario = economy.load("paper", {"run.save_every": 1e9, **keys})
+    return meanfield.solve(scenario, check_grid=False, **options)
 
 
 def test_the_reference_ring():

@@ -16,6 +16,7 @@ def test_point_sensing_in_an_unstable_band_warns_once(l):
     with pytest.warns(AggloWarning, match="by t = 0 at x = .* depends on the grid") as caught:
         assert at_point(l).grid_dependent == 1
     assert len(caught) == 1
+    assert "meanfield.cells_per_box" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("l", [3, 6.864, 14.550])

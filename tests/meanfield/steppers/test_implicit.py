@@ -16,7 +16,7 @@ WAVE = {"start.kind": "wave", "start.amplitude": 0.3, "space.boxes": 10, "run.sa
 
 
 def solve(keys, preset="paper", **options):
-    return meanfield.solve(economy.load(preset, keys), **options)
+    return meanfield.solve(economy.load(preset, keys), check_grid=False, **options)
 
 
 @pytest.fixture

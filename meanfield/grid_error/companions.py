@@ -1,0 +1,80 @@
+"""The same run on another grid, of which only the box averages are wanted."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from economy import NumericalError
+from economy.arrays import Floats, average, plane
+from economy.storage.checkpoints import State, attributes, restore_attributes
+from meanfield.equations.base import GridEquation
+from meanfield.steppers.switching import Switching, work_of
+
+_MOST_STEPS, _MOST_WORK = 64, 100_000_000  # in one call
+_UNNOTICED = 5e-4
+_STATE = ("t", "work", "_values", "_dt", "_speed")
+
+
+class Companion:
+    """It steps only when asked, so it may lag far behind the run, and catch up in one go."""
+
+    def __init__(self, equation: GridEquation, start: Any, cells: int, tolerance: float) -> None:
+        self.t = self.work = 0.0
+        self._cells, self._shape = cells, start.data.shape
+        self._values = np.array(start.data).reshape(2, *plane(start.grid.shape))
+        self._advance = equation.make_advance(start, tolerance)
+        self._dt = self._speed = math.inf
+        self.boxes = self._averages()
+
+    def rests_at(self, boxes: Floats) -> bool:
+        """Whether it has these averages, and would keep them for as long again at its speed."""
+        return self._speed * self.t < _UNNOTICED and distance(self.boxes, boxes) < _UNNOTICED
+
+    def step_towards(self, t_stop: float) -> float:
+        """Take a few steps, and return their work. Raises `NumericalError` if it cannot."""
+        t, boxes, cells = self.t, self.boxes, self._values[0].size
+        most_steps = min(_MOST_STEPS, 1 + _MOST_WORK // (50 * cells))
+        self.t, self._dt, steps, finite = self._advance(
+            self._values, t, t_stop, self._dt, most_steps
+        )
+        if not finite:
+            raise NumericalError("A rate is not finite.")
+        work, self.boxes = work_of(self._advance, steps, cells), self._averages()
+        self.work += work
+        self._speed = distance(boxes, self.boxes) / (self.t - t) if self.t > t else math.inf
+        return work
+
+    def state(self) -> State:
+        stepper = self._advance.state() if isinstance(self._advance, Switching) else {}
+        return attributes(self, _STATE) | stepper
+
+    def restore(self, state: State) -> None:
+        restore_attributes(self, _STATE, state)
+        if isinstance(self._advance, Switching):
+            self._advance.restore(state)
+        self.boxes = self._averages()
+
+    def _averages(self) -> Floats:
+        return average(self._values.reshape(self._shape), self._cells, len(self._shape) - 1)
+
+
+def distance(boxes: Floats, reference: Floats) -> float:
+    """The relative L2 distance in l or in n, whichever is larger."""
+    squares = ((boxes - reference) ** 2).reshape(2, -1).sum(axis=1)
+    sizes = (reference**2).reshape(2, -1).sum(axis=1)
+    # A field that is nothing beside the other is below what the stepper controls.
+    return math.sqrt((squares / (sizes + 1e-12 * sizes.sum() + 1e-300)).max())
+
+
+def regridded(values: Floats, own: int, cells: int) -> Floats:
+    """l and n on `cells` a box in the place of `own`, with the same agents in each part."""
+    for axis in range(1, values.ndim):
+        by_box = np.moveaxis(values, axis, -1)
+        by_box = by_box.reshape(*by_box.shape[:-1], -1, own)
+        # Pieces that lie in one cell of either grid, in units of a box / (own · cells).
+        edges = np.union1d(np.arange(own + 1) * cells, np.arange(cells + 1) * own)
+        pieces = by_box[..., edges[:-1] // cells] * (np.diff(edges) / own)
+        by_box = np.add.reduceat(pieces, np.flatnonzero(edges[:-1] % own == 0), axis=-1)
+        values = np.moveaxis(by_box.reshape(*by_box.shape[:-2], -1), -1, axis)
+    return values
