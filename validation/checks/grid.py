@@ -1,0 +1,90 @@
+"""The mean field against a much finer grid.
+
+The stated error is 1%, in the relative L2 norm of the box averages of l, and of n, at every saved
+time.
+"""
+
+import inspect
+
+import numpy as np
+import xarray as xr
+
+import economy
+import meanfield
+from validation.cases import Check, Finding, Keys
+from validation.scenarios import decades, draw, one_of
+
+STATED = 0.01
+# Releases before the check of the grid lack the argument.
+UNCHECKED = {"check_grid": False}
+if "check_grid" not in inspect.signature(meanfield.solve).parameters:
+    UNCHECKED = {}
+
+
+def draw_run(random: np.random.Generator) -> tuple[Keys, np.ndarray | None]:
+    """The keys, and a start by box if they do not give it."""
+    keys = draw(random)
+    if random.random() < 0.3:  # the paper's economy, whose rough starts lie near tipping points
+        keys = {key: value for key, value in keys.items() if not key.startswith("economy.")}
+        keys |= {"economy.diffusion": one_of(random, 0.01, 0.01, 0.003, 0)}
+        keys |= {"start.density": decades(random, 3, 20)}
+    is_torus = random.random() < 0.12
+    boxes = random.integers(3, 5, 2).tolist() if is_torus else [int(random.integers(4, 13))]
+    t_end = decades(random, 0.5, 10 if is_torus else 40)
+    keys |= {
+        "space.boxes": boxes,
+        "run.t_end": t_end,
+        "run.save_every": t_end / one_of(random, 1, 1, 4, 20),
+        "run.max_steps": 10_000 if is_torus else 100_000,
+        "start.employed_share": round(random.uniform(0.1, 0.9), 2),
+        "meanfield.cells_per_box": one_of(random, 8, 8, 8, 8, 1, 2, 3, 4, 5, 6 if is_torus else 16),
+    }
+    model = one_of(random, *["box"] * 7, "point", "effective", "effective-consistent")
+    if model != "box":
+        keys |= {"meanfield.sensing": "point", "economy.q": one_of(random, 0, 0, 0.3)}
+        keys |= {"meanfield.equation": "full" if model == "point" else model}
+        keys |= {"run.max_steps": 10_000, "start.density": decades(random, 2, 8)}
+    kind = one_of(random, "wave", "random", "table")
+    if kind == "table":
+        table = random.exponential(keys["start.density"] / 2, (2, *boxes))
+        table *= random.random(table.shape) < 0.75
+        return keys, table + (model != "box") * keys["start.density"] / 2
+    wave = {"start.amplitude": round(random.uniform(0.05, 0.9), 2), "start.mode": [1] * len(boxes)}
+    return keys | wave | {"start.kind": kind}, None
+
+
+def solve(keys: Keys, start: np.ndarray | None, **options: bool) -> xr.Dataset:
+    return meanfield.solve(economy.load("paper", keys), start=start, **options)
+
+
+def distance(result: xr.Dataset, reference: xr.Dataset) -> float:
+    axes = [axis for axis in reference.l.dims if axis != "time"]
+    ratios = [
+        ((result[name] - reference[name]) ** 2).sum(axes)
+        / ((reference[name] ** 2).sum(axes) + 1e-200)
+        for name in "ln"
+    ]
+    return float(np.sqrt(np.max(ratios)))
+
+
+def run(random: np.random.Generator) -> Finding | None:
+    keys, start = draw_run(random)
+    finest = 48 if len(keys["space.boxes"]) == 2 else 192 if "meanfield.sensing" not in keys else 64
+    try:
+        result = solve(keys, start)
+        half, reference = (
+            solve(keys | {"meanfield.cells_per_box": cells}, start, **UNCHECKED)
+            for cells in (finest // 2, finest)
+        )
+    except (economy.InputError, economy.NumericalError):
+        return None
+    error, doubt = distance(result, reference), distance(half, reference)
+    if doubt > STATED / 2 and error < STATED:  # the reference is too poor to acquit it
+        return None
+    notes = result.attrs.get("notes", "")
+    has_warned = "meanfield.cells_per_box" in notes or bool(result.grid_dependent)
+    detail = f"The reference is good to {doubt:.1e}. {notes}"
+    return Finding(keys | {"start": start}, error / STATED, has_warned, detail)
+
+
+CHECKS = {"grid": Check(run, cases=80, quick_cases=5)}
