@@ -19,6 +19,7 @@ from .studies.linear_noise import linear_noise as linear_noise
 from .studies.linear_noise import measured_noise as measured_noise
 from .studies.measured_rates import measured_rate as measured_rate
 from .studies.reduction_errors import reduction_errors as reduction_errors
+from .studies.refinement import numerical_error as numerical_error
 from .sweeps import sweep as sweep
 from .theory.negative_bands import negative_bands as negative_bands
 from .theory.summary import theory_summary as theory_summary

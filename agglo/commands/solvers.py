@@ -8,9 +8,13 @@ import click
 from agglo.commands import options
 from agglo.commands.terminal import ProgressBars
 from agglo.text.formatting import end_text
+from agglo.text.studies import refinement_text
 
 _checkpoints = options.positive(
     "--checkpoint-every", "SECONDS", "By default a tenth of the time so far, from 1 s to 5 minutes."
+)
+_check = click.option(
+    "--check", is_flag=True, help="Then run it again more finely, and print the error."
 )
 
 
@@ -20,6 +24,7 @@ _checkpoints = options.positive(
 @click.option(
     "--from-counts", is_flag=True, help="Begin from the particles' box counts, as compare does."
 )
+@_check
 @_checkpoints
 @options.quiet
 def meanfield(
@@ -28,6 +33,7 @@ def meanfield(
     output: Path,
     force: bool,
     from_counts: bool,
+    check: bool,
     quiet: bool,
     **given: Any,
 ) -> None:
@@ -45,16 +51,25 @@ def meanfield(
     with ProgressBars(quiet) as progress:
         record(scenario, output, start=start, progress=progress.of("meanfield"), **given)
     _report(output)
+    if check:
+        _print_error(output, quiet)
 
 
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
 @options.output("RUN.nc", "The NetCDF file to write.")
+@_check
 @_checkpoints
 @options.threads
 @options.quiet
 def particles(
-    source: str, settings: list[str], output: Path, force: bool, quiet: bool, **given: Any
+    source: str,
+    settings: list[str],
+    output: Path,
+    force: bool,
+    check: bool,
+    quiet: bool,
+    **given: Any,
 ) -> None:
     """Simulate the agents as particles.
 
@@ -68,6 +83,8 @@ def particles(
     with ProgressBars(quiet) as progress:
         record(scenario, output, progress=progress.of("particles"), **given)
     _report(output)
+    if check:
+        _print_error(output, quiet, given["threads"])
 
 
 @click.command()
@@ -99,3 +116,12 @@ def _report(path: Path, has_run: bool = True) -> None:
         click.echo(f"At t = {float(result.time[-1]):g}: {end_text(last_frame(result))}")
     name = click.format_filename(path)
     click.echo(f"Wrote {name}" if has_run else f"{name} is finished. A later --t-end extends it.")
+
+
+def _print_error(path: Path, quiet: bool, threads: int | None = None) -> None:
+    import compare
+    from economy.storage.results import reading
+
+    with reading(path) as result, ProgressBars(quiet) as progress:
+        found = compare.numerical_error(result, threads=threads, progress=progress.of("check"))
+    click.echo(refinement_text(found))

@@ -22,6 +22,7 @@ SOLVER_NAMES = {
     "sweep": "Sweep",
     "branch": "Branch",
     "causes": "Causes",
+    "check": "Check",
     "trials": "Trials",
     "starts": "Starts",
     "lesson": "Pictures",

@@ -1,10 +1,12 @@
-"""The studies of convergence and of noise, as text."""
+"""The studies of convergence, of noise and of a run's numerical error, as text."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from agglo.text.formatting import table, with_limits
+from agglo.text.formatting import percent, table, with_limits, wrapped
+
+_SETTLED = 1e-4
 
 
 def convergence_text(summary: dict[str, Any]) -> str:
@@ -59,6 +61,29 @@ def noise_text(summary: dict[str, Any]) -> str:
             *table([header, *rows]),
         ]
     )
+
+
+def refinement_text(found: dict[str, Any]) -> str:
+    if "error" in found:
+        fine, finest = found["cells_per_box"]
+        words = (
+            f"Check: the error is {percent(found['error'])} in the box averages, at t = "
+            f"{found['t']:g}, against {finest} cells a box. {fine} cells differ from that by "
+            f"{percent(found['unsettled'])}."
+        )
+        if found["unsettled"] > max(found["error"] / 2, _SETTLED):
+            words += " So the finer grids have not converged either, and the error may be larger."
+        return "\n".join(wrapped(words))
+    rows = [
+        ["employed share", _limits(found["employed_share"], "+.4f")],
+        ["variance of l", _limits(found["variance"], "+.1%")],
+    ]
+    opening = (
+        f"Check: the error against steps {found['fineness']} times shorter, over the second half "
+        f"of the run, from {found['replicas']} replicas of each, with 95% intervals:"
+    )
+    ending = "More particles.replicas narrow the intervals."
+    return "\n".join([*wrapped(opening), *table(rows), ending])
 
 
 def _limits(found: Mapping[str, float], style: str) -> str:

@@ -159,7 +159,7 @@ def _particle_row(
     agents = particles.simulate(scenario, law=rules, threads=threads, progress=report)
     runs, field = (
         (r.l / r.l.sum("x")).to_numpy()[..., 1:, :]
-        for r in (agents, meanfield.solve(scenario, law=rules))
+        for r in (agents, meanfield.solve(scenario, law=rules, check_grid=False))
     )
     size = np.linalg.norm(law)
     return xr.Dataset(

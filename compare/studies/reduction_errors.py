@@ -27,7 +27,7 @@ def reduction_errors(
 
     def density(equation: str, alpha: float = 1.0) -> xr.DataArray:
         changes = {"meanfield.equation": equation, "economy.alpha": alpha}
-        field = meanfield.solve(economy.load(scenario, changes))
+        field = meanfield.solve(economy.load(scenario, changes), check_grid=False)
         return field.l_cell + field.n_cell
 
     full = [density("full", alpha)[-1] for alpha in alphas]

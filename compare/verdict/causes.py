@@ -126,8 +126,9 @@ def _unstable(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
         return np.sqrt((change.l**2 + change.n**2).sum(axes).to_numpy()[1:] / (size**2).sum())
 
     field = case.field if scenario == own else matched_field(scenario)
-    nudged = meanfield.solve(scenario, start=start * (1 + nudge), progress=first)
-    rippled = meanfield.solve(scenario, start=flat * (1 + nudge), progress=second)[["l", "n"]]
+    nudged = meanfield.solve(scenario, start=start * (1 + nudge), progress=first, check_grid=False)
+    rippled = meanfield.solve(scenario, start=flat * (1 + nudge), progress=second, check_grid=False)
+    rippled = rippled[["l", "n"]]
     # A stable state can amplify a change for a while, but not to the end.
     along = growth(nudged - field, start * nudge).max()
     on_flat = growth(rippled - rippled.mean(axes), flat * nudge)[-1]

@@ -16,11 +16,14 @@ from economy.storage.labels import as_run, finite
 
 
 def matched_field(
-    scenario: Scenario, progress: Progress | None = None, law: Law | None = None
+    scenario: Scenario,
+    progress: Progress | None = None,
+    law: Law | None = None,
+    check_grid: bool = False,
 ) -> xr.Dataset:
     """The mean field from the box counts that the scenario's particles begin with."""
     start = counted_start(scenario)
-    return meanfield.solve(scenario, start=start, law=law, progress=progress)
+    return meanfield.solve(scenario, start=start, law=law, progress=progress, check_grid=check_grid)
 
 
 def paired(

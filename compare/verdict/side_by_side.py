@@ -88,7 +88,7 @@ def run(
     check_field_size(scenario)
     check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
     notes = notes_on_model(scenario)
-    field = matched_field(scenario, of_stage(progress, "meanfield"))
+    field = matched_field(scenario, of_stage(progress, "meanfield"), check_grid=True)
     agents = particles.simulate(scenario, threads=threads, progress=of_stage(progress, "particles"))
     notes += notes_of(field) + notes_of(agents)
     verdict = agreement(

@@ -11,8 +11,8 @@ import pde
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats, average
 from meanfield.equations.overriding import is_only_plain, supply_other_form
-from meanfield.fluxes.face_speeds import speeds_by_face
 from meanfield.fluxes.right_hand_side import System
+from meanfield.fluxes.scharfetter_gummel import speeds_by_face
 from meanfield.steppers.positive_solver import Advance, PositiveSolver
 
 

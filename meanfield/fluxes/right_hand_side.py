@@ -8,8 +8,8 @@ from economy.arrays import Floats
 from economy.formulas.curves import Program
 from economy.kernels.compiling import helper, inlined, kernel
 from economy.model.law import Conditions, Sensing, next_site, sense
-from meanfield.fluxes.face_speeds import face_speeds
 from meanfield.fluxes.point_sensing import fill_point_rates
+from meanfield.fluxes.scharfetter_gummel import face_speeds
 from meanfield.fluxes.upwind_quitting import add_quitting
 
 # Speeds through a cell's upper face: between two cells of one site, or at the site's edge.

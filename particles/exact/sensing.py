@@ -11,6 +11,7 @@ from economy.model.law import HIRING, POTENTIAL, drift_at, quitting_factor
 from particles.motion import edge_limit, move_limit
 from particles.rate_table import Rules, event_rates
 
+MOVE_FRACTION = 0.25  # of the fast method's longest move, as this one is the yardstick
 # A move should not carry a migrant through a box that would have hired it.
 _HIRING_CHANCE, _MOST_SHORTENING = 0.2, 16
 
@@ -62,7 +63,8 @@ def longest_move(market: Market, rules: Rules, table: Floats) -> float:
         return np.nan
     short = move_limit(fastest, rules.box_size, rules.diffusion, len(market.drift))
     by_hiring = max(_HIRING_CHANCE / quickest, short / _MOST_SHORTENING)
-    return min(short, edge_limit(speeds, squares, rules.box_size, rules.diffusion), by_hiring)
+    by_edges = edge_limit(speeds, squares, rules.box_size, MOVE_FRACTION * rules.diffusion)
+    return min(MOVE_FRACTION * min(short, by_hiring), by_edges)
 
 
 @inlined

@@ -14,6 +14,7 @@ from economy.kernels.compiling import helper, inlined, kernel
 from economy.model.law import POTENTIAL, next_site
 from economy.storage.checkpoints import State, require, take
 from particles.exact.sensing import (
+    MOVE_FRACTION,
     Market,
     box_rates,
     longest_move,
@@ -23,8 +24,6 @@ from particles.exact.sensing import (
 )
 from particles.motion import displace, noise_length
 from particles.rate_table import LARGEST_RATE, Rules, make_rules, tabulate
-
-_MOVE_FRACTION = 0.25  # of the fast method's longest move, as this one is the yardstick
 
 
 class Crowd(NamedTuple):
@@ -49,7 +48,7 @@ class ExactRun:
 
     def suitable_step(self) -> float:
         refresh_all(self._market, self._rules)
-        return longest_move(self._market, self._rules, self._table)
+        return longest_move(self._market, self._rules, self._table) / MOVE_FRACTION
 
     def place(self, random: np.random.Generator) -> None:
         numbers = np.arange(self.employed.size)
@@ -107,7 +106,7 @@ def _advance(
             hirings, firings = box_rates(market, table, box)
             cumulative[2 * box] = total + hirings
             total = cumulative[2 * box + 1] = cumulative[2 * box] + firings
-        longest = _MOVE_FRACTION * longest_move(market, rules, table)
+        longest = longest_move(market, rules, table)
         if not (total < LARGEST_RATE and longest > 0):
             return t, steps, False, coarseness
 
@@ -117,7 +116,7 @@ def _advance(
             limit = min(limit, 1 / total) / rules.fineness
         limit = min(limit, t_stop - t)
         wait = random.standard_exponential() / total
-        coarseness += min(wait, limit) ** 2 * _MOVE_FRACTION / longest
+        coarseness += min(wait, limit) ** 2 * MOVE_FRACTION / longest
         if not wait < limit:
             _move(crowd, market, rules, random, migrants, limit)
             t = t_stop if limit == t_stop - t else t + limit

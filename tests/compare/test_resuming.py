@@ -103,7 +103,8 @@ def test_a_finished_run_is_extended(module, path):
     assert compare.resume(path, t_end=4)
     with pytest.warns(AggloWarning, match="frame at t = 4 gives way") as caught:
         compare.resume(path, t_end=6)
-    assert len(caught) == 1  # so it was not run again from the start
+    said = [str(warning.message) for warning in caught]
+    assert len([text for text in said if "too coarse" not in text]) == 1  # so it was not run again
     xr.testing.assert_identical(economy.open_result(path), SOLVERS[module](scenario()))
     with pytest.raises(InputError, match="already reaches t = 6"):
         compare.resume(path, t_end=5)

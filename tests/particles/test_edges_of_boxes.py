@@ -45,9 +45,9 @@ def test_the_step_resolves_the_layer_at_an_edge_or_says_that_it_does_not(table_s
     keys = table_start(0, [0, 20, 20, 0]) | {"run.t_end": 4}
     # Two widths D / f of the layer, at the speed f = 1/2.
     assert simulate(keys, law=funnel(diffusion=0.005)).mean_dt == pytest.approx(0.04, rel=0.02)
-    with pytest.warns(AggloWarning, match=r"particles\.dt is on average 5 times.* to 0\.004"):
+    with pytest.warns(AggloWarning, match=r"particles\.dt is on average 20 times.* to 0\.001"):
         simulate(keys, law=funnel())
-    assert "notes" not in simulate(keys | {"particles.dt": 0.004}, law=funnel()).attrs
+    assert "notes" not in simulate(keys | {"particles.dt": 0.001}, law=funnel()).attrs
 
 
 def test_the_warning_is_the_same_in_a_run_that_was_extended(tmp_path):
@@ -79,8 +79,13 @@ def test_crowded_boxes_under_strong_quitting_have_the_exact_share():
         ]
         for method in ("exact", "fast")
     )
-    # Boxes that run apart for a whole turn give 0.01 more.
+    # Boxes that run apart for a whole turn are 0.006 off.
     assert float(fast.mean()) == pytest.approx(float(exact.mean()), abs=0.005)
+
+
+def test_no_diffusion_is_beyond_the_automatic_step():
+    with pytest.warns(AggloWarning, match=r"Set particles\.dt to 0\.002 or less"):
+        simulate({"economy.diffusion": 0, "space.boxes": [6, 6], "run.t_end": 100})
 
 
 def test_a_rate_that_acts_on_nobody_does_not_stop_the_exact_method(table_start):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from meanfield.fluxes.face_speeds import face_speeds
+from meanfield.fluxes.scharfetter_gummel import face_speeds
 
 
 @pytest.mark.parametrize("f_above", [-0.4, -1e-4, 2e-4, 0.3])

@@ -1,0 +1,114 @@
+"""The numerical error of a result, from the same run with a finer grid or step."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import economy
+from compare.intervals import Estimate, student
+from economy import InputError, Scenario
+from economy.arrays import Floats, average
+from economy.errors import quietly
+from economy.running.progress import Progress, in_parts
+from economy.storage.labels import as_run
+from meanfield.field_run import FieldRun, check_size
+from meanfield.grid_error.companions import distance, regridded
+from particles.simulating import simulate_from
+
+FINENESS = 4  # particle steps in the place of one
+_FINER_CELLS = {1: (8, 16), 2: (2, 4)}  # times the run's own, on a ring and on a torus
+_LOOSEST_TOLERANCE = 1e-6
+_LEAST_REPLICAS, _MOST_REPLICAS, _ENOUGH_PARTICLES = 8, 64, 32_000
+
+
+def numerical_error(
+    result: xr.Dataset, *, threads: int | None = None, progress: Progress | None = None
+) -> dict[str, Any]:
+    """What `--check` prints: how a result changes when its run is repeated more finely.
+
+    A mean field is run on two finer grids, with `cells_per_box`. `error` is its relative L2
+    distance from the finer one, in the box averages of l or n, at the worst saved time `t`.
+    `unsettled` is the same between the two, which is about how far `error` itself may be off.
+
+    Particles are run with their own step and a quarter of it, with enough `replicas` for an
+    interval. Over the second half of the run, `employed_share` is the first less the second, and
+    `variance` of l the same, relative to the second. Each has a `value`, `low` and `high` (95%).
+    """
+    result = as_run(result)
+    if "law" in result.attrs:
+        raise InputError("The result was made with a law given in Python, which it does not hold.")
+    if result.time[0] != 0 or result.sizes["time"] < 2:
+        raise InputError("A result needs its frame at t = 0, and a later one, to be run again.")
+    scenario = economy.load(economy.scenario_of(result), {"run.t_end": float(result.time[-1])})
+    with quietly():
+        if result.attrs["solver"] == "particles":
+            return _of_particles(result, scenario, threads, progress)
+        return _of_field(result, scenario, progress)
+
+
+def _of_field(result: xr.Dataset, scenario: Scenario, progress: Progress | None) -> dict[str, Any]:
+    if "l_cell" not in result or "n_cell" not in result:
+        raise InputError("The mean field needs its l_cell and n_cell to be run again.")
+    settings, axes = scenario.meanfield, len(scenario.space.boxes)
+    grids = [factor * max(settings.cells_per_box, 4) for factor in _FINER_CELLS[axes]]
+    first, times = np.stack([result.l_cell[0], result.n_cell[0]]), result.time.to_numpy()
+    # Such a wave is taken at the centres of the cells, whichever they are.
+    is_sampled = settings.senses_points and scenario.start.kind == "wave"
+    is_sampled &= result.attrs.get("start") == "scenario"
+    runs = []
+    for cells in grids:
+        keys = {"meanfield.cells_per_box": cells}
+        tolerance = {"meanfield.tolerance": min(settings.tolerance, _LOOSEST_TOLERANCE)}
+        check_size(finer := economy.load(scenario, keys | tolerance), in_memory=False)
+        start = None if is_sampled else regridded(first, settings.cells_per_box, cells)
+        runs.append(FieldRun(finer, start, check_grid=False))
+    gaps = []
+    for frame, t in enumerate(times[1:].tolist(), start=1):
+        for run in runs:
+            deque(run.advance(t), maxlen=0)
+        fine, finest = (average(run.frame(), n, axes) for run, n in zip(runs, grids, strict=True))
+        own = np.stack([result.l[frame], result.n[frame]])
+        gaps.append((distance(own, finest), distance(fine, finest)))
+        if progress:
+            progress(t / times[-1])
+    errors, unsettled = np.transpose(gaps)
+    return {
+        "error": float(errors.max()),
+        "t": float(times[1 + errors.argmax()]),
+        "unsettled": float(unsettled.max()),
+        "cells_per_box": grids,
+    }
+
+
+def _of_particles(
+    result: xr.Dataset, scenario: Scenario, threads: int | None, progress: Progress | None
+) -> dict[str, Any]:
+    first = result.isel(time=0, replica=0)
+    enough = np.clip(
+        _ENOUGH_PARTICLES // result.attrs["particles"], _LEAST_REPLICAS, _MOST_REPLICAS
+    )
+    replicas = max(scenario.particles.replicas, int(enough))
+    scenario = economy.load(scenario, {"particles.replicas": replicas})
+    shares, variances = [], []
+    for part, report in enumerate(in_parts(progress, [1, FINENESS])):
+        start, fineness = np.stack([first.l, first.n]), FINENESS**part
+        runs = simulate_from(scenario, start, None, threads, report, part * replicas, fineness)
+        late = runs.sel(time=slice(scenario.run.t_end / 2, None))
+        shares.append(late.employed_share.mean("time").to_numpy())
+        variances.append(late.l.var(scenario.space.axes).mean("time").to_numpy())
+    size = float(variances[1].mean()) or 1.0
+    return {
+        "employed_share": _difference(*shares)._asdict(),
+        "variance": _difference(variances[0] / size, variances[1] / size)._asdict(),
+        "replicas": replicas,
+        "fineness": FINENESS,
+    }
+
+
+def _difference(own: Floats, finer: Floats) -> Estimate:
+    value = float(own.mean() - finer.mean())
+    margin = student(own.size) * math.sqrt((own.var(ddof=1) + finer.var(ddof=1)) / own.size)
+    return Estimate(value, value - margin, value + margin)
