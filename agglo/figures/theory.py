@@ -64,7 +64,7 @@ def diffusion_figure(curves: xr.Dataset, bands: Mapping[str, Any]) -> Figure:
 
 
 def dispersion_figure(relations: list[dict[str, Any]]) -> Figure:
-    figure, row = panels(2, "Waves along x on the uniform state, at q = 0")
+    figure, row = panels(2, "Waves along x on the uniform state, without q |f|")
     for relation, colour in zip(
         relations, [_BLUE, _ORANGE, COLOURS["n"]] * len(relations), strict=False
     ):
@@ -80,15 +80,17 @@ def dispersion_figure(relations: list[dict[str, Any]]) -> Figure:
 
 
 def phase_figure(phases: xr.Dataset) -> Figure:
-    figure, (axes,) = panels(1, f"Stability of the uniform state: {phases.sensing} sensing, q = 0")
+    at_q = f", q = {phases.attrs['q']:g}" if "q" in phases.attrs else ""
+    figure, (axes,) = panels(1, f"Stability of the uniform state: {phases.sensing} sensing{at_q}")
     x, y = (phases[dim] for dim in phases.growth_rate.dims)
-    rates = phases.growth_rate.to_numpy().T
+    rates, errors = phases.growth_rate.to_numpy().T, phases.growth_error.to_numpy().T
     reach = float(np.abs(rates).max()) or 1.0
     mesh = axes.pcolormesh(_edges(x), _edges(y), rates, cmap="RdBu_r", norm=CenteredNorm(0, reach))
     figure.colorbar(mesh, label="fastest growth rate")
     X, Y = np.meshgrid(x, y)
     marks = {
-        "no uniform state is stable": (rates > 0, "."),
+        "no uniform state is stable": (rates > errors, "."),
+        "neutral, or too close to tell": (abs(rates) <= errors, "_"),
         "several uniform states": (phases.states.T > 1, "x"),
     }
     for label, (where, marker) in marks.items():
@@ -113,7 +115,7 @@ def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
                 mew=0.5,
                 color="black",
                 mfc=face,
-                label=f"uniform, {name} (at q = 0)",
+                label=f"uniform, {name}",
             )
     stable = (branch.stability == "stable").to_numpy()
     # Each unstable stretch reaches the stable point next to it, so that the curve has no gaps.

@@ -8,7 +8,7 @@ _NAMES = {"paper": "D_eff (the paper's)", "consistent": "D_ρ (consistent)"}
 
 
 def theory_text(summary: dict[str, Any]) -> str:
-    lines = [f"Uniform states at density {summary['density']:g}"]
+    lines = [f"Uniform states at density {summary['density']:g} and q = {summary['q']:g}"]
     for state in summary["uniform_states"]:
         lines += [
             f"  l = {state['l']:.7g}, n = {state['n']:.7g}, {state['employed_share']:.2%} employed",
@@ -20,10 +20,16 @@ def theory_text(summary: dict[str, Any]) -> str:
         for sensing in ("box", "point"):
             growth = state[sensing]
             rate = _complex(complex(growth["rate"], growth["frequency"]), "±")
-            lines.append(
-                f"    {sensing + ' sensing:':<14} {growth['stability']}; "
-                f"the leading rate is {rate}, in mode {list(growth['mode'])}"
-            )
+            verdict = f"    {sensing + ' sensing:':<14} {growth['stability']};"
+            wave = f"the leading rate is {rate}, in mode {list(growth['mode'])}"
+            if growth["growth_rate"] == growth["rate"] and growth["stability"] != "unsure":
+                lines.append(f"{verdict} {wave}")
+            else:
+                lines += [f"{verdict} {_growth(growth)}", f"{'':19}without q |f|, {wave}"]
+        lines.append(
+            f"    under {summary['sensing']} sensing and {summary['quitting']} quitting, "
+            + _giving_way(state["critical_q"], state["highest_q"])
+        )
     for name, label in _NAMES.items():
         bands = summary["negative_bands"][name]
         lines += ["", f"{label} is {'negative for' if bands else 'nowhere negative'}"]
@@ -39,6 +45,7 @@ def stationary_text(found: dict[str, Any]) -> str:
         f"Stationary state: {found['stability']}, {found['employed_share']:.2%} employed, "
         f"l from {found['lowest_l']:.6g} to {found['highest_l']:.6g} by box",
         f"  residual {found['residual']:.1e}; {found['moved']:.1e} away from the end of the run",
+        f"  {_growth(found)}",
         f"  leading eigenvalues: {eigenvalues}",
         "  zero-flux invariant: "
         + (
@@ -69,6 +76,20 @@ def verify_text(found: dict[str, Any]) -> str:
                 f"{indent}   {method}: {measured}; tolerance {row['tolerance']:.2g}",
             ]
     return "\n".join(lines[1:])
+
+
+def _growth(found: dict[str, Any]) -> str:
+    rate, error = found["growth_rate"], found["growth_error"]
+    start = f", from {found['perturbation']}" if found["perturbation"] else ""
+    return f"the fastest small perturbation has the rate {rate:+.4g} ± {error:.1g}{start}"
+
+
+def _giving_way(q: float | None, highest: float | None) -> str:
+    if q is None:
+        return (
+            f"it was not seen to give way up to q = {highest:g}" if highest else "q has no effect"
+        )
+    return f"it gives way at q ≈ {q:g}" if q else "it is unstable even for q = 0"
 
 
 def _notes(notes: Sequence[str]) -> list[str]:

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from compare.stationary.eigenvalues import Linearised
+from compare.stationary.linearised import Linearised
 from compare.stationary.newton import (
     TOLERANCE,
     StationaryState,
     check_solvable,
     describe,
     discretise,
+    is_at_rest,
     is_physical,
-    residual_of,
 )
-from compare.theory.uniform_states import balanced_states, fastest_growth, sensing_of, vary
+from compare.theory.flat_stability import fastest_growth, sensing_of
+from compare.theory.uniform_states import balanced_states, vary
 from economy import InputError, Scenario, load
 from economy.arrays import Floats
 from economy.running.progress import Progress
@@ -41,8 +42,9 @@ def follow_branch(
     """The branch through `state`, both ways, while the scenario's `key` is between low and high.
 
     By `point` along the branch, it has the `parameter`, `highest_l` and `lowest_l` by box,
-    `employed_share`, `growth_rate`, `stability`, `residual`, and `fold` where the parameter turns
-    back. The attribute `ends` says why each end is where it is. `most_points` is for each way.
+    `employed_share`, `growth_rate` with its `growth_error`, `stability`, `residual`, and `fold`
+    where the parameter turns back. The attribute `ends` says why each end is where it is.
+    `most_points` is for each way.
     """
     problem = _Problem(state, key, low, high)
     if progress:
@@ -71,10 +73,11 @@ def follow_branch(
         "highest_l": [found.boxes[0].max() for found in states],
         "lowest_l": [found.boxes[0].min() for found in states],
         "employed_share": [found.cells[0].sum() / found.cells.sum() for found in states],
-        "growth_rate": [found.eigenvalues[0].real for found in states],
+        "growth_rate": [found.growth_rate for found in states],
         "stability": [found.stability for found in states],
         "residual": [found.residual for found in states],
         "fold": np.isin(np.arange(len(points)), 1 + np.flatnonzero(turns[:-1] * turns[1:] < 0)),
+        "growth_error": [found.growth_error for found in states],
     }
     notes = list(dict.fromkeys(note for found in states for note in found.notes))
     return xr.Dataset(
@@ -96,13 +99,13 @@ def branch_summary(branch: xr.Dataset) -> dict[str, Any]:
 def uniform_branches(
     scenario: Scenario, low: float, high: float, key: str = "start.density"
 ) -> xr.Dataset:
-    """The uniform states over the same range, with their stability at q = 0, by `point`."""
+    """The uniform states over the same range, by `point`, with their stability at its q."""
     rows = []
     for value in np.linspace(low, high, _UNIFORM_SAMPLES):
         varied = vary(scenario, {key: value})
         for state in balanced_states(varied):
             growth = fastest_growth(varied, state, sensing_of(varied))
-            rows.append((value, float(state.l), growth.rate, growth.stability))
+            rows.append((value, float(state.l), growth.growth_rate, growth.stability))
     names = ("parameter", "l", "growth_rate", "stability")
     return xr.Dataset(
         {
@@ -193,7 +196,8 @@ class _Problem:
                 return None
             setting = self._setting(x[-1])
             left = setting.equations(x[:-1])
-            if residual_of(setting.scenario, left, x[:-1]) < TOLERANCE:
+            has_density = abs(left[-1]) < TOLERANCE * setting.scenario.start.density
+            if has_density and is_at_rest(setting.scenario, left[:-1], x[:-1]):
                 return x if is_physical(x[:-1]) else None
             step = self._solve(x, across, np.append(-left, 0))
             if step is None:

@@ -1,111 +1,144 @@
-"""Sparse linear algebra about a state of the mean field: Newton steps and eigenvalues."""
+"""The rightmost eigenvalues of a Jacobian, for changes that keep the number of agents."""
 
-from collections.abc import Callable
+import math
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
+from compare.stationary.linearised import Linearised, Solve
 from compare.theory.dispersion import Rates
 from economy import NumericalError
 from economy.arrays import Floats
-from meanfield.equations.jacobian import Discretised
 
-Solve = Callable[[Floats], Floats]
+_DENSE_BELOW, _MOST_DENSE = 500, 3000  # unknowns
+_POLE_RATIO = 20
+_MOST_ROUNDS, _MOST_RESTARTS = 12, 12
+TOLERANCE = 1e-8  # beside the largest of the leading eigenvalues
+_ROUGH = 3e-3
 
-_DENSE_BELOW = 500  # unknowns
+
+class Spectrum(NamedTuple):
+    rates: Rates  # rightmost first, and repeated ones as often as they occur
+    is_sure: bool  # that no other lies further right
 
 
-class Linearised:
-    """The Jacobian J at one state."""
+def leading_eigenvalues(linear: Linearised, count: int) -> Spectrum:
+    if linear.size >= max(_DENSE_BELOW, 4 * count):
+        search = _Search(linear, count)
+        with suppress(RuntimeError):  # a singular factor, or a breakdown of Arnoldi's method
+            if search.run():
+                return Spectrum(rightmost(search.rates, count), True)
+        if linear.size > _MOST_DENSE:
+            if not search.rates.size:
+                raise NumericalError(
+                    "The leading eigenvalues did not converge. Try fewer meanfield.cells_per_box."
+                )
+            return Spectrum(rightmost(search.rates, count), False)
+    matrix = linear.dense()
+    # In the basis e_i − e_last of vectors that sum to 0.
+    rates = np.linalg.eigvals(matrix[:-1, :-1] - matrix[:-1, -1:]).astype(complex)
+    return Spectrum(rightmost(rates, count), True)
 
-    def __init__(self, equation: Discretised, u: Floats) -> None:
-        self._motion, self._response = equation.jacobian(u)
-        self._averaging = equation.averaging
-        self._size = u.size
 
-    def factor(
-        self, shift: float = 0.0, columns: Floats | None = None, rows: Floats | None = None
-    ) -> Solve:
-        """A solver for [[J − shift, columnsᵀ], [rows, 0]], where `rows` may span the corner."""
-        sites, size = self._averaging.shape
-        blocks = [
-            [self._motion - shift * sparse.eye_array(size), self._response],
-            [self._averaging, -sparse.eye_array(sites)],
-        ]
-        # Dense rows are scaled down, so that they are pivoted on last and cause no fill.
-        faint, extra = 1e-6 / size, 0
-        if columns is not None and rows is not None:
-            extra = len(columns)
-            blocks[0].append(sparse.csr_array(columns.T))
-            blocks[1].append(None)
-            blocks.append(
-                [
-                    sparse.csr_array(faint * rows[:, :size]),
-                    None,
-                    sparse.csr_array(faint * rows[:, size:]),
-                ]
-            )
-        matrix = sparse.block_array(blocks, format="csc")
-        factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+def rightmost(rates: Rates, count: int) -> Rates:
+    return np.sort_complex(rates)[::-1][:count]
 
-        def solve(right: Floats) -> Floats:
-            padded = np.concatenate([right[:size], np.zeros(sites), faint * right[size:]])
-            x = factors.solve(padded)
-            x += factors.solve(padded - matrix @ x)  # makes up for the lax pivoting
-            return np.concatenate([x[:size], x[x.size - extra :]])
 
-        return solve
+class _Search:
+    """Finds eigenvalues until none is left to the right of the last one wanted.
 
-    def leading_eigenvalues(self, count: int) -> Rates:
-        """The rightmost eigenvalues, for changes that keep the number of agents."""
-        rates = (
-            self._all_eigenvalues() if self._size < _DENSE_BELOW else self._outer_eigenvalues(count)
-        )
-        return np.sort_complex(rates)[::-1][:count]
+    With c that one's real part, Π (J − c + s) / (J − c − s) over some s > 0 has eigenvalues outside
+    the unit circle just where Re λ > c. Arnoldi's method looks for any, with the known ones
+    projected out. The s span all the rates of J, so that no scale is crowded out.
+    """
 
-    def _all_eigenvalues(self) -> Rates:
-        matrix = (self._motion + self._response @ self._averaging).toarray()
-        # In the basis e_i − e_last of vectors that sum to 0.
-        return np.linalg.eigvals(matrix[:-1, :-1] - matrix[:-1, -1:]).astype(complex)
+    def __init__(self, linear: Linearised, count: int) -> None:
+        self._linear, self._count = linear, count
+        self._random = np.random.default_rng(0)
+        self.rates: Rates = np.empty(0, complex)
+        # Orthonormal rows: the total, and then the space of the eigenvalues that are known.
+        self._known = np.full((1, linear.size), linear.size**-0.5)
 
-    def _outer_eigenvalues(self, count: int) -> Rates:
-        """By the Cayley transform, which takes just the growing modes outside the unit circle."""
-        losses = -self._motion.diagonal()
-        reaction, stiffest = float(np.median(losses[: self._size // 2])), float(losses.max())
-        # Modes that decay far faster than the shift also come near the circle, and can crowd out
-        # the slow ones. Then the shift is raised.
-        for shift in np.sqrt(reaction * stiffest) * np.array([1, 4, 16]):
-            found = self._outermost(shift, count + 6)
-            if (slow := found[found.real > -shift]).size >= count:
-                return slow
-        raise _unconverged()
+    def run(self) -> bool:
+        """Whether the search came to its end."""
+        self._add_slowest()
+        line, solves = math.inf, {}
+        for _ in range(_MOST_ROUNDS if self.rates.size else 0):
+            leading = rightmost(self.rates, self._count)
+            # The least s is on the scale of the leading rates, and keeps every pole off 0.
+            least = 0.7 * abs(rightmost(self.rates, self._count + 4).real).max()
+            if abs(leading[-1].real - line) > 1e-7 * least:
+                line, highest = leading[-1].real, max(self._linear.distance() / 4, least)
+                poles = 1 + math.ceil(math.log(highest / least, _POLE_RATIO))
+                solves = {
+                    s: self._linear.factor(line + s) for s in np.geomspace(least, highest, poles)
+                }
+            known = self.rates.size
+            is_complete = self._look_right_of(line, solves)
+            new = self.rates[known:]
+            if is_complete and known >= self._count and (new.real < line + 1e-6 * least).all():
+                return True
+            if not new.size:
+                return False
+        return False
 
-    def _outermost(self, shift: float, count: int) -> Rates:
-        solve = self.factor(shift)
+    def _add_slowest(self) -> None:
+        count, shift = self._count + 10, 0.0
+        values, vectors, _ = self._largest(self._linear.inverse, count, TOLERANCE)
+        if values.size and abs(values).max() > 1e6 * abs(values).min():
+            shift = 1e-2 / abs(values).min()  # a rate near 0 has cost the others their digits
+            values, vectors, _ = self._largest(self._linear.factor(shift), count, TOLERANCE)
+        for value, vector in zip(values, vectors, strict=True):
+            self._add(shift + 1 / value, vector)
 
+    def _look_right_of(self, line: float, solves: dict[float, Solve]) -> bool:
         def transform(v: Floats) -> Floats:
-            v = v - v.mean()
-            return v + 2 * shift * solve(v)
+            for s, solve in solves.items():
+                v = v + 2 * s * solve(v)
+            return v
 
-        operator = LinearOperator((self._size, self._size), transform, dtype=float)
-        start = np.random.default_rng(0).standard_normal(self._size)
+        # A rough look is quick even among clusters, and mostly shows that nothing is left.
+        values, _, is_complete = self._largest(transform, self._count + 2, _ROUGH)
+        outside = int((abs(values) > 1 - 2 * _ROUGH).sum()) if is_complete else self._count
+        if not outside and self.rates.size >= self._count:
+            return True
+        _, vectors, is_complete = self._largest(transform, outside or self._count, TOLERANCE)
+        for v in vectors:
+            # The product does not tell λ, but each factor does, and best the one nearest in scale.
+            rates = {
+                s: line + s + np.vdot(v, v) / np.vdot(v, solve(v.real) + 1j * solve(v.imag))
+                for s, solve in solves.items()
+            }
+            self._add(rates[min(rates, key=lambda s: abs(rates[s] - line - s) ** 2 / s)], v)
+        return is_complete
+
+    def _largest(self, operator: Solve, count: int, tolerance: float) -> tuple[Rates, Rates, bool]:
+        """Its largest eigenvalues beside the known, their vectors by row, and if all converged."""
+        size = self._linear.size
+        projected = LinearOperator(
+            (size, size), lambda v: self._new_part(operator(self._new_part(v))), dtype=float
+        )
+        start = self._new_part(self._random.standard_normal(size))
         try:
-            found = eigs(
-                operator,
-                count,
-                v0=start,
-                ncv=count + 50,
-                tol=1e-8,
-                maxiter=60,
-                return_eigenvectors=False,
+            values, vectors = eigs(
+                projected, count, v0=start, ncv=count + 50, tol=tolerance, maxiter=_MOST_RESTARTS
             )
-        except ArpackNoConvergence:
-            raise _unconverged() from None
-        return shift * (found + 1) / (found - 1)
+        except ArpackNoConvergence as partly:
+            return partly.eigenvalues, partly.eigenvectors.T, False
+        return values, vectors.T, True
 
+    def _new_part(self, v: Floats) -> Floats:
+        return v - (self._known @ v) @ self._known
 
-def _unconverged() -> NumericalError:
-    return NumericalError(
-        "The leading eigenvalues did not converge. Try fewer meanfield.cells_per_box."
-    )
+    def _add(self, rate: complex, vector: Rates) -> None:
+        """A complex one brings its conjugate. One with no clear new direction is left out."""
+        is_pair, before = vector.imag.any(), self._known
+        for part in (vector.real, vector.imag) if is_pair else (vector.real,):
+            new = self._new_part(self._new_part(part))
+            if np.linalg.norm(new) < 1e-3 * np.linalg.norm(part):
+                self._known = before
+                return
+            self._known = np.vstack([self._known, new / np.linalg.norm(new)])
+        self.rates = np.append(self.rates, [rate, np.conj(rate)] if is_pair else rate.real)

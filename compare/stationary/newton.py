@@ -9,8 +9,10 @@ import xarray as xr
 
 import meanfield
 from compare.observables.summaries import last_frame
-from compare.stationary.eigenvalues import Linearised
+from compare.stationary.linearised import Linearised
+from compare.stationary.stability import judge
 from compare.theory.dispersion import Rates
+from compare.theory.growth_fit import Stability
 from economy import InputError, NumericalError, Scenario, law_of, scenario_of
 from economy.arrays import Floats, average
 from economy.limits import require_memory
@@ -21,7 +23,6 @@ from meanfield.equations.jacobian import Discretised
 from meanfield.field_run import field_result
 
 TOLERANCE = 1e-10
-NEUTRAL = 1e-7  # an eigenvalue this small beside α is within the Jacobian's own error
 _MOST_ITERATIONS = 30
 
 
@@ -36,16 +37,15 @@ class StationaryState:
     eigenvalues: Rates  # the rightmost ones, without the 0 of the conserved total
     invariant_spread: float | None  # of ln l − (2 + 1/D) w, for point sensing at q = 0
     notes: tuple[str, ...]
+    stability: Stability
+    growth_rate: float  # of small perturbations, with any corner of q |f| kept
+    growth_error: float
+    perturbation: str  # the start that gave that rate, or "" if it is an eigenvalue's
 
     @property
     def boxes(self) -> Floats:
         """l and n by box, stacked."""
         return average(self.cells, self.scenario.meanfield.cells_per_box, self.cells.ndim - 1)
-
-    @property
-    def stability(self) -> str:
-        growth = self.eigenvalues[0].real / self.scenario.economy.alpha
-        return "unstable" if growth > NEUTRAL else "stable" if growth < -NEUTRAL else "neutral"
 
     def as_result(self) -> xr.Dataset:
         """The state as a mean-field result with one frame, at `run.t_end`."""
@@ -57,6 +57,9 @@ class StationaryState:
         return {
             **last_frame(self.as_result()),
             "stability": self.stability,
+            "growth_rate": self.growth_rate,
+            "growth_error": self.growth_error,
+            "perturbation": self.perturbation,
             "residual": self.residual,
             "moved": self.moved,
             "eigenvalues": [[rate.real, rate.imag] for rate in self.eigenvalues.tolist()],
@@ -73,30 +76,33 @@ def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState
     scenario = scenario_of(field)
     if "l_cell" not in field or "law" in field.attrs:
         raise InputError("Stationary states need a mean-field result under its scenario's own law.")
+    if eigenvalues < 1:
+        raise InputError(f"eigenvalues must be at least 1, not {eigenvalues}.")
     check_solvable(scenario)
     field = as_run(field).isel(time=[-1])
     begin = np.stack([finite(field, "l_cell"), finite(field, "n_cell")]).ravel()
     equation, u = discretise(scenario), begin
-    residual = residual_of(scenario, equation.rate(u), u)
-    sums = np.ones((1, u.size))
+    rate = equation.rate(u)
     for _ in range(_MOST_ITERATIONS):
-        if residual < TOLERANCE:
+        if is_at_rest(scenario, rate, u):
             return describe(scenario, equation, u, begin, eigenvalues)
-        # The rates sum to 0, so one equation is spare and the fixed total takes its place.
-        rate = equation.rate(u)
         try:
-            solve = Linearised(equation, u).factor(0, sums, np.append(sums, [[0]], axis=1))
+            inverse = Linearised(equation, u).inverse
         except RuntimeError:  # singular
             break
-        step = solve(np.append(-rate, 0))[:-1]
+        step = inverse(-rate)
         for fraction in 0.5 ** np.arange(12):
             trial = equation.rate(u + fraction * step)
-            if is_physical(u + fraction * step) and np.linalg.norm(trial) < np.linalg.norm(rate):
+            # Fast hiring swamps the norm of the rates, but not that of the step they call for.
+            if is_physical(u + fraction * step) and (
+                np.linalg.norm(trial) < np.linalg.norm(rate)
+                or np.linalg.norm(inverse(trial)) < (1 - fraction / 2) * np.linalg.norm(step)
+            ):
                 break
         else:
             break
-        u = u + fraction * step
-        residual = residual_of(scenario, trial, u)
+        u, rate = u + fraction * step, trial
+    residual = residual_of(scenario, rate, u)
     raise NumericalError(
         f"Newton's method found no stationary state near the end of the run, at t = "
         f"{float(field.time[-1]):g}: the residual stuck at {residual:.1e}. The pattern may still "
@@ -126,6 +132,16 @@ def residual_of(scenario: Scenario, rate: Floats, u: Floats) -> float:
     return float(np.abs(rate).max() / (2 * u.mean() * scenario.economy.alpha))
 
 
+def is_at_rest(scenario: Scenario, rate: Floats, u: Floats) -> bool:
+    """Migration is held to its own scale, since beside a large α any flow would pass."""
+    arrivals = np.abs(rate.reshape(2, -1).sum(axis=0)).max()
+    migration = (1 + scenario.economy.diffusion) / scenario.space.box_size**2
+    return bool(
+        residual_of(scenario, rate, u) < TOLERANCE
+        and arrivals < TOLERANCE * 2 * u.mean() * migration * scenario.meanfield.cells_per_box
+    )
+
+
 def is_physical(u: Floats) -> bool:
     """No density is below 0, beyond the accuracy to which the state is sought."""
     return bool(u.min() > -TOLERANCE * u.mean())
@@ -141,12 +157,8 @@ def describe(
     sensed = cells[0] if is_point else average(cells[0], per_box, cells.ndim - 1)
     conditions = law.conditions(sensed, scenario.space.box_size / (per_box if is_point else 1))
 
-    notes, spread = [], None
-    if law.quitting and not law.signed and np.linalg.norm(conditions.drift, axis=0).min() < 1e-6:
-        notes.append(
-            "The drift is 0 somewhere, and q |f| has no derivative there. The eigenvalues take "
-            "its slope as 0, so they are a guide only."
-        )
+    verdict = judge(scenario, equation, u, conditions.drift, eigenvalues)
+    notes, spread = list(verdict.notes), None
     if is_point:
         local = Balance(law).at(sensed)
         if np.ptp(sensed) > 1e-6 * sensed.mean():
@@ -162,7 +174,9 @@ def describe(
         cells,
         residual_of(scenario, equation.rate(u), u),
         float(np.linalg.norm(u - begin) / np.linalg.norm(begin)),
-        Linearised(equation, u).leading_eigenvalues(eigenvalues),
+        verdict.eigenvalues,
         spread,
         tuple(notes),
+        verdict.stability,
+        *verdict.growth,
     )

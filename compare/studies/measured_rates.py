@@ -1,20 +1,15 @@
 """The growth rate of a small wave in the solver, to set against the theory."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 import economy
 import meanfield
-from compare.theory.uniform_states import (
-    balanced_states,
-    dispersion,
-    fastest_growth,
-    sensing_of,
-    vary,
-)
-from economy import AggloWarning, Scenario
+from compare.theory.flat_stability import fastest_growth, has_corner, sensing_of
+from compare.theory.uniform_states import balanced_states, dispersion, vary
+from economy import Scenario
+from economy.errors import quietly, warn
 
 _FRAMES = 24
 
@@ -22,18 +17,22 @@ _FRAMES = 24
 def measured_rate(scenario: Scenario, mode: int | Sequence[int]) -> complex:
     """The leading growth rate of a small wave in the solver, about the first uniform state."""
     scenario = vary(scenario, {})
+    if has_corner(scenario, sensing_of(scenario)):
+        warn(
+            "q |f| couples the waves, so a single one has no rate of its own. Set economy.q = 0, "
+            "or see growth_rate in compare.uniform_states."
+        )
     space, state = scenario.space, balanced_states(scenario)[0]
     modes = np.append(mode, 0)[: len(space.boxes)]
     wavevector = 2 * np.pi * modes / space.lengths
     # Theory sets only the length of the run: long enough to see the wave change, and over before
     # round-off has grown in a faster one.
     expected = abs(dispersion(scenario, float(state.l), [wavevector])[0])
-    t_end = 3 / max(expected, fastest_growth(scenario, state, sensing_of(scenario)).rate / 2)
+    t_end = 3 / max(expected, fastest_growth(scenario, state, sensing_of(scenario)).growth_rate / 2)
     keys = {"start.kind": "wave", "start.mode": modes, "start.amplitude": 1e-5}
     keys |= {"start.employed_share": float(state.l / state.density), "meanfield.tolerance": 1e-12}
     keys |= {"run.t_end": t_end, "run.save_every": t_end / _FRAMES}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*depends on the grid", AggloWarning)
+    with quietly():
         field = meanfield.solve(economy.load(scenario, keys))
 
     # The wave, and under box sensing its aliases: nothing else is excited to first order.

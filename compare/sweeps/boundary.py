@@ -31,11 +31,10 @@ class Boundary(NamedTuple):
 
 
 def stability_boundary(found: xr.Dataset) -> Boundary | None:
-    """The theory is for q = 0. So there is none for another q, and a varied q is taken as 0."""
+    """None unless one or two keys are varied, and the uniform theory can vary them too."""
     scenario, varied = economy.scenario_of(found), found.attrs["varied"].split()
     given = {key: np.sort(found[key].to_numpy()) for key in varied}
-    lowest_q = given.pop("economy.q", [scenario.economy.q])[0]
-    if lowest_q != 0 or not given or len(varied) > 2 or set(given) - set(continuous_keys(scenario)):
+    if len(given) not in _SAMPLES or set(given) - set(continuous_keys(scenario)):
         return None
     if any(along.size < 2 for along in given.values()):
         return None

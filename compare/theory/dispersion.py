@@ -1,9 +1,11 @@
-"""Small waves on a uniform state at q = 0: their growth, and the size that noise keeps them at.
+"""Small waves on a uniform state: their growth, and the size that noise keeps them at.
 
 docs/methods/theory.md and docs/methods/noise.md have the relations.
 """
 
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,26 +16,70 @@ from economy.model.balance import Local
 
 Rates = NDArray[np.complex128]
 
+ROUND_OFF = 1e-14  # of an eigenvalue, beside the norm of its matrix
 _ALIASES = 60  # on each side, along each axis
 _EXACT, _LUMPED = 9, 20  # aliases kept as they are, and nodes that stand for the rest
 
 
-def point_rates(state: Local, D: float, wavevectors: Floats) -> Rates:
-    """The leading rate for each row of `wavevectors`, under point sensing."""
+class Waves(NamedTuple):
+    """The terms of `_equations`: by wavevector, and then by the aliases that it drives."""
+
+    squares: Floats
+    weights: Floats
+    pulls: Floats
+    slopes: Floats  # by axis: the sensed gradient of a wave L is i · slopes · L
+
+
+def point_waves(wavevectors: Floats) -> Waves:
     squares = (wavevectors**2).sum(axis=1, keepdims=True)
-    return _leading(state, D, squares, np.ones_like(squares), squares)
+    return Waves(squares, np.ones_like(squares), squares, wavevectors)
 
 
-def box_rates(state: Local, D: float, wavevectors: Floats, box_size: float) -> Rates:
-    """The same under box sensing, in the limit of fine cells."""
-    return _leading(state, D, *_box_terms(wavevectors, box_size))
+def box_waves(wavevectors: Floats, box_size: float) -> Waves:
+    """Under box sensing, in the limit of fine cells."""
+    terms = np.array([_aliases(tuple(wavevector * box_size)) for wavevector in wavevectors])
+    squares, weights, pulls = terms.swapaxes(0, 1)
+    slopes = np.sin(wavevectors * box_size) / box_size
+    return Waves(squares / box_size**2, weights, pulls / box_size**2, slopes)
+
+
+def grid_waves(wavevectors: Floats, box_size: float, cells: int, senses_points: bool) -> Waves:
+    """As the solver has them, with so many cells along the side of a box."""
+    h = box_size / cells
+    if senses_points:
+        waves = point_waves(2 * np.sin(wavevectors * h / 2) / h)
+        return waves._replace(slopes=np.sin(wavevectors * h) / h)
+    axes = wavevectors.shape[1]
+    shifts = np.indices([cells] * axes).reshape(axes, -1) * 2 * np.pi / box_size
+    phases = (wavevectors[..., None] + shifts) * h
+    box_means = np.exp(1j * phases[..., None] * np.arange(cells)).mean(axis=-1)
+    weights = np.prod(np.abs(box_means) ** 2, axis=1)
+    slopes = np.sin(wavevectors * box_size) / box_size
+    pulls = weights * (slopes[..., None] * np.sin(phases) / h).sum(axis=1)
+    return Waves(((2 * np.sin(phases / 2) / h) ** 2).sum(axis=1), weights, pulls, slopes)
+
+
+def spectra(state: Local, D: float, waves: Waves, signed_q: float) -> tuple[Rates, Floats]:
+    """Every rate of each wavevector, and the round-off in it."""
+    equations = _equations(state, D, waves, signed_q)
+    matrix = _matrix(equations)
+    rates = np.linalg.eigvals(matrix).astype(complex)
+    errors = np.ones(rates.shape) * ROUND_OFF * np.linalg.norm(matrix, np.inf, (1, 2))[:, None]
+    # Slow rates drown in the round-off of fast ones, but are the largest of the inverse.
+    is_regular = (D * waves.squares.min(axis=1) > 0) & (state.hiring > 0)
+    for row in np.flatnonzero(is_regular & (abs(rates.real.max(axis=1)) < 1e6 * errors[:, 0])):
+        with suppress(np.linalg.LinAlgError):
+            slow, slow_errors = _slow_rates(equations[row], errors[row, 0])
+            replaced = np.argsort(abs(rates[row]))[: slow.size]
+            rates[row, replaced], errors[row, replaced] = slow, slow_errors
+    return rates, errors
 
 
 def box_covariances(state: Local, D: float, wavevectors: Floats, box_size: float) -> Floats:
     """The structure factors of l and n for each row of `wavevectors`, at scale 1.
 
     With A the matrix of the waves and Q the covariance of their noise, A C + C Aᵀ + Q = 0.
-    The state must be stable.
+    The state must be stable, and q is 0.
     """
     events = 2 * state.firing * state.l  # hirings and firings, which turn n into l and back
     found = np.empty((len(wavevectors), 2))
@@ -41,42 +87,47 @@ def box_covariances(state: Local, D: float, wavevectors: Floats, box_size: float
         if not wavevector.any():  # the number of agents is fixed, so only the share can change
             found[row] = events / (2 * state.hiring * state.density_slope)
             continue
-        terms = _box_terms(wavevector[None], box_size)
-        squares, weights = terms[0][0], terms[1][0]
+        waves = box_waves(wavevector[None], box_size)
+        squares, weights = waves.squares[0], waves.weights[0]
         noise = np.kron([[1, -1], [-1, 1]], np.diag(events * weights))
         noise += np.kron([[0, 0], [0, 1]], np.diag(2 * D * state.n * squares * weights))
-        covariance = solve_continuous_lyapunov(_matrix(state, D, *terms)[0], -noise)
+        covariance = solve_continuous_lyapunov(_matrix(_equations(state, D, waves, 0))[0], -noise)
         found[row] = covariance.reshape(2, weights.size, 2, -1).sum(axis=(1, 3)).diagonal()
     return found
 
 
-def _box_terms(wavevectors: Floats, box_size: float) -> tuple[Floats, Floats, Floats]:
-    terms = np.array([_aliases(tuple(wavevector * box_size)) for wavevector in wavevectors])
-    squares, weights, pulls = terms.swapaxes(0, 1)
-    return squares / box_size**2, weights, pulls / box_size**2
+def _equations(state: Local, D: float, waves: Waves, signed_q: float) -> NDArray[Any]:
+    """The linear equations of waves (l_j, n_j) that all sense L = Σ l_j, by wavevector.
 
-
-def _leading(state: Local, D: float, squares: Floats, weights: Floats, pulls: Floats) -> Rates:
-    rates = np.linalg.eigvals(_matrix(state, D, squares, weights, pulls))
-    leading = rates[np.arange(len(rates)), rates.real.argmax(axis=1)]
-    return leading.real + 1j * np.abs(leading.imag)
-
-
-def _matrix(state: Local, D: float, squares: Floats, weights: Floats, pulls: Floats) -> Floats:
-    """The linear equations of waves (l_j, n_j) that all sense L = Σ l_j, by row.
-
-    l_j' = k+ n_j − k− l_j + k− feedback weights_j L
-    n_j' = −l_j' − D squares_j n_j + n potential' pulls_j L
+    l_j' = k+ n_j − k− l_j + k− (feedback − i q pull Σ slopes) weights_j L
+    l_j' + n_j' = −D squares_j n_j + n potential' pulls_j L
     """
-    count, size = squares.shape
-    identity = np.eye(size)
-    matrix = np.empty((count, 2 * size, 2 * size))
-    matrix[:, :size, :size] = state.firing * (state.feedback * weights[..., None] - identity)
-    matrix[:, :size, size:] = state.hiring * identity
-    matrix[:, size:] = -matrix[:, :size]
-    matrix[:, size:, :size] += state.pull / state.odds * pulls[..., None]
-    matrix[:, size:, size:] -= D * squares[..., None] * identity
-    return matrix
+    count, size = waves.squares.shape
+    identity, feedback = np.eye(size), state.feedback
+    if signed_q:
+        feedback = feedback - 1j * signed_q * state.pull * waves.slopes.sum(axis=1)[:, None, None]
+    rows = np.empty((count, 2 * size, 2 * size), feedback.dtype)
+    rows[:, :size, :size] = state.firing * (feedback * waves.weights[..., None] - identity)
+    rows[:, :size, size:] = state.hiring * identity
+    rows[:, size:, :size] = state.pull / state.odds * waves.pulls[..., None]
+    rows[:, size:, size:] = -D * waves.squares[..., None] * identity
+    return rows
+
+
+def _matrix(equations: NDArray[Any]) -> NDArray[Any]:
+    """The same, solved for l_j' and n_j'."""
+    employed, total = np.split(equations, 2, axis=1)
+    return np.concatenate([employed, total - employed], axis=1)
+
+
+def _slow_rates(equations: NDArray[Any], to_beat: float) -> tuple[Rates, Floats]:
+    """The rates that the inverse gives with less round-off than `to_beat`, and their round-off."""
+    sums = np.kron([[1, 0], [1, 1]], np.eye(len(equations) // 2))
+    scales = abs(equations).max(axis=1, keepdims=True)
+    inverse = np.linalg.solve(equations / scales, sums / scales)
+    times, error = np.linalg.eigvals(inverse), ROUND_OFF * np.linalg.norm(inverse, np.inf)
+    rates = 1 / times[abs(times) > max(np.sqrt(error / to_beat), 10 * error)].astype(complex)
+    return rates, error * abs(rates) ** 2
 
 
 @lru_cache(maxsize=4096)

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 import economy
+from compare.theory.flat_stability import corner_notes, critical_q, has_corner, q_ladder, sensing_of
 from compare.theory.negative_bands import DEFINITIONS, HIGHEST_L, known_up_to, negative_bands
-from compare.theory.uniform_states import dispersion, mean_density, sensing_of, uniform_states
+from compare.theory.uniform_states import dispersion, mean_density, uniform_states
 from economy import Scenario
 from economy.model.balance import Balance
 
@@ -16,7 +17,11 @@ _WAVENUMBERS = 96
 
 
 def theory_summary(scenario: Scenario) -> dict[str, Any]:
-    """Uniform states, negative bands and dispersion, for the start's mean density."""
+    """Uniform states, negative bands and dispersion, for the start's mean density.
+
+    A state's `critical_q` is where it gives way under the scenario's sensing and quitting: 0 if it
+    is unstable without q, and None if no q up to `highest_q` was found to upset it.
+    """
     states = uniform_states(scenario)
     bands = {name: negative_bands(scenario, name) for name in DEFINITIONS}
     # Up to a wavelength of one box, which is twice as far as box sensing can tell waves apart.
@@ -33,11 +38,19 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
             }
         relations.append(relation)
 
-    notes = []
-    if scenario.economy.q:
+    notes, q, own = [], scenario.economy.q, sensing_of(scenario)
+    if q:
+        notes.append(f"D_eff is for q = 0, and this scenario has q = {q:g}.")
+    if q and scenario.meanfield.equation != "full":
+        notes.append("The reduced equations leave q out, so stability is for q = 0 too.")
+    if has_corner(scenario, "point"):
         notes.append(
-            f"Stability and D_eff are for q = 0, and this scenario has q = {scenario.economy.q:g}."
+            "Stability is with q |f| kept. That term couples all waves, so the rates of single "
+            "waves, and the dispersion relations, are without it."
         )
+    notes += [*corner_notes(scenario, "box"), *corner_notes(scenario, "point")]
+    if not q and corner_notes(economy.load(scenario, {"economy.q": 1}), own):
+        notes.append("The q at which a state gives way was sought on a part of the space only.")
     if any(state.point.stability == "unstable" and any(state.point.mode) for state in states):
         notes.append(
             "Under point sensing shorter waves grow faster, so the grid sets the fastest mode."
@@ -48,8 +61,10 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
         notes.append("With α = 0 every share is at rest. These are the states for a small α.")
     return {
         "density": mean_density(scenario),
-        "sensing": sensing_of(scenario),
-        "uniform_states": [asdict(state) for state in states],
+        "sensing": own,
+        "q": q,
+        "quitting": scenario.reading.quitting,
+        "uniform_states": [asdict(state) | _giving_way(scenario, state.l) for state in states],
         "negative_bands": {name: [band.l for band in found] for name, found in bands.items()},
         "negative_density_bands": {
             name: [band.density for band in found] for name, found in bands.items()
@@ -57,6 +72,12 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
         "dispersion": relations,
         "notes": notes,
     }
+
+
+def _giving_way(scenario: Scenario, l: float) -> dict[str, float | None]:
+    state = Balance(economy.law_of(scenario)).at(l)
+    highest = max(q_ladder(scenario, state), default=None)
+    return {"critical_q": critical_q(scenario, state), "highest_q": highest}
 
 
 def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:

@@ -10,8 +10,10 @@ from scipy import sparse
 from economy.arrays import Floats, Integers, plane
 from meanfield.equations.full import MigrationPDE
 from meanfield.fluxes.right_hand_side import fill_rates, site_averages
+from meanfield.steppers.positive_solver import Advance
+from meanfield.steppers.switching import Switching
 
-_NUDGE = 1e-6  # relative, for central differences in the sensed l
+NUDGE = 1e-6  # relative, for central differences in the sensed l
 
 
 class Discretised:
@@ -23,12 +25,12 @@ class Discretised:
 
     def __init__(self, equation: MigrationPDE, state: Any) -> None:
         self._system = equation.system(state)
-        self._shape = (2, *plane(state.grid.shape))
+        self.shape = (2, *plane(state.grid.shape))
         self._sites = self._system.sensing.landscape.shape
-        field, *self._cell = np.indices(self._shape).reshape(3, -1)
+        field, *self._cell = np.indices(self.shape).reshape(3, -1)
         self._site = [
             i // (cells // sites)
-            for i, cells, sites in zip(self._cell, self._shape[1:], self._sites, strict=True)
+            for i, cells, sites in zip(self._cell, self.shape[1:], self._sites, strict=True)
         ]
         employed = np.flatnonzero(field == 0)
         sites = int(np.prod(self._sites))
@@ -43,16 +45,20 @@ class Discretised:
     def rate(self, u: Floats) -> Floats:
         return self._frozen(u, self._sensed(u))
 
-    def jacobian(self, u: Floats) -> tuple[Any, Any]:
+    def stepper(self, tolerance: float) -> Advance:
+        """The solver's own, for u in `shape`."""
+        return Switching(self._system, self.shape, tolerance)
+
+    def jacobian(self, u: Floats, nudge: float = NUDGE) -> tuple[Any, Any]:
         """`motion`, at a fixed sensed l, and the `response` of the rate to the sensed l."""
-        sensed, nobody = self._sensed(u), np.zeros(self._shape[1:])
+        sensed, nobody = self._sensed(u), np.zeros(self.shape[1:])
         by_l = _probe(
             lambda l: self._frozen(np.stack([l, nobody]), sensed), self._cell, nobody.shape, 0
         )
         by_n = _probe(
             lambda n: self._frozen(np.stack([nobody, n]), sensed), self._cell, nobody.shape, 1
         )
-        nudge = _NUDGE * float(sensed.mean())
+        nudge *= float(sensed.mean())
 
         def respond(sites: Floats) -> Floats:
             up, down = (self._frozen(u, sensed + sign * nudge * sites) for sign in (1, -1))
@@ -62,11 +68,11 @@ class Discretised:
         return sparse.hstack([by_l, by_n], "csr"), _probe(respond, self._site, self._sites, 2)
 
     def _sensed(self, u: Floats) -> Floats:
-        return site_averages(np.array(u).reshape(self._shape)[0], self._system)
+        return site_averages(np.array(u).reshape(self.shape)[0], self._system)
 
     def _frozen(self, u: Floats, sensed: Floats) -> Floats:
-        change = np.empty(self._shape)
-        fill_rates(np.array(u).reshape(self._shape), sensed, self._system, change)
+        change = np.empty(self.shape)
+        fill_rates(np.array(u).reshape(self.shape), sensed, self._system, change)
         return change.ravel()
 
 

@@ -24,8 +24,15 @@ def test_theory_as_json_and_as_text(agglo):
 
 
 def test_a_band_without_end_is_null_in_json(agglo):
-    found = json.loads(agglo("theory", "paper", "--set", "economy.beta=1.5", "--json").stdout)
+    found = json.loads(agglo("theory", *RING, "--set", "economy.beta=1.5", "--json").stdout)
     assert found["negative_bands"]["paper"][-1][1] is None
+
+
+def test_theory_judges_at_the_scenarios_q(agglo):
+    words = ("theory", "paper", "--set", "space.boxes=6", "--set", "economy.q=30")
+    text = agglo(*words, "--set", "meanfield.cells_per_box=1").stdout
+    assert "box sensing:   unstable; the fastest small perturbation has the rate +" in text
+    assert "magnitude quitting, it gives way at q ≈" in text
 
 
 def test_theory_draws_its_figures(agglo):
@@ -67,8 +74,11 @@ def test_plot_draws_d_eff(solver, boxes, agglo):
     [
         ("theory paper --phase start.density=1,2 -o out", "two different keys"),
         ("theory paper --phase start.density=2,1 -o out", "rising range"),
-        ("theory paper --phase start.density=0,2 --phase economy.a1=0,1 -o out", "greater than 0"),
-        ("theory paper --phase run.seed=1,2 --phase economy.a1=0,1 -o out", "cannot be varied"),
+        (
+            "theory centres --phase start.density=0,2 --phase economy.a1=0,1 -o out",
+            "greater than 0",
+        ),
+        ("theory centres --phase run.seed=1,2 --phase economy.a1=0,1 -o out", "cannot be varied"),
         ("stationary centres --follow 1,2 -o out", "hold start.density = 18"),
         ("stationary centres --set meanfield.equation=effective -o out", '"full" only'),
         ("verify nothing.toml", "no scenario file"),

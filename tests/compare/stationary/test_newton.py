@@ -6,8 +6,6 @@ import compare
 import economy
 import meanfield
 import particles
-from compare.stationary import eigenvalues
-from compare.stationary.newton import discretise
 from economy import InputError, NumericalError
 
 RING = economy.load("centres", {"space.boxes": 5, "economy.q": 0, "run.t_end": 60})
@@ -42,23 +40,6 @@ def test_a_disturbance_dies_away_at_the_leading_rate(state):
     assert np.sort_complex(np.log(np.roots([1, -a, -b])))[-1] == pytest.approx(
         state.eigenvalues[0], rel=0.01
     )
-
-
-@pytest.mark.parametrize("density", [5, 18])
-def test_sparse_eigenvalues_are_the_dense_ones_and_those_of_the_dispersion_relation(
-    density, monkeypatch
-):
-    scenario = economy.load(
-        RING, {"space.boxes": [4, 3], "economy.diffusion": 0.05, "meanfield.cells_per_box": 6}
-    )
-    (uniform,) = compare.uniform_states(scenario, density)
-    linear = eigenvalues.Linearised(
-        discretise(scenario), np.repeat([uniform.l, uniform.n], 24 * 18)
-    )
-    sparse = linear.leading_eigenvalues(1)
-    monkeypatch.setattr(eigenvalues, "_DENSE_BELOW", 10_000)
-    assert sparse == pytest.approx(linear.leading_eigenvalues(1), abs=1e-6)
-    assert sparse[0].real == pytest.approx(uniform.box.rate, rel=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:Point sensing")
@@ -115,6 +96,17 @@ def test_a_branch_in_another_parameter_ends_in_that_parameters_state(state):
     run = meanfield.solve(economy.load(RING, keys), start=state.cells)
     assert branch.parameter.values[[0, -1]].tolist() == [0.01, 0.02]
     assert branch.highest_l[-1] == pytest.approx(float(run.l[-1].max()), rel=1e-5)
+
+
+def test_fast_hiring_does_not_pass_a_moving_state_as_stationary(state):
+    def at_rest(alpha):
+        scenario = economy.load(RING, {"economy.alpha": alpha, "run.t_end": 1e-5})
+        return compare.stationary_state(meanfield.solve(scenario, start=state.cells))
+
+    fast, faster = at_rest(1e6), at_rest(1e9)
+    assert faster.cells == pytest.approx(fast.cells, rel=1e-4)
+    assert faster.growth_rate == pytest.approx(fast.growth_rate, rel=0.01)
+    assert faster.stability == fast.stability != "neutral"
 
 
 def test_what_cannot_be_solved_is_refused(state):

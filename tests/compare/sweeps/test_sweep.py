@@ -17,7 +17,6 @@ import compare
 import economy
 import meanfield
 import particles
-from agglo.figures.sweeps import sweep_figure
 from compare.sweeps.boundary import stability_boundary
 from economy import AggloWarning, InputError
 
@@ -206,21 +205,21 @@ def test_a_parameter_may_serve_only_some_of_the_formulas(sweep):
     assert (done.exit_code, done.stderr) == (0, "")
 
 
-def test_the_boundary_is_the_theorys_and_only_for_q_0(client, monkeypatch):
+def test_the_boundary_is_the_theorys_at_each_q(client, monkeypatch):
     monkeypatch.setattr("compare.sweeps.boundary._SAMPLES", {1: 9, 2: 5})
 
-    def swept(vary, q=0):
-        keys = {"economy.q": q, "run.t_end": 0.01, "space.boxes": 40, "particles.replicas": 1}
+    def swept(vary, boxes=40):
+        keys = {"economy.q": 0, "run.t_end": 0.01, "space.boxes": boxes, "particles.replicas": 1}
         return compare.sweep(economy.load(SMALL, keys), vary, solver="particles", client=client)
 
     along = {"start.density": [30, 10, 20]}
-    assert stability_boundary(swept(along, q=1)) is None
-    with_q = swept({"economy.q": [1, 0], **along})
-    boundary = stability_boundary(with_q)
     # The band of D_ρ, which the longest wave on this ring all but fills.
-    assert boundary.values[0].ravel() == pytest.approx([14.655048, 24.207259], abs=0.01)
-    (line,) = sweep_figure(with_q, boundary).axes[0].lines
-    assert line.get_xydata() == pytest.approx(np.array([[0, 0.4655], [0, 1.4207]]), abs=0.001)
+    (band,) = stability_boundary(swept(along)).values
+    assert band.ravel() == pytest.approx([14.655048, 24.207259], abs=0.01)
+    with_q = swept({"economy.q": [0, 40]}, boxes=6)
+    (stretch,) = stability_boundary(with_q).values
+    (flat,) = compare.theory_summary(economy.scenario_of(with_q))["uniform_states"]
+    assert stretch.ravel() == pytest.approx([flat["critical_q"], 40], rel=0.03)
 
     lines = stability_boundary(swept({"economy.diffusion": [0.01, 0.1, 1], **along})).values
     assert len(lines) == 2

@@ -1,0 +1,69 @@
+"""The growth of small perturbations of any state, in the solver itself."""
+
+import math
+
+import numpy as np
+
+from compare.theory.growth_fit import Evolve, Rate, fastest_rate
+from economy.arrays import Floats, Integers
+from meanfield.equations.jacobian import Discretised
+
+_AMPLITUDE = 1e-5  # beside the state
+_TOLERANCE = 1e-8
+_CHUNK = 200  # steps between two looks at the size
+_MOST_CELL_STEPS, _MOST_STEPS, _LEAST_STEPS = 1e8, 200_000, 20_000  # for one perturbation
+
+
+def perturbed_rate(
+    equation: Discretised, u: Floats, corners: Integers, fastest: float, linear_rate: float
+) -> Rate:
+    """`corners` are the sites to try a bump at.
+
+    `fastest` bounds the rates of the equations, and `linear_rate` says how long to wait.
+    """
+    state = u.reshape(equation.shape)
+    sites = equation.averaging[:, : u.size // 2].sign()
+    work = float(np.clip(_MOST_CELL_STEPS / state[0].size, _LEAST_STEPS, _MOST_STEPS))
+
+    def evolving(by_cell: Floats, work: float) -> Evolve:
+        change = state * by_cell.reshape(state.shape)
+        return _evolving(equation, state, change - state * change.sum() / state.sum(), work)
+
+    random = np.random.default_rng(0)
+    noise = random.standard_normal((2, sites.shape[0])) @ sites
+    noise += random.standard_normal(noise.shape)  # structure within a box may be the slowest
+    noises = (evolving(sign * noise, work) for sign in (1, -1))
+    bumps = (
+        (f"{word} agents at one corner", evolving(sign * np.stack([where] * 2) @ sites, work / 20))
+        for where in np.arange(sites.shape[0]) == corners[:, None]
+        for word, sign in (("more", 1.0), ("fewer", -1.0))
+    )
+    horizon = 1e3 / max(abs(linear_rate), 1e-14 * fastest)
+    return fastest_rate(noises, bumps, min(1 / fastest, 1e-3 * horizon), horizon)
+
+
+def _evolving(equation: Discretised, state: Floats, change: Floats, work: float) -> Evolve:
+    """The perturbation is scaled back to one small size again and again."""
+    advance, size = equation.stepper(_TOLERANCE), _AMPLITUDE * np.linalg.norm(state)
+    overhead = 5e4 / (state[0].size + 400)  # of a call, or of an implicit step, in explicit ones
+    dt, stride = math.inf, math.inf
+
+    def evolve(span: float) -> float | None:
+        nonlocal change, work, dt, stride
+        gain = 0.0
+        while span > 0:
+            # Nearly empty cells stay above 0, where the round-off that steps carry on could stall.
+            values = np.maximum(state + change * (size / np.linalg.norm(change)), state / 2)
+            values *= state.sum() / values.sum()
+            before, t_stop = np.linalg.norm(values - state), min(span, stride)
+            t, dt, steps, is_finite = advance(values, 0.0, t_stop, dt, _CHUNK)
+            work -= overhead + (steps if t == t_stop else _CHUNK)
+            change = values - state
+            if work <= 0 or not (is_finite and change.any()):
+                return None
+            folds = math.log(np.linalg.norm(change) / before)
+            gain, span = gain + folds, span - t
+            stride = t / abs(folds) if folds else math.inf
+        return gain
+
+    return evolve

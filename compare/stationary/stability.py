@@ -1,0 +1,104 @@
+"""The verdict on a stationary state: by its eigenvalues, or at a corner by perturbing it."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.stationary.eigenvalues import TOLERANCE, Spectrum, leading_eigenvalues, rightmost
+from compare.stationary.linearised import Linearised
+from compare.stationary.perturbed_runs import perturbed_rate
+from compare.theory.corner import evolved_shapes
+from compare.theory.dispersion import ROUND_OFF, Rates
+from compare.theory.flat_stability import (
+    grid_spectrum,
+    has_corner,
+    rate_at_corner,
+    sensing_of,
+    sites_of,
+)
+from compare.theory.growth_fit import Rate, Stability
+from economy import Scenario, law_of
+from economy.arrays import Floats
+from economy.model.balance import Balance
+from meanfield.equations.jacobian import NUDGE, Discretised
+
+_FLAT = 1e-8  # the spread of l, beside its mean
+_MOST_ALIASES = 256  # the cells of a box, for a flat state to be taken wave by wave
+_NO_DRIFT = 1e-4  # beside the largest, or beside 1 / box_size
+
+
+class Verdict(NamedTuple):
+    eigenvalues: Rates
+    growth: Rate
+    stability: Stability
+    notes: list[str]
+
+
+def judge(
+    scenario: Scenario, equation: Discretised, u: Floats, drift: Floats, count: int
+) -> Verdict:
+    """`drift` is by axis and site, and `count` is the number of eigenvalues wanted."""
+    sensing, l = sensing_of(scenario), u[: u.size // 2]
+    sites, notes = sites_of(scenario, sensing), []
+    by_waves = np.ptp(l) < _FLAT * l.mean() and l.size <= _MOST_ALIASES * np.prod(sites)
+    if by_waves:
+        flat = Balance(law_of(scenario)).at(l.mean())
+        rates, errors = grid_spectrum(scenario, flat)
+        spectrum, best = Spectrum(rightmost(rates, count), True), rates.real.argmax()
+        growth = Rate(float(rates[best].real), float(errors[best]))
+    else:
+        spectrum, growth, u = _by_jacobian(equation, u, count)
+    stability = growth.stability("neutral")
+    if not spectrum.is_sure:
+        stability = "unstable" if stability == "unstable" else "unsure"
+        notes.append(
+            "The search for eigenvalues did not finish, so others may lie further right. "
+            "Try fewer meanfield.cells_per_box."
+        )
+
+    # Point sensing takes the steeper of two slopes, so it has corners where there is a drift too.
+    speeds = np.linalg.norm(drift, axis=0)
+    is_still = speeds < _NO_DRIFT * max(speeds.max(), 1 / scenario.space.box_size)
+    if has_corner(scenario, sensing) and (is_still.any() or sensing == "point"):
+        if by_waves and sensing == "box" and evolved_shapes(sites) == [sites]:
+            growth = rate_at_corner(scenario, flat, sensing, growth.value, on_grid=True)
+        else:
+            sensed = Balance(law_of(scenario)).at(equation.averaging @ u)
+            strength = is_still.ravel() * sensed.firing * abs(sensed.pull)
+            corners = np.argsort(-strength)[: min(2, is_still.sum())]
+            fastest = Linearised(equation, u).distance()
+            growth = perturbed_rate(equation, u, corners, fastest, growth.value)
+        # Centres that hardly exchange agents have rates that no run could resolve.
+        given = scenario.economy
+        slow = 0.1 * min(given.alpha, given.diffusion / scenario.space.box_size**2)
+        is_idle = stability != "unstable" and abs(spectrum.rates[0].real) < growth.error < slow
+        stability = growth.stability("neutral" if is_idle else "unsure")
+        notes.append(
+            "q |f| has a corner at this state, which the eigenvalues leave out. The verdict and "
+            "its rate come from evolving small perturbations with |f| kept."
+        )
+        if stability in ("neutral", "unsure"):
+            notes.append("Their rate could not be told from 0 within the steps allowed.")
+    elif stability == "neutral":
+        notes.append("The leading eigenvalue's real part is within its own error of 0.")
+    return Verdict(spectrum.rates, growth, stability, notes)
+
+
+def _by_jacobian(equation: Discretised, u: Floats, count: int) -> tuple[Spectrum, Rate, Floats]:
+    """The error is taken from a second Jacobian: one Newton step on, and with other differences.
+
+    That better state is returned too.
+    """
+    linear, rate = Linearised(equation, u), equation.rate(u)
+    with suppress(RuntimeError):  # singular
+        step = linear.inverse(-rate)
+        if abs(step).max() < 1e-4 * u.mean():
+            u = np.maximum(u + step, 0)
+    second = Linearised(equation, u, 3 * NUDGE)
+    spectrum = leading_eigenvalues(linear, count)
+    leading, error = float(spectrum.rates[0].real), 10 * linear.distance(second)
+    if error > 1e-3 * abs(leading):  # the bound is too coarse to go by
+        error = 10 * abs(leading - leading_eigenvalues(second, count).rates[0].real)
+    error += ROUND_OFF / 10 * linear.distance() + TOLERANCE * abs(spectrum.rates).max()
+    return spectrum, Rate(leading, float(error)), u

@@ -1,0 +1,128 @@
+"""The growth of small perturbations of a flat state, at the corner of q |f|.
+
+q |f| is as large as the linear terms however small the perturbation, and couples all its waves.
+So the linearised equations are evolved with |f| kept.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from compare.theory.corner_steps import Lattice, advance
+from compare.theory.dispersion import Waves
+from compare.theory.growth_fit import Evolve, Rate, fastest_rate
+from economy import Scenario
+from economy.arrays import Floats, Integers
+from economy.model.balance import Local
+
+MOST_SITES = 256
+_PATCH = 12  # sites along each side
+_NOISE_WORK, _SHAPE_WORK = 30_000, 400  # for one perturbation, in implicit stages
+
+
+def evolved_shapes(sites: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The whole lattice, or if that is too large, a ring along its longest axis and a patch."""
+    if math.prod(sites) <= MOST_SITES:
+        return [sites]
+    ring = (min(max(sites), MOST_SITES),)
+    return [ring] if len(sites) == 1 else [ring, tuple(min(count, _PATCH) for count in sites)]
+
+
+def corner_rate(
+    scenario: Scenario,
+    state: Local,
+    sites: tuple[int, ...],
+    is_point: bool,
+    waves_of: Callable[[Floats], Waves],
+    linear_rate: float,
+    with_noise: bool = True,
+) -> Rate:
+    """`linear_rate`, which is without q |f|, says how long it is worth waiting."""
+    given = scenario.economy
+    spacing = scenario.space.box_size / (scenario.meanfield.cells_per_box if is_point else 1)
+    hiring, firing = float(state.hiring), float(state.firing)
+    feedback = firing * float(state.feedback)
+    quitting = firing * given.q * abs(float(state.pull)) / spacing
+
+    def lattice_of(shape: tuple[int, ...]) -> Lattice:
+        basis, neighbours, phases = _geometry(shape)
+        waves = waves_of(phases / spacing)
+        return Lattice(
+            basis,
+            neighbours,
+            is_point,
+            hiring,
+            firing,
+            feedback,
+            quitting,
+            np.ascontiguousarray(waves.weights),
+            given.diffusion * waves.squares,
+            float(state.pull / state.odds) * waves.pulls,
+        )
+
+    lattices = {shape: lattice_of(shape) for shape in evolved_shapes(sites)}
+    noises = (
+        _evolving(sign * noise, lattice, _NOISE_WORK)
+        for lattice in lattices.values()
+        for noise in [np.random.default_rng(0).standard_normal((2, len(lattice.basis)))]
+        for sign in (1, -1)
+        if with_noise
+    )
+    # A shape grows by itself only where quitting outpaces the return to balance.
+    is_strong = quitting * math.sqrt(len(sites)) > (hiring + firing - feedback) / 2
+    shapes = (
+        (f"{word} {place}", _evolving(sign * np.stack([where.ravel()] * 2), lattice, _SHAPE_WORK))
+        for shape, lattice in lattices.items()
+        for place, where in _places(shape)
+        for word, sign in (("more agents in", 1.0), ("fewer agents in", -1.0))
+        if is_strong and not is_point and not where.all()
+    )
+    fastest = hiring + firing + abs(feedback) + quitting
+    horizon = 1e3 / abs(linear_rate) if linear_rate else 1e9 / fastest
+    return fastest_rate(noises, shapes, min(0.3 / fastest, 1e-3 * horizon), horizon)
+
+
+def _evolving(start: NDArray[np.floating], lattice: Lattice, work: float) -> Evolve:
+    """`start` is l and n by site. Its mean is left out, so that the total stays."""
+    waves = ((start - start.mean()) @ lattice.basis)[..., None] * lattice.weights
+    waves, step = np.ascontiguousarray(waves / np.linalg.norm(waves)), math.inf
+
+    def evolve(span: float) -> float | None:
+        nonlocal step, work
+        gain, step, work = advance(waves, lattice, span, min(step, span), float(work))
+        return gain if work > 0 else None
+
+    return evolve
+
+
+def _places(shape: tuple[int, ...]) -> Iterator[tuple[str, Any]]:
+    index = np.indices(shape)
+    yield "one box", (index == 0).all(axis=0)
+    yield "a block two boxes wide", (index < 2).all(axis=0)
+    if len(shape) == 2:
+        longer = index[np.argmax(shape)]
+        yield "one line of boxes", longer == 0
+        yield "two lines of boxes", longer < 2
+        if (period := math.gcd(*shape)) > 2:
+            yield "a diagonal of boxes", index.sum(axis=0) % period == 0
+            yield "two diagonals of boxes", index.sum(axis=0) % period < 2
+
+
+@lru_cache(maxsize=8)
+def _geometry(shape: tuple[int, ...]) -> tuple[Floats, Integers, Floats]:
+    """Hartley's basis, each site's neighbours, and the phase from site to site of each wave."""
+    angles = [2 * np.pi * np.outer(range(count), range(count)) / count for count in shape]
+    along: list[Any] = [(np.cos(a) + np.sin(a)) / math.sqrt(len(a)) for a in angles]
+    basis = reduce(np.kron, along)
+    numbers = np.arange(len(basis)).reshape(shape)
+    neighbours = [
+        [np.roll(numbers, -shift, axis).ravel() for shift in (-1, 0, 1)]
+        for axis in range(len(shape))
+    ]
+    periods = np.indices(shape).reshape(len(shape), -1).T
+    phases = 2 * np.pi * np.minimum(periods, shape - periods) / shape
+    return basis, np.ascontiguousarray(np.transpose(neighbours, (2, 0, 1))), phases

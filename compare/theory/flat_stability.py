@@ -1,0 +1,275 @@
+"""Whether a uniform state is stable at the scenario's q, and the q at which it gives way."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Literal
+
+import numpy as np
+
+import economy
+from compare.theory.corner import MOST_SITES, corner_rate, evolved_shapes
+from compare.theory.dispersion import (
+    ROUND_OFF,
+    Rates,
+    Waves,
+    box_waves,
+    grid_waves,
+    point_waves,
+    spectra,
+)
+from compare.theory.growth_fit import Rate, Stability
+from economy import InputError, NumericalError, Scenario
+from economy.arrays import Floats, Integers
+from economy.model.balance import Local
+from economy.running.diagnosis import STEEP
+
+Sensing = Literal["box", "point"]
+
+_MOST_MODES = 25  # along each axis, at one time
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The fastest of the linear waves that fit the space, and the verdict at the scenario's q.
+
+    Mode (0, 0) is a change in the share. The waves leave out q |f|. `stability` goes by
+    `growth_rate`, which is that of small perturbations with q |f| kept, and by its error.
+    """
+
+    rate: float
+    frequency: float
+    mode: tuple[int, ...]
+    stability: Stability
+    growth_rate: float
+    growth_error: float
+    perturbation: str  # the start that gave that rate, or "" if it is a linear wave's
+
+
+def sensing_of(scenario: Scenario) -> Sensing:
+    return "point" if scenario.meanfield.senses_points else "box"
+
+
+def sites_of(scenario: Scenario, sensing: Sensing) -> tuple[int, ...]:
+    cells = scenario.meanfield.cells_per_box if sensing == "point" else 1
+    return tuple(boxes * cells for boxes in scenario.space.boxes)
+
+
+def acting_q(scenario: Scenario, quitting: str) -> float:
+    """q, if it acts under this reading. The reduced equations leave it out."""
+    is_acting = scenario.reading.quitting == quitting and scenario.meanfield.equation == "full"
+    return scenario.economy.q if is_acting else 0.0
+
+
+def has_corner(scenario: Scenario, sensing: Sensing) -> bool:
+    """Whether q |f| acts on small waves. A central difference over two boxes is always 0."""
+    fewest = 3 if sensing == "box" else 2
+    return acting_q(scenario, "magnitude") > 0 and max(sites_of(scenario, sensing)) >= fewest
+
+
+def corner_notes(scenario: Scenario, sensing: Sensing) -> list[str]:
+    sites = sites_of(scenario, sensing)
+    if not has_corner(scenario, sensing) or evolved_shapes(sites) == [sites]:
+        return []
+    parts = " and of ".join(" × ".join(map(str, shape)) for shape in evolved_shapes(sites))
+    return [
+        f"Under {sensing} sensing, q |f| was tried on lattices of {parts} sites, not on the whole "
+        "space, which may give way sooner. agglo stationary tries all of it."
+    ]
+
+
+def fastest_growth(scenario: Scenario, state: Local, sensing: Sensing) -> Growth:
+    growth = _fastest_wave(scenario, state, sensing)
+    if not (has_corner(scenario, sensing) and state.firing * state.pull):
+        return growth
+    rate = rate_at_corner(scenario, state, sensing, growth.rate)
+    is_still = rate.value == 0 and scenario.economy.diffusion == 0
+    stability = rate.stability("neutral" if is_still else "unsure")
+    return Growth(growth.rate, growth.frequency, growth.mode, stability, *rate)
+
+
+def rate_at_corner(
+    scenario: Scenario, state: Local, sensing: Sensing, linear_rate: float, on_grid: bool = False
+) -> Rate:
+    """The fastest rate with q |f| kept, by default for boxes of very fine cells."""
+    sites, is_point = sites_of(scenario, sensing), sensing == "point"
+    waves_of = partial(_waves, scenario, sensing=sensing, on_grid=on_grid or is_point)
+    evolved = corner_rate(scenario, state, sites, is_point, waves_of, linear_rate)
+    # Some waves stay linear: those with no drift, and those so long that theirs is as nothing.
+    along = [
+        [0, *([count // 2] if count % 2 == 0 and not is_point else [])]
+        + ([1] if count > MOST_SITES else [])
+        for count in sites
+    ]
+    rates, errors = _mode_rates(scenario, state, _product(along), sensing, on_grid or is_point)
+    best = rates.real.argmax()
+    linear = _rounded(rates[best].real, errors[best])
+    if linear.value > 0 and evolved.value - evolved.error < linear.value:
+        return linear
+    if evolved.value - (0 if linear.value else evolved.error) > linear.value:
+        return evolved
+    return Rate(linear.value, max(linear.error, evolved.value + evolved.error - linear.value))
+
+
+def critical_q(scenario: Scenario, state: Local) -> float | None:
+    """The lowest q found at which the state is unstable, or None if none on `q_ladder` is."""
+    sensing = sensing_of(scenario)
+
+    def at(q: float) -> Scenario:
+        return economy.load(scenario, {"economy.q": q})
+
+    @cache
+    def is_unstable(q: float) -> bool:
+        return fastest_growth(at(q), state, sensing).stability == "unstable"
+
+    def upsets_a_shape(q: float) -> bool:
+        waves_of = partial(_waves, scenario, sensing=sensing, on_grid=False)
+        rate = corner_rate(at(q), state, scenario.space.boxes, False, waves_of, linear.rate, False)
+        return rate.value > rate.error
+
+    if (linear := fastest_growth(at(0), state, sensing)).stability == "unstable":
+        return 0.0
+    ladder = q_ladder(scenario, state)
+    # Shapes are quickly tried, and mostly grow first. Then one full trial confirms it.
+    if sensing == "box" and has_corner(at(1), sensing):
+        if (q := _first(upsets_a_shape, ladder, 0.01)) is None:
+            return _first(is_unstable, ladder, 0.03)
+        return _first(is_unstable, [0.85 * q, 0.97 * q], 0.03) if is_unstable(0.97 * q) else q
+    return _first(is_unstable, ladder, 0.003)
+
+
+def q_ladder(scenario: Scenario, state: Local) -> list[float]:
+    """The q that are tried first: doubling from about where q |f| matches the linear terms."""
+    if not state.firing * state.pull or scenario.meanfield.equation != "full":
+        return []
+    matching = scenario.space.box_size * float((1 + abs(state.feedback)) / abs(state.pull))
+    # Under point sensing, a large q drives fronts across the cells, which take many steps.
+    is_costly = sensing_of(scenario) == "point" and scenario.reading.quitting == "magnitude"
+    rungs = {float(f"{matching * 2.0**power:.2g}") for power in range(-1, 3 if is_costly else 7)}
+    return sorted(rungs | {scenario.economy.q} - {0})
+
+
+def _first(is_true: Callable[[float], bool], ladder: list[float], accuracy: float) -> float | None:
+    for low, high in itertools.pairwise([0.0, *ladder]):
+        if is_true(high):
+            while high - low > accuracy * high > 1e-9 * ladder[0]:
+                middle = (low + high) / 2
+                low, high = (low, middle) if is_true(middle) else (middle, high)
+            return float(f"{high:.3g}")
+    return None
+
+
+def leading_rates(
+    scenario: Scenario, state: Local, wavevectors: Floats, sensing: Sensing, on_grid: bool = False
+) -> tuple[Rates, Floats]:
+    """The leading linear rate for each row of `wavevectors`, and its round-off."""
+    rates, errors = _spectra(scenario, state, _waves(scenario, wavevectors, sensing, on_grid))
+    best = np.arange(len(rates)), rates.real.argmax(axis=1)
+    return rates[best].real + 1j * abs(rates[best].imag), errors[best]
+
+
+def grid_spectrum(scenario: Scenario, state: Local) -> tuple[Rates, Floats]:
+    """All eigenvalues on the scenario's grid but the conserved total's, with their round-off."""
+    sensing = sensing_of(scenario)
+    sites = sites_of(scenario, sensing)
+    modes = np.indices(sites).reshape(len(sites), -1).T
+    if not acting_q(scenario, "signed"):  # mirrored waves have the same rates
+        modes = np.minimum(modes, sites - modes)
+    modes, copies = np.unique(modes, axis=0, return_counts=True)
+    waves = _waves(scenario, _wavevectors(scenario, modes), sensing, on_grid=True)
+    # The aliases of mode 0 leave every box's l as it is, so each only diffuses.
+    squares = waves.squares[0, 1:, None]
+    parts = [
+        _share_rate(state),
+        _spectra(scenario, state, Waves(squares, 0 * squares, 0 * squares, 0 * squares)),
+    ]
+    batches = 1 + waves.squares.size * waves.squares.shape[1] // 10**6
+    for rows in np.array_split(np.arange(1, len(modes)), batches):
+        rates, errors = _spectra(scenario, state, Waves(*(terms[rows] for terms in waves)))
+        parts.append((rates.repeat(copies[rows], axis=0), errors.repeat(copies[rows], axis=0)))
+    rates, errors = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+    return rates, errors
+
+
+def overflow(where: str) -> NumericalError:
+    return NumericalError(f"The wage or a rate overflows {where}. {STEEP}.")
+
+
+def _fastest_wave(scenario: Scenario, state: Local, sensing: Sensing) -> Growth:
+    """A large lattice is sampled, with its longest waves, and then more closely about the best."""
+    sites = sites_of(scenario, sensing)
+    ranges = [(0, count // 2) for count in sites]
+    if len(sites) == 2 and acting_q(scenario, "signed"):  # f_x + f_y tells the diagonals apart
+        ranges[1] = (-((sites[1] - 1) // 2), sites[1] // 2)
+    along = [np.union1d(_samples(*ends), np.clip(range(-3, 4), *ends)) for ends in ranges]
+    modes = _product(along)
+    if sites[0] == sites[-1]:
+        modes = modes[modes[:, 0] >= abs(modes[:, -1])]
+    while True:
+        rates, errors = _mode_rates(scenario, state, modes, sensing)
+        best = rates.real.argmax()
+        if all((np.diff(periods) == 1).all() for periods in along):
+            break
+        along = [_around(*pair) for pair in zip(along, modes[best], strict=True)]
+        modes = _product(along)
+    rate = _rounded(rates[best].real, errors[best])
+    mode = tuple(modes[best].tolist())
+    return Growth(rate.value, float(rates[best].imag), mode, rate.stability("neutral"), *rate)
+
+
+def _samples(low: int, high: int) -> Integers:
+    return np.unique(np.linspace(low, high, _MOST_MODES).round().astype(int))
+
+
+def _around(periods: Integers, best: int) -> Integers:
+    place = int(np.searchsorted(periods, best))
+    ends = periods[max(place - 1, 0)], periods[min(place + 1, periods.size - 1)]
+    return np.union1d(_samples(*ends), [best])
+
+
+def _product(along: list[Any]) -> Integers:
+    return np.array(list(itertools.product(*along)))
+
+
+def _mode_rates(
+    scenario: Scenario, state: Local, modes: Integers, sensing: Sensing, on_grid: bool = False
+) -> tuple[Rates, Floats]:
+    rates, errors = _share_rate(state)
+    rates, errors = rates.repeat(len(modes)), errors.repeat(len(modes))
+    if (is_wave := modes.any(axis=1)).any():
+        wavevectors = _wavevectors(scenario, modes[is_wave])
+        rates[is_wave], errors[is_wave] = leading_rates(
+            scenario, state, wavevectors, sensing, on_grid
+        )
+    return rates, errors
+
+
+def _share_rate(state: Local) -> tuple[Rates, Floats]:
+    """With no wave, the number of agents is fixed and only the employed share can change."""
+    scale = state.hiring + state.firing * (1 + abs(state.feedback))
+    return np.array([-state.hiring * state.density_slope], complex), np.array([ROUND_OFF * scale])
+
+
+def _rounded(rate: float, error: float) -> Rate:
+    return Rate(float(rate) if abs(rate) > error else 0.0, float(error))
+
+
+def _wavevectors(scenario: Scenario, modes: Integers) -> Floats:
+    return modes * (2 * math.pi / np.array(scenario.space.lengths))
+
+
+def _waves(scenario: Scenario, wavevectors: Floats, sensing: Sensing, on_grid: bool) -> Waves:
+    if sensing not in ("box", "point"):
+        raise InputError(f'sensing must be "box" or "point", not {sensing!r}.')
+    box_size, cells = scenario.space.box_size, scenario.meanfield.cells_per_box
+    if on_grid:
+        return grid_waves(wavevectors, box_size, cells, sensing == "point")
+    return point_waves(wavevectors) if sensing == "point" else box_waves(wavevectors, box_size)
+
+
+def _spectra(scenario: Scenario, state: Local, waves: Waves) -> tuple[Rates, Floats]:
+    if not np.isfinite([state.hiring, state.firing, state.feedback, state.pull / state.odds]).all():
+        raise overflow(f"at l = {float(state.l):g}")
+    return spectra(state, scenario.economy.diffusion, waves, acting_q(scenario, "signed"))
