@@ -72,10 +72,14 @@ def verify_text(found: dict[str, Any]) -> str:
             method = "sympy and numerical" if row["method"] == "both" else row["method"]
             lines += [
                 f"  {row['step']:<18}{row['claim']}",
-                f"{indent}-> {row['outcome']}",
+                f"{indent}-> {row['finding']}",
                 f"{indent}   {method}: {measured}; tolerance {row['tolerance']:.2g}",
             ]
-    return "\n".join(lines[1:])
+    note = (
+        '"Holds if" reports one further check, under that condition. It does not show that the '
+        "condition is needed. A numerical check speaks only for the cases that it tried."
+    )
+    return "\n".join(lines[1:] + _notes([note]))
 
 
 def _growth(found: dict[str, Any]) -> str:

@@ -5,6 +5,7 @@ from compare.derivations.paper_checks import check_paper
 from compare.derivations.printed import Printed
 from compare.derivations.rows import Row
 from economy import Scenario
+from economy.errors import quietly
 
 
 def verify(scenario: Scenario, printed: Printed | None = None) -> list[Row]:
@@ -13,4 +14,5 @@ def verify(scenario: Scenario, printed: Printed | None = None) -> list[Row]:
     Numerical checks of the paper use the scenario's economy. `printed` is what the paper is taken
     to say: change a formula in it to see whether a correction, or a mistake, changes a row.
     """
-    return [*check_paper(scenario, printed or Printed()), *check_own(scenario)]
+    with quietly():  # the runs are fixed cases, and each row states its own error
+        return [*check_paper(scenario, printed or Printed()), *check_own(scenario)]

@@ -7,6 +7,7 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy
+from scipy.integrate import solve_ivp
 
 import economy
 import meanfield
@@ -39,6 +40,7 @@ def check_own(scenario: Scenario) -> Iterator[Row]:
     drift = float(abs(total / total[0] - 1).max())
     yield _own("6, solver", "The mean field conserves agents.", "numerical", drift, 1e-12)
     yield from _frozen_wage(paper)
+    yield from _hiring_and_firing()
 
     for sensing in ("point", "box"):
         keys = {"economy.q": 0, "meanfield.sensing": sensing, "meanfield.cells_per_box": 48}
@@ -125,3 +127,23 @@ def _frozen_wage(ring: Scenario) -> Iterator[Row]:
     yield _own(
         "8, particles", "Particles under eq. 2 follow eq. 8.", "numerical", float(apart), 0.015
     )
+
+
+def _hiring_and_firing() -> Iterator[Row]:
+    """In one box nobody migrates, so many particles follow eq. 7 alone."""
+    keys = {"space.boxes": 1, "start.kind": "uniform", "run.t_end": 2, "run.save_every": 0.25}
+    box = economy.load("paper", keys | {"particles.scale": 400, "particles.replicas": 4})
+    wage, density = economy.wage(box), box.start.density
+
+    def change(t: float, l: np.ndarray) -> np.ndarray:
+        excess = wage(l) - box.economy.minimum_wage  # eqs. 32 and 33, apart from the solvers' law
+        return box.economy.alpha * (np.exp(excess) * (density - l) - np.exp(-excess) * l)
+
+    times, first = box.run.times, [density * float(box.start.employed_share)]
+    expected = solve_ivp(change, (0, times[-1]), first, t_eval=times, rtol=1e-8).y[0] / density
+    for method in ("fast", "exact"):
+        agents = particles.simulate(economy.load(box, {"particles.method": method}))
+        apart = float(abs(agents.employed_share.mean("replica") - expected).max())
+        claim = f"Under the {method} method, particles are hired at k+ and fired at k−."
+        # The share rises by 0.2, and sampling noise is 0.004.
+        yield _own(f"7, {method} method", claim, "numerical", apart, 0.02)

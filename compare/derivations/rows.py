@@ -1,6 +1,6 @@
 """One checked claim."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
@@ -17,9 +17,15 @@ class Row:
     tolerance: float
     condition: str | None = None  # under which the claim was checked a second time
     residual_if: float | None = None
+    finding: str = field(init=False)  # what was shown, in words
+
+    def __post_init__(self) -> None:
+        finding = self.outcome.replace("holds only if", "fails as checked, and holds if")
+        object.__setattr__(self, "finding", finding)
 
     @property
     def outcome(self) -> str:
+        """For programs, in fixed words. Its "only" was never tested: see `finding`."""
         if self.residual <= self.tolerance:
             return "holds"
         if self.residual_if is not None and self.residual_if <= self.tolerance:

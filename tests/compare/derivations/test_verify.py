@@ -4,7 +4,10 @@ from dataclasses import replace
 import pytest
 
 import economy
+import particles
+from agglo.text.theory import verify_text
 from compare import Printed
+from compare.derivations import own_checks
 from compare.derivations import printed as p
 from compare.derivations.paper_checks import check_paper
 from economy.model import balance
@@ -41,6 +44,8 @@ def test_the_papers_flaws_are_findings(agglo):
     }
     assert set(flawed) >= krugman
     assert flawed["14"]["outcome"] == flawed["18, from 12"]["outcome"] == "holds only if D = 1"
+    assert flawed["14"]["finding"] == "fails as checked, and holds if D = 1"
+    assert "only if" not in verify_text({"rows": rows})
     assert {step for step in flawed if flawed[step]["outcome"] == "does not hold"} == {"37", "39"}
     assert (flawed["37"]["residual"], flawed["Y, l → ∞"]["residual"]) == (2, 0.5)
 
@@ -84,6 +89,17 @@ def test_outcomes_follow_the_scenario():
     assert flat["21"] == flat["33"] == flat["Y, l → ∞"] == "holds"
     assert outcomes(a1=0.6, alpha=1e6)["19, in a run"] == "holds"
     assert outcomes(a2=0.001)["Y, exponent"] == "holds only if a2 < 0"
+
+
+def test_particles_with_their_rates_swapped_fail(monkeypatch):
+    simulate = particles.simulate
+
+    def swapped(scenario):
+        law = economy.law_of(scenario)
+        return simulate(scenario, law=replace(law, hiring=law.firing, firing=law.hiring))
+
+    monkeypatch.setattr(particles, "simulate", swapped)
+    assert [row.is_own_failure for row in own_checks._hiring_and_firing()] == [True, True]
 
 
 def test_a_fault_in_our_own_mathematics_exits_1(agglo, monkeypatch):
