@@ -21,9 +21,9 @@ from .studies.measured_rates import measured_rate as measured_rate
 from .studies.reduction_errors import reduction_errors as reduction_errors
 from .studies.refinement import numerical_error as numerical_error
 from .sweeps import sweep as sweep
+from .theory.dispersion import dispersion as dispersion
 from .theory.negative_bands import negative_bands as negative_bands
 from .theory.summary import theory_summary as theory_summary
-from .theory.uniform_states import dispersion as dispersion
 from .theory.uniform_states import phase_diagram as phase_diagram
 from .theory.uniform_states import uniform_states as uniform_states
 from .verdict.agreement import Agreement as Agreement

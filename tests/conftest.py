@@ -19,6 +19,7 @@ WARM_UPS = (
     "'economy.q': 0, 'run.t_end': 500})) for s in ('box', 'point')]",
     "import particles as p; [p.simulate(case({'particles.method': m, 'run.t_end': 1})) "
     "for m in ('fast', 'exact')]",
+    "import compare; compare.uniform_states(case({'space.boxes': 4}))",
 )
 
 

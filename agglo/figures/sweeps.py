@@ -97,7 +97,7 @@ def _maps(found: xr.Dataset, keys: list[str], boundary: Boundary | None) -> Figu
             if failed[0].size:
                 axes.plot(*failed, "x", color="black", label="a run failed")
             if boundary:
-                _draw_boundary(axes, keys, boundary)
+                _draw_boundary(axes, boundary)
         style = PercentFormatter(1) if name == "employed_share" else "%g"
         bar = figure.colorbar(image, ax=list(column), label=found[name].long_name, format=style)
         if is_wide:
@@ -106,17 +106,14 @@ def _maps(found: xr.Dataset, keys: list[str], boundary: Boundary | None) -> Figu
     return figure
 
 
-def _draw_boundary(axes: Axes, keys: list[str], boundary: Boundary) -> None:
+def _draw_boundary(axes: Axes, boundary: Boundary) -> None:
     if not boundary.places:
         extent = "throughout" if boundary.unstable.size else "nowhere"
-        axes.plot([], [], " ", label=f"at q = 0, {_UNSTABLE} {extent}")
-    elif len(boundary.keys) == 2:
+        axes.plot([], [], " ", label=f"{_UNSTABLE} {extent}")
+    else:
         axes.plot(*boundary.unstable.T, ".", color=_BOUNDARY, ms=3, label=_UNSTABLE)
     label = "its stability boundary"
     for piece in boundary.places:
-        if len(boundary.keys) == 1:  # the other is q, whose first value is 0
-            piece = np.insert(piece, keys.index("economy.q"), 0, axis=1)
-            label = f"{_UNSTABLE} (the theory is for q = 0)"
         axes.plot(*piece.T, color=_BOUNDARY, lw=2.5, path_effects=_OUTLINE, label=label)
 
 

@@ -16,7 +16,8 @@ from compare.derivations.rows import Row
 from compare.krugman import replicator_shares
 from compare.studies.measured_rates import measured_rate
 from compare.studies.reduction_errors import reduction_errors
-from compare.theory.uniform_states import balanced_states, dispersion
+from compare.theory.dispersion import dispersion
+from compare.theory.uniform_states import balanced_states
 from compare.verdict.distance import distance
 from economy import IncomeModel, Law, Scenario
 from economy.formulas.evaluation import is_tame, value_of
@@ -35,7 +36,7 @@ def check_own(scenario: Scenario) -> Iterator[Row]:
     yield _own("D_ρ", claim, "both", _long_wave_error(scenario), 1e-8)
 
     paper = economy.load("paper", {"space.boxes": 10, "run.t_end": 10, "run.save_every": 1})
-    field = meanfield.solve(paper)
+    field = meanfield.solve(paper, check_grid=False)
     total = (field.l + field.n).sum("x")
     drift = float(abs(total / total[0] - 1).max())
     yield _own("6, solver", "The mean field conserves agents.", "numerical", drift, 1e-12)
@@ -115,14 +116,16 @@ def _frozen_wage(ring: Scenario) -> Iterator[Row]:
     start = {"start.kind": "uniform", "start.employed_share": 0}
     keys = {**start, "meanfield.sensing": "point", "run.t_end": 150, "run.save_every": 150}
     keys |= {"meanfield.tolerance": 1e-10}
-    n = meanfield.solve(economy.load(ring, keys), law=law).n_cell[-1]
+    n = meanfield.solve(economy.load(ring, keys), law=law, check_grid=False).n_cell[-1]
     spread = float(np.ptp(np.log(n.to_numpy()) - landscape(n.x_cell.to_numpy()) / 0.5))
     yield _own("12, solver", "The mean field reaches n ∝ exp(w/D).", "numerical", spread, 1e-8)
 
     case = economy.load(
         ring, {**start, "run.t_end": 4, "particles.scale": 4000, "particles.replicas": 4}
     )
-    apart = distance(meanfield.solve(case, law=law), particles.simulate(case, law=law)).n.max()
+    apart = distance(
+        meanfield.solve(case, law=law, check_grid=False), particles.simulate(case, law=law)
+    ).n.max()
     # The wave grows to 0.4, and sampling noise is 0.004.
     yield _own(
         "8, particles", "Particles under eq. 2 follow eq. 8.", "numerical", float(apart), 0.015

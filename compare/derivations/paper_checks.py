@@ -197,7 +197,7 @@ def _imbalance(printed: Printed, alpha: float) -> float:
     """
     ring = {"space.boxes": 10, "run.t_end": 1, "economy.alpha": alpha}
     wave = {"start.kind": "wave", "start.amplitude": 0.3, "start.employed_share": "stationary"}
-    end = meanfield.solve(economy.load("paper", ring | wave)).isel(time=-1)
+    end = meanfield.solve(economy.load("paper", ring | wave), check_grid=False).isel(time=-1)
     # At α = 1, which cancels, so that there is a ratio for α = 0 too.
     rates = economy.law_of(economy.load("paper")).conditions(end.l.to_numpy())
     balanced = sympy.lambdify((hiring, firing, n), printed.eq19)(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from compare.stationary.linearised import Linearised, Solve
-from compare.theory.dispersion import Rates
+from compare.theory.wave_matrices import Rates
 from economy import NumericalError
 from economy.arrays import Floats
 

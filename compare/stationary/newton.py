@@ -11,8 +11,8 @@ import meanfield
 from compare.observables.summaries import last_frame
 from compare.stationary.linearised import Linearised
 from compare.stationary.stability import judge
-from compare.theory.dispersion import Rates
 from compare.theory.growth_fit import Stability
+from compare.theory.wave_matrices import Rates
 from economy import InputError, NumericalError, Scenario, law_of, scenario_of
 from economy.arrays import Floats, average
 from economy.limits import require_memory

@@ -9,7 +9,6 @@ from compare.stationary.eigenvalues import TOLERANCE, Spectrum, leading_eigenval
 from compare.stationary.linearised import Linearised
 from compare.stationary.perturbed_runs import perturbed_rate
 from compare.theory.corner import evolved_shapes
-from compare.theory.dispersion import ROUND_OFF, Rates
 from compare.theory.flat_stability import (
     grid_spectrum,
     has_corner,
@@ -18,6 +17,7 @@ from compare.theory.flat_stability import (
     sites_of,
 )
 from compare.theory.growth_fit import Rate, Stability
+from compare.theory.wave_matrices import ROUND_OFF, Rates
 from economy import Scenario, law_of
 from economy.arrays import Floats
 from economy.model.balance import Balance

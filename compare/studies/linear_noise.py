@@ -11,9 +11,9 @@ import economy
 import particles
 from compare.intervals import Estimate, student
 from compare.observables.structure_factor import by_shell, structure_factor, wavevectors
-from compare.theory.dispersion import box_covariances
 from compare.theory.flat_stability import fastest_growth
 from compare.theory.uniform_states import balanced_states, vary
+from compare.theory.wave_matrices import box_covariances
 from economy import InputError, Scenario, start_counts
 from economy.errors import quietly
 from economy.inputs.loading import require_scenario

@@ -6,8 +6,9 @@ import numpy as np
 
 import economy
 import meanfield
+from compare.theory.dispersion import dispersion
 from compare.theory.flat_stability import fastest_growth, has_corner, sensing_of
-from compare.theory.uniform_states import balanced_states, dispersion, vary
+from compare.theory.uniform_states import balanced_states, vary
 from economy import Scenario
 from economy.errors import quietly, warn
 
@@ -33,7 +34,7 @@ def measured_rate(scenario: Scenario, mode: int | Sequence[int]) -> complex:
     keys |= {"start.employed_share": float(state.l / state.density), "meanfield.tolerance": 1e-12}
     keys |= {"run.t_end": t_end, "run.save_every": t_end / _FRAMES}
     with quietly():
-        field = meanfield.solve(economy.load(scenario, keys))
+        field = meanfield.solve(economy.load(scenario, keys), check_grid=False)
 
     # The wave, and under box sensing its aliases: nothing else is excited to first order.
     spectra = np.fft.fftn([field.l_cell, field.n_cell], axes=range(2, 2 + modes.size))

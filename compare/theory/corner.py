@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compare.theory.corner_steps import Lattice, advance
-from compare.theory.dispersion import Waves
 from compare.theory.growth_fit import Evolve, Rate, fastest_rate
+from compare.theory.wave_matrices import Waves
 from economy import Scenario
 from economy.arrays import Floats, Integers
 from economy.model.balance import Local

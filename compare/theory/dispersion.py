@@ -1,150 +1,33 @@
-"""Small waves on a uniform state: their growth, and the size that noise keeps them at.
-
-docs/methods/theory.md and docs/methods/noise.md have the relations.
-"""
-
-from contextlib import suppress
-from functools import lru_cache
-from typing import Any, NamedTuple
+"""The dispersion relation: how fast each wave grows on a uniform state."""
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import solve_continuous_lyapunov
+from numpy.typing import ArrayLike
 
-from economy.arrays import Floats
-from economy.model.balance import Local
-
-Rates = NDArray[np.complex128]
-
-ROUND_OFF = 1e-14  # of an eigenvalue, beside the norm of its matrix
-_ALIASES = 60  # on each side, along each axis
-_EXACT, _LUMPED = 9, 20  # aliases kept as they are, and nodes that stand for the rest
-
-
-class Waves(NamedTuple):
-    """The terms of `_equations`: by wavevector, and then by the aliases that it drives."""
-
-    squares: Floats
-    weights: Floats
-    pulls: Floats
-    slopes: Floats  # by axis: the sensed gradient of a wave L is i · slopes · L
+import economy
+from compare.theory.flat_stability import (
+    Sensing,
+    leading_rates,
+    sensing_of,
+)
+from compare.theory.wave_matrices import Rates
+from economy import InputError, Scenario
+from economy.model.balance import Balance
 
 
-def point_waves(wavevectors: Floats) -> Waves:
-    squares = (wavevectors**2).sum(axis=1, keepdims=True)
-    return Waves(squares, np.ones_like(squares), squares, wavevectors)
+def dispersion(
+    scenario: Scenario, l: float, wavevectors: ArrayLike, sensing: Sensing | None = None
+) -> Rates:
+    """The leading complex growth rate of waves on the uniform state with this `l`.
 
-
-def box_waves(wavevectors: Floats, box_size: float) -> Waves:
-    """Under box sensing, in the limit of fine cells."""
-    terms = np.array([_aliases(tuple(wavevector * box_size)) for wavevector in wavevectors])
-    squares, weights, pulls = terms.swapaxes(0, 1)
-    slopes = np.sin(wavevectors * box_size) / box_size
-    return Waves(squares / box_size**2, weights, pulls / box_size**2, slopes)
-
-
-def grid_waves(wavevectors: Floats, box_size: float, cells: int, senses_points: bool) -> Waves:
-    """As the solver has them, with so many cells along the side of a box."""
-    h = box_size / cells
-    if senses_points:
-        waves = point_waves(2 * np.sin(wavevectors * h / 2) / h)
-        return waves._replace(slopes=np.sin(wavevectors * h) / h)
-    axes = wavevectors.shape[1]
-    shifts = np.indices([cells] * axes).reshape(axes, -1) * 2 * np.pi / box_size
-    phases = (wavevectors[..., None] + shifts) * h
-    box_means = np.exp(1j * phases[..., None] * np.arange(cells)).mean(axis=-1)
-    weights = np.prod(np.abs(box_means) ** 2, axis=1)
-    slopes = np.sin(wavevectors * box_size) / box_size
-    pulls = weights * (slopes[..., None] * np.sin(phases) / h).sum(axis=1)
-    return Waves(((2 * np.sin(phases / 2) / h) ** 2).sum(axis=1), weights, pulls, slopes)
-
-
-def spectra(state: Local, D: float, waves: Waves, signed_q: float) -> tuple[Rates, Floats]:
-    """Every rate of each wavevector, and the round-off in it."""
-    equations = _equations(state, D, waves, signed_q)
-    matrix = _matrix(equations)
-    rates = np.linalg.eigvals(matrix).astype(complex)
-    errors = np.ones(rates.shape) * ROUND_OFF * np.linalg.norm(matrix, np.inf, (1, 2))[:, None]
-    # Slow rates drown in the round-off of fast ones, but are the largest of the inverse.
-    is_regular = (D * waves.squares.min(axis=1) > 0) & (state.hiring > 0)
-    for row in np.flatnonzero(is_regular & (abs(rates.real.max(axis=1)) < 1e6 * errors[:, 0])):
-        with suppress(np.linalg.LinAlgError):
-            slow, slow_errors = _slow_rates(equations[row], errors[row, 0])
-            replaced = np.argsort(abs(rates[row]))[: slow.size]
-            rates[row, replaced], errors[row, replaced] = slow, slow_errors
-    return rates, errors
-
-
-def box_covariances(state: Local, D: float, wavevectors: Floats, box_size: float) -> Floats:
-    """The structure factors of l and n for each row of `wavevectors`, at scale 1.
-
-    With A the matrix of the waves and Q the covariance of their noise, A C + C Aᵀ + Q = 0.
-    The state must be stable, and q is 0.
+    `wavevectors` are numbers K, for waves along x, or rows (K_x, K_y). `sensing` is by default
+    the scenario's. `signed` quitting is part of the relation. q |f| is left out, since it couples
+    the waves: `uniform_states` has the verdict with it.
     """
-    events = 2 * state.firing * state.l  # hirings and firings, which turn n into l and back
-    found = np.empty((len(wavevectors), 2))
-    for row, wavevector in enumerate(wavevectors):
-        if not wavevector.any():  # the number of agents is fixed, so only the share can change
-            found[row] = events / (2 * state.hiring * state.density_slope)
-            continue
-        waves = box_waves(wavevector[None], box_size)
-        squares, weights = waves.squares[0], waves.weights[0]
-        noise = np.kron([[1, -1], [-1, 1]], np.diag(events * weights))
-        noise += np.kron([[0, 0], [0, 1]], np.diag(2 * D * state.n * squares * weights))
-        covariance = solve_continuous_lyapunov(_matrix(_equations(state, D, waves, 0))[0], -noise)
-        found[row] = covariance.reshape(2, weights.size, 2, -1).sum(axis=(1, 3)).diagonal()
-    return found
-
-
-def _equations(state: Local, D: float, waves: Waves, signed_q: float) -> NDArray[Any]:
-    """The linear equations of waves (l_j, n_j) that all sense L = Σ l_j, by wavevector.
-
-    l_j' = k+ n_j − k− l_j + k− (feedback − i q pull Σ slopes) weights_j L
-    l_j' + n_j' = −D squares_j n_j + n potential' pulls_j L
-    """
-    count, size = waves.squares.shape
-    identity, feedback = np.eye(size), state.feedback
-    if signed_q:
-        feedback = feedback - 1j * signed_q * state.pull * waves.slopes.sum(axis=1)[:, None, None]
-    rows = np.empty((count, 2 * size, 2 * size), feedback.dtype)
-    rows[:, :size, :size] = state.firing * (feedback * waves.weights[..., None] - identity)
-    rows[:, :size, size:] = state.hiring * identity
-    rows[:, size:, :size] = state.pull / state.odds * waves.pulls[..., None]
-    rows[:, size:, size:] = -D * waves.squares[..., None] * identity
-    return rows
-
-
-def _matrix(equations: NDArray[Any]) -> NDArray[Any]:
-    """The same, solved for l_j' and n_j'."""
-    employed, total = np.split(equations, 2, axis=1)
-    return np.concatenate([employed, total - employed], axis=1)
-
-
-def _slow_rates(equations: NDArray[Any], to_beat: float) -> tuple[Rates, Floats]:
-    """The rates that the inverse gives with less round-off than `to_beat`, and their round-off."""
-    sums = np.kron([[1, 0], [1, 1]], np.eye(len(equations) // 2))
-    scales = abs(equations).max(axis=1, keepdims=True)
-    inverse = np.linalg.solve(equations / scales, sums / scales)
-    times, error = np.linalg.eigvals(inverse), ROUND_OFF * np.linalg.norm(inverse, np.inf)
-    rates = 1 / times[abs(times) > max(np.sqrt(error / to_beat), 10 * error)].astype(complex)
-    return rates, error * abs(rates) ** 2
-
-
-@lru_cache(maxsize=4096)
-def _aliases(wavevector: tuple[float, ...]) -> Floats:
-    """Squares, weights and pulls of the waves K + 2π m that unit boxes cannot tell from K."""
-    K = (np.array(wavevector) + np.pi) % (2 * np.pi) - np.pi
-    shifts = 2 * np.pi * np.arange(-_ALIASES, _ALIASES + 1)
-    aliases = np.stack(np.meshgrid(*(k + shifts for k in K))).reshape(K.size, -1)
-    squares = (aliases**2).sum(axis=0)
-    weights = np.prod(np.sinc(aliases / (2 * np.pi)) ** 2, axis=0)
-    loads = np.stack([weights, weights * (np.sin(K) @ aliases)])
-    near, far = np.split(np.argsort(squares, kind="stable"), [_EXACT])
-
-    # A far alias acts as 1/square, so it is shared between two nodes linearly in that.
-    nodes = np.geomspace(squares[far[0]], squares[far[-1]], _LUMPED)
-    position = np.interp(-1 / squares[far], -1 / nodes, np.arange(_LUMPED))
-    lumped = loads[:, far] @ np.maximum(0, 1 - np.abs(position[:, None] - np.arange(_LUMPED)))
-    # The full sums are known, and what the listed aliases leave of them lies further out still.
-    lumped[:, -1] += np.array([1, np.sin(K) @ np.sin(K)]) - loads.sum(axis=1)
-    return np.vstack([np.append(squares[near], nodes), np.hstack([loads[:, near], lumped])])
+    vectors = np.atleast_1d(np.asarray(wavevectors, dtype=float))
+    if not (
+        0 <= l < np.inf and np.isfinite(vectors).all() and vectors.shape[1:] in ((), (1,), (2,))
+    ):
+        raise InputError("Give l ≥ 0, and wavevectors as finite numbers or rows (K_x, K_y).")
+    state = Balance(economy.law_of(scenario)).at(l)
+    vectors = vectors.reshape(len(vectors), -1)
+    return leading_rates(scenario, state, vectors, sensing or sensing_of(scenario))[0]

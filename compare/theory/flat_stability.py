@@ -11,7 +11,8 @@ import numpy as np
 
 import economy
 from compare.theory.corner import MOST_SITES, corner_rate, evolved_shapes
-from compare.theory.dispersion import (
+from compare.theory.growth_fit import Rate, Stability
+from compare.theory.wave_matrices import (
     ROUND_OFF,
     Rates,
     Waves,
@@ -20,7 +21,6 @@ from compare.theory.dispersion import (
     point_waves,
     spectra,
 )
-from compare.theory.growth_fit import Rate, Stability
 from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats, Integers
 from economy.model.balance import Local

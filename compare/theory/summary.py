@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 import economy
+from compare.theory.dispersion import dispersion
 from compare.theory.flat_stability import corner_notes, critical_q, has_corner, q_ladder, sensing_of
 from compare.theory.negative_bands import DEFINITIONS, HIGHEST_L, known_up_to, negative_bands
-from compare.theory.uniform_states import dispersion, mean_density, uniform_states
+from compare.theory.uniform_states import mean_density, uniform_states
 from economy import Scenario
 from economy.model.balance import Balance
 

@@ -6,16 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 import economy
-from compare.theory.dispersion import Rates
 from compare.theory.flat_stability import (
     Growth,
-    Sensing,
     corner_notes,
     fastest_growth,
-    leading_rates,
     overflow,
     sensing_of,
 )
@@ -59,25 +55,6 @@ def uniform_states(scenario: Scenario, density: float | None = None) -> list[Uni
         )
         for state in balanced_states(scenario, density)
     ]
-
-
-def dispersion(
-    scenario: Scenario, l: float, wavevectors: ArrayLike, sensing: Sensing | None = None
-) -> Rates:
-    """The leading complex growth rate of waves on the uniform state with this `l`.
-
-    `wavevectors` are numbers K, for waves along x, or rows (K_x, K_y). `sensing` is by default
-    the scenario's. `signed` quitting is part of the relation. q |f| is left out, since it couples
-    the waves: `uniform_states` has the verdict with it.
-    """
-    vectors = np.atleast_1d(np.asarray(wavevectors, dtype=float))
-    if not (
-        0 <= l < np.inf and np.isfinite(vectors).all() and vectors.shape[1:] in ((), (1,), (2,))
-    ):
-        raise InputError("Give l ≥ 0, and wavevectors as finite numbers or rows (K_x, K_y).")
-    state = Balance(economy.law_of(scenario)).at(l)
-    vectors = vectors.reshape(len(vectors), -1)
-    return leading_rates(scenario, state, vectors, sensing or sensing_of(scenario))[0]
 
 
 def phase_diagram(scenario: Scenario, values: Mapping[str, Sequence[float]]) -> xr.Dataset:

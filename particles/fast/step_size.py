@@ -17,7 +17,7 @@ _MOST_SHORTENING = 10  # for the sake of the edges. A run that needs more says s
 # Boxes that run apart learn late of their neighbours. These bound what they miss in a turn: from
 # one event next door, and from all of them.
 _MOST_SHOCK, _MOST_COUPLING = 0.5, 0.05
-_PRICE_OF_ONE_CLOCK = 3  # in steps
+_MOST_FOR_COUPLING = 3  # beyond this shortening, one clock for all boxes is cheaper
 
 
 class Survey(NamedTuple):
@@ -48,10 +48,11 @@ def survey(boxes: Boxes, rules: Rules) -> Survey:
     shock = _largest(boxes, sensing.QUICKEST) * math.expm1(per_wage * _largest(boxes, sensing.JUMP))
     longest_apart = _MOST_SHOCK / shock
     by_coupling = _MOST_COUPLING * size / (per_wage * _total(boxes, sensing.FALLS))
-    if size > 1 and by_coupling * _PRICE_OF_ONE_CLOCK < step:
-        longest_apart = 0.0
-    elif size > 1 and by_coupling < step:
-        step = by_coupling
+    if size > 1 and by_coupling < step:
+        shortest = step / _MOST_FOR_COUPLING
+        step, longest_apart = (
+            (by_coupling, longest_apart) if by_coupling > shortest else (shortest, 0.0)
+        )
     return Survey(step, min(step, by_edges), fastest, longest_apart)
 
 

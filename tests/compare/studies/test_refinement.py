@@ -24,10 +24,12 @@ def test_the_grids_error_is_the_distance_from_an_independent_solution(agglo, tab
 
 
 @pytest.mark.filterwarnings("ignore:particles.dt")
-@pytest.mark.parametrize(("dt", "is_biased"), [(2.0, True), ("auto", False)])
+@pytest.mark.parametrize(("dt", "is_biased"), [(4.0, True), ("auto", False)])
 def test_a_long_step_shows_and_the_automatic_one_does_not(dt, is_biased):
     keys = {"space.boxes": 10, "run.t_end": 8, "run.save_every": 4, "particles.dt": dt}
-    agents = particles.simulate(economy.load("agreement", keys | {"particles.scale": 100}))
+    agents = particles.simulate(
+        economy.load("agreement", keys | {"particles.scale": 100, "particles.replicas": 32})
+    )
     found = compare.numerical_error(agents)["variance"]
     assert (not found["low"] < 0 < found["high"]) == is_biased
 
