@@ -15,7 +15,7 @@ _DRIFT_REACH = 0.1
 _NOISE_REACH = 0.2
 # For the usual drift: its most in one move, in box lengths and in widths D / f of the layer that
 # gathers at an edge; and a reach so short that it will do for any D.
-_USUAL_REACH, _LAYERS, _NEGLIGIBLE_REACH = 0.04, 2.0, 0.0005
+_USUAL_REACH, _LAYERS, _NEGLIGIBLE_REACH = 0.016, 2.0, 0.0005
 
 
 @inlined

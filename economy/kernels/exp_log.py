@@ -6,7 +6,7 @@ import numpy as np
 
 from economy.kernels.compiling import inlined
 
-LARGEST_EXPONENT, SMALL_EXPONENT = 700.0, 4.0
+LARGEST_EXPONENT = 700.0
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first ends in 20 zero bits
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves a whole number in the low bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
@@ -34,18 +34,6 @@ def exp(x: float) -> float:
     series = polynomial(r, _EXP_SERIES)
     scale = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
     return (1 + (r + r * r * series)) * scale
-
-
-@inlined
-def small_exp(x: float) -> float:
-    """For |x| ≤ `SMALL_EXPONENT`, to 1e-8. A seed's particle run hangs on its last bit."""
-    y = x / 16
-    tail = 1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040)))
-    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * tail)))
-    y *= y
-    y *= y
-    y *= y
-    return y * y
 
 
 @inlined

@@ -46,9 +46,9 @@ def sense(boxes: Boxes, rules: Rules, table: Floats, tile: int) -> None:
         for box in range(urge.size):
             along, size = f_x[box] + f_y[box], math.sqrt(f_x[box] * f_x[box] + f_y[box] * f_y[box])
             urge[box] = q * (along if rules.signed else size)
-        if 2 * abs(q) * fastest <= exp_log.SMALL_EXPONENT:
+        if 2 * abs(q) * fastest <= exp_log.LARGEST_EXPONENT:
             for box in range(urge.size):
-                urge[box] = exp_log.small_exp(urge[box])
+                urge[box] = exp_log.exp(urge[box])
         else:
             for box in range(urge.size):
                 urge[box] = math.exp(urge[box])

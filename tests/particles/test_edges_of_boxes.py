@@ -44,7 +44,7 @@ def test_steep_wages_give_the_share_of_tiny_steps(method):
 def test_the_step_resolves_the_layer_at_an_edge_or_says_that_it_does_not(table_start):
     keys = table_start(0, [0, 20, 20, 0]) | {"run.t_end": 4}
     # Two widths D / f of the layer, at the speed f = 1/2.
-    assert simulate(keys, law=funnel(diffusion=0.005)).mean_dt == pytest.approx(0.04, rel=0.02)
+    assert simulate(keys, law=funnel(diffusion=0.003)).mean_dt == pytest.approx(0.024, rel=0.02)
     with pytest.warns(AggloWarning, match=r"particles\.dt is on average 20 times.* to 0\.001"):
         simulate(keys, law=funnel())
     assert "notes" not in simulate(keys | {"particles.dt": 0.001}, law=funnel()).attrs

@@ -36,7 +36,7 @@ def test_the_quick_logarithm_and_exponential():
     exact = [-np.log(random_numbers.uniform(word)) for word in words]
     assert [random_numbers.exponential(word) for word in words] == pytest.approx(exact, abs=1e-10)
     x = np.linspace(-4, 4, 81)
-    assert [exp_log.small_exp(value) for value in x] == pytest.approx(np.exp(x), rel=1e-8)
+    assert [exp_log.exp(value) for value in x] == pytest.approx(np.exp(x), rel=1e-8)
 
 
 @pytest.mark.parametrize("boxes", [(7, 5), (9,), (1, 4), (4, 1), (2, 2), (1,)], ids=str)
