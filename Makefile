@@ -3,8 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
+VALIDATE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
-.PHONY: demo lesson docs test test-slow lint check-install bench bias replication phases
+.PHONY: demo lesson docs test test-slow validate validate-quick lint check-install bench bias replication phases
 
 demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -22,6 +23,12 @@ test: .venv/.has-test
 
 test-slow: .venv/.has-test .venv/.has-docs
 	$(PYTEST) -m slow
+
+validate: .venv/.has-agglo
+	$(VALIDATE)
+
+validate-quick: .venv/.has-agglo
+	$(VALIDATE) --quick
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
