@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from itertools import takewhile
 from typing import Any
 
@@ -58,11 +59,12 @@ class FieldRun:
             self._note = equation.note
         self._solver = PositiveSolver(equation, t_end=scenario.run.t_end)
         self._stepper = self._solver.make_stepper(self._fields)
-        self._start = self.frame()
         self._is_sampled = (
             self._origin == "scenario" and scenario.start.kind == "wave" and settings.senses_points
         )
-        self._check = GridCheck(equation, self._fields, self._start_on) if check_grid else None
+        # Not a method: a circle of references would keep the finer grids alive after the run.
+        start_on = partial(_start_on, equation, law, None if self._is_sampled else self.frame())
+        self._check = GridCheck(equation, self._fields, start_on) if check_grid else None
 
     @classmethod
     def from_frame(cls, scenario: Scenario, frame: Floats, origin: str) -> "FieldRun":
@@ -114,17 +116,9 @@ class FieldRun:
             for _ in self._check.judge(self._fields, self._t):
                 yield math.nextafter(self._t, 0)  # the frame is not done yet
 
-    def _start_on(self, cells: int) -> Any:
-        """The first frame on another grid. A resumed run has it too, unlike a start table."""
-        own = self.scenario.meanfield.cells_per_box
-        start = None if self._is_sampled else regridded(self._start, own, cells)
-        other = load(self.scenario, {"meanfield.cells_per_box": cells})
-        fields, equation = initial_state(other, start, self._law), self._solver.pde
-        return equation.balanced(fields) if isinstance(equation, ReducedPDE) else fields
-
     def _make_up_check(self, check: GridCheck, t: float, steps: int) -> None:
         """For a checkpoint that has no check of the grid: go through a short run again."""
-        plan, work = self.scenario.run, 25.0 * steps * (self._start[0].size + 200)
+        plan, work = self.scenario.run, 25.0 * steps * (self._fields.data[0].size + 200)
         if work > 5 * SMALL_WORK:
             check.run_work = work
             check.unchecked_until = t if t >= plan.time_of(1) else 0.0
@@ -132,6 +126,15 @@ class FieldRun:
         with quietly():
             for frame in takewhile(lambda frame: plan.time_of(frame) <= t, range(1, plan.frames)):
                 deque(self.advance(plan.time_of(frame)), maxlen=0)
+
+
+def _start_on(equation: GridEquation, law: Law | None, first: Floats | None, cells: int) -> Any:
+    """The first frame on another grid. A resumed run has it too, unlike a start table."""
+    own = equation.scenario.meanfield.cells_per_box
+    start = None if first is None else regridded(first, own, cells)
+    other = load(equation.scenario, {"meanfield.cells_per_box": cells})
+    fields = initial_state(other, start, law)
+    return equation.balanced(fields) if isinstance(equation, ReducedPDE) else fields
 
 
 def field_result(
