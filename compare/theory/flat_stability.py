@@ -272,4 +272,5 @@ def _waves(scenario: Scenario, wavevectors: Floats, sensing: Sensing, on_grid: b
 def _spectra(scenario: Scenario, state: Local, waves: Waves) -> tuple[Rates, Floats]:
     if not np.isfinite([state.hiring, state.firing, state.feedback, state.pull / state.odds]).all():
         raise overflow(f"at l = {float(state.l):g}")
-    return spectra(state, scenario.economy.diffusion, waves, acting_q(scenario, "signed"))
+    with np.errstate(over="ignore"):  # a norm that overflows is an error without bound
+        return spectra(state, scenario.economy.diffusion, waves, acting_q(scenario, "signed"))

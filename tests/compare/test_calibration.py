@@ -11,6 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:(Rounding|particles.dt):economy.
 SMALL = Trial("small", {**TRIALS[0].keys, "particles.scale": 30}, 4, fault="flipped drift")
 
 
+@pytest.mark.slow
 def test_the_interval_covers_on_a_hundred_ensembles():
     (found,) = compare.calibrate(100, trials=[SMALL])
     assert found.failures == []

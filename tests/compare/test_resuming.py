@@ -296,7 +296,7 @@ def test_checkpoints_create_no_attribute_since_hdf5_counts_those_in_two_bytes(pa
                 newest = max(h5py.h5a.get_info(file.id, n.encode()).corder for n in file.attrs)
                 seen.add((newest, file.attrs["steps"]))
 
-    meanfield.record(scenario(), path, checkpoint_every=0, progress=look)
+    meanfield.record(scenario(SMOOTH), path, checkpoint_every=0, progress=look)
     assert len({newest for newest, _ in seen}) == 1 < len(seen)
 
 
@@ -314,6 +314,7 @@ def test_a_file_whose_count_of_attributes_has_run_out_goes_on(path):
     xr.testing.assert_identical(economy.open_result(path), particles.simulate(scenario()))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_frames(path, monkeypatch):
     monkeypatch.setattr(recording, "_BATCH_BYTES", 2**18)
 
@@ -343,6 +344,7 @@ def command(folder, *words, before=""):
 
 
 @posix
+@pytest.mark.slow
 def test_real_signals_one_after_another(path):
     keys = {"run.t_end": 1e6, "run.save_every": 5, "particles.replicas": 2}
     words = ["particles", "paper", "-o", path.name, *(f"--set={k}={v}" for k, v in keys.items())]
@@ -369,7 +371,8 @@ def test_real_signals_one_after_another(path):
 def test_a_disk_that_fills_up(room, path):
     import resource
 
-    case, usual = scenario({"run.save_every": 0.25}), resource.getrlimit(resource.RLIMIT_FSIZE)
+    case = scenario(SMOOTH | {"space.boxes": [5, 4], "run.save_every": 0.1})
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     whole = meanfield.solve(case)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
     try:

@@ -37,6 +37,7 @@ def test_command_examples_succeed(agglo):
     assert {agglo(*words).exit_code for words in commands} == {0}
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_what_it_says(agglo):
     Path("town.toml").write_text(*blocks("toml", [TUTORIAL]))
     lines = "".join(blocks("sh", [TUTORIAL])).splitlines()

@@ -73,7 +73,8 @@ def test_steep_rates_are_stopped_with_the_cause(solve, keys, cause):
 def test_two_hundred_solves_in_one_process_keep_no_memory():
     def memory_after(values):
         for a1 in values:
-            scenario = economy.load("paper", {"economy.a1": a1 / 1e4, "run.t_end": 0.01})
+            keys = {"economy.a1": a1 / 1e4, "run.t_end": 0.01, "start.kind": "wave"}
+            scenario = economy.load("paper", keys)
             meanfield.solve(scenario)
             particles.simulate(economy.load(scenario, {"particles.scale": 20}))
         gc.collect()

@@ -34,7 +34,7 @@ def test_output_is_replaced_only_with_force(solver, agglo):
     refused = agglo(solver, "paper", *SHORT, "-o", "run.nc")
     assert (refused.exit_code, Path("run.nc").read_text()) == (2, "earlier")
     assert "--force" in refused.stderr
-    done = agglo(solver, "paper", *SHORT, "-o", "run.nc", "--force", "--quiet")
+    done = agglo(solver, "agreement", *SHORT, "-o", "run.nc", "--force", "--quiet")
     assert (done.exit_code, done.stderr) == (0, "")
     assert economy.open_result("run.nc").solver == solver
 

@@ -57,6 +57,7 @@ def test_the_worked_answers():
     assert 1 < estimate / exact < 2
 
 
+@pytest.mark.slow
 def test_the_handout_works_offline_with_its_formulas_typeset(agglo, open_page, monkeypatch):
     two_values = tuple(replace(step, values=(step.first, step.values[2])) for step in steps.STEPS)
     for module in (steps, handout):

@@ -84,6 +84,7 @@ def test_corrections_flip_rows_the_other_way():
     assert found["37"] == found["39"] == found["21"] == "holds"
 
 
+@pytest.mark.slow
 def test_outcomes_follow_the_scenario():
     flat = outcomes(a1=0, a2=0, beta=1, q=0)
     assert flat["21"] == flat["33"] == flat["Y, l → ∞"] == "holds"

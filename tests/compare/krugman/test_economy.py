@@ -113,6 +113,7 @@ def test_two_cities_last_exponentially_long():
     assert np.mean([lifetime(np.linspace(0, 1, 61), random) for _ in range(600)]) < 0.6 * low
 
 
+@pytest.mark.slow
 def test_particles_follow_their_mean_field_towards_the_law(agglo, monkeypatch):
     monkeypatch.setattr(limit, "PARTICLE_SPEEDS", (1, 3))
     monkeypatch.setattr(limit, "_SCALE", 100)

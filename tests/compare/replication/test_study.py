@@ -89,6 +89,7 @@ def test_the_whole_interval_must_be_in_range(found, outcome):
     assert Criterion("", "", 1, 3).outcome(Estimate(*found)) == outcome
 
 
+@pytest.mark.slow
 def test_a_small_study_writes_its_page(agglo, monkeypatch):
     cases = ("uphill, magnitude, zero", "as-printed, signed, plateau")
     plan = study.Plan((3, 600), (3, 2000), (2, 2000), (3, 2000), (1, 2), cases)

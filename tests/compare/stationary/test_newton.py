@@ -64,6 +64,7 @@ def test_the_branch_turns_at_a_fold_where_it_loses_stability(branch):
     assert branch.parameter[-1] == 20
 
 
+@pytest.mark.slow
 def test_runs_keep_their_centre_only_above_the_fold(branch, state):
     def contrast(density):
         # Taking agents away in small steps keeps the run near the branch.

@@ -17,6 +17,7 @@ import compare
 import economy
 import meanfield
 import particles
+from agglo.figures.sweeps import sweep_figure
 from compare.sweeps.boundary import stability_boundary
 from economy import AggloWarning, InputError
 
@@ -61,6 +62,7 @@ def test_each_run_is_that_of_a_comparison_at_its_point(found):
     assert there.status.values.tolist() == [["done", ""], ["done", "done"]]
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_gets_one_local_worker_and_the_same_numbers(found, tmp_path):
     (tmp_path / "script.py").write_text(f"""
 import compare, economy, os, psutil
@@ -205,6 +207,7 @@ def test_a_parameter_may_serve_only_some_of_the_formulas(sweep):
     assert (done.exit_code, done.stderr) == (0, "")
 
 
+@pytest.mark.slow
 def test_the_boundary_is_the_theorys_at_each_q(client, monkeypatch):
     monkeypatch.setattr("compare.sweeps.boundary._SAMPLES", {1: 9, 2: 5})
 
@@ -264,6 +267,7 @@ def test_a_point_whose_formula_is_not_finite_fails_alone(client):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(client, found):
     pids, killed = list(client.run(os.getpid).values()), []
 

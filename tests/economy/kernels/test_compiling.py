@@ -87,6 +87,7 @@ def test_a_full_disk_costs_only_the_cache(room, twice, tmp_path):
     assert [found, twice(0.25), twice(0.25)] == [(0.5, False), (0.5, False), (0.5, True)]
 
 
+@pytest.mark.slow
 def test_a_new_process_with_other_parameters_compiles_nothing(tmp_path):
     scenario = economy.load("paper", {"run.t_end": 1})
     meanfield.solve(scenario)

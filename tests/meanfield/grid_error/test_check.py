@@ -1,5 +1,6 @@
 """The note on the grid, against the error that a much finer grid shows."""
 
+import gc
 import re
 import warnings
 from contextlib import suppress
@@ -198,3 +199,14 @@ def test_another_grid_has_the_same_agents_in_each_part(own, cells):
     values = np.random.default_rng(0).random((2, 3 * own, 2 * own))
     common = values.repeat(cells, 1).repeat(cells, 2).reshape(2, 3 * cells, own, 2 * cells, own)
     assert regridded(values, own, cells) == pytest.approx(common.mean((2, 4)))
+
+
+def test_the_other_grids_are_freed_with_the_run_and_not_by_a_later_collection():
+    gc.collect()
+    gc.disable()
+    try:
+        with pytest.warns(AggloWarning, match=check.OPENING):
+            meanfield.solve(economy.load("paper", COARSE))
+        assert not any(type(each) is Companion for each in gc.get_objects())
+    finally:
+        gc.enable()

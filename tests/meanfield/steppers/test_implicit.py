@@ -46,6 +46,7 @@ def test_the_method_is_of_third_order(explicitly):
 
 
 @pytest.mark.parametrize("keys", [{"meanfield.sensing": "point", "economy.q": 0}, {}], ids=str)
+@pytest.mark.slow
 def test_a_finer_grid_takes_no_more_steps_and_gives_the_explicit_answer(keys, explicitly):
     keys = {**WAVE, **keys, "run.t_end": 10, "economy.diffusion": 0.1}
     coarse, fine, finest = (
