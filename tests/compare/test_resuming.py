@@ -371,7 +371,7 @@ def test_real_signals_one_after_another(path):
 def test_a_disk_that_fills_up(room, path):
     import resource
 
-    case = scenario(SMOOTH | {"space.boxes": [5, 4], "run.save_every": 0.1})
+    case = scenario(SMOOTH | {"space.boxes": [5, 4], "run.save_every": 0.06})
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     whole = meanfield.solve(case)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
