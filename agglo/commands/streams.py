@@ -14,7 +14,7 @@ _NO_READER = (errno.EPIPE, errno.ECONNRESET, errno.EINVAL, errno.EIO, errno.EBAD
 _SPELLINGS = {
     **{"−": "-", "±": "+/-", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "→": "->", "∞": "inf"},
     **{"∂": "d", "∇": "grad ", "∝": "~", "Σ": "sum ", "∫": "integral ", "∮": "integral "},
-    **{"‖": "||", "′": "'", "λ": "lambda", "\N{COMBINING MACRON}": "_bar"},
+    **{"‖": "||", "≈": "~", "′": "'", "λ": "lambda", "\N{COMBINING MACRON}": "_bar"},
 }
 
 

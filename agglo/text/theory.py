@@ -25,7 +25,8 @@ def theory_text(summary: dict[str, Any]) -> str:
             if growth["growth_rate"] == growth["rate"] and growth["stability"] != "unsure":
                 lines.append(f"{verdict} {wave}")
             else:
-                lines += [f"{verdict} {_growth(growth)}", f"{'':19}without q |f|, {wave}"]
+                linear = "without q |f|" if summary["q"] else "by the slope above l = 1"
+                lines += [f"{verdict} {_growth(growth)}", f"{'':19}{linear}, {wave}"]
         lines.append(
             f"    under {summary['sensing']} sensing and {summary['quitting']} quitting, "
             + _giving_way(state["critical_q"], state["highest_q"])
@@ -45,7 +46,7 @@ def stationary_text(found: dict[str, Any]) -> str:
         f"Stationary state: {found['stability']}, {found['employed_share']:.2%} employed, "
         f"l from {found['lowest_l']:.6g} to {found['highest_l']:.6g} by box",
         f"  residual {found['residual']:.1e}; {found['moved']:.1e} away from the end of the run",
-        f"  {_growth(found)}",
+        f"  on this grid, {_growth(found)}",
         f"  leading eigenvalues: {eigenvalues}",
         "  zero-flux invariant: "
         + (

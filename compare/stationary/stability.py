@@ -10,7 +10,9 @@ from compare.stationary.linearised import Linearised
 from compare.stationary.perturbed_runs import perturbed_rate
 from compare.theory.corner import evolved_shapes
 from compare.theory.flat_stability import (
+    NO_PROOF,
     grid_spectrum,
+    growing_shape,
     has_corner,
     rate_at_corner,
     sensing_of,
@@ -20,7 +22,7 @@ from compare.theory.growth_fit import Rate, Stability
 from compare.theory.wave_matrices import ROUND_OFF, Rates
 from economy import Scenario, law_of
 from economy.arrays import Floats
-from economy.model.balance import Balance
+from economy.model.balance import Balance, is_near_kink
 from meanfield.equations.jacobian import NUDGE, Discretised
 
 _FLAT = 1e-8  # the spread of l, beside its mean
@@ -60,25 +62,34 @@ def judge(
     # Point sensing takes the steeper of two slopes, so it has corners where there is a drift too.
     speeds = np.linalg.norm(drift, axis=0)
     is_still = speeds < _NO_DRIFT * max(speeds.max(), 1 / scenario.space.box_size)
-    if has_corner(scenario, sensing) and (is_still.any() or sensing == "point"):
-        if by_waves and sensing == "box" and evolved_shapes(sites) == [sites]:
-            growth = rate_at_corner(scenario, flat, sensing, growth.value, on_grid=True)
+    at_corner = has_corner(scenario, sensing) and (is_still.any() or sensing == "point")
+    at_kink = is_near_kink(equation.averaging @ u)
+    if at_corner or at_kink.any():
+        is_plain, linear = by_waves and sensing == "box" and not at_kink.any(), growth.value
+        if is_plain and evolved_shapes(sites) == [sites]:
+            growth = rate_at_corner(scenario, flat, sensing, linear, on_grid=True)
+        elif is_plain and (shape := growing_shape(scenario, flat, linear, on_grid=True)):
+            growth = max(shape, growth)
         else:
             sensed = Balance(law_of(scenario)).at(equation.averaging @ u)
-            strength = is_still.ravel() * sensed.firing * abs(sensed.pull)
-            corners = np.argsort(-strength)[: min(2, is_still.sum())]
+            is_corner = at_kink | (at_corner & is_still.ravel())
+            strength = is_corner * sensed.firing * abs(sensed.pull)
+            corners = np.argsort(-strength)[: min(2, is_corner.sum())]
             fastest = Linearised(equation, u).distance()
-            growth = perturbed_rate(equation, u, corners, fastest, growth.value)
+            growth = perturbed_rate(equation, u, corners, fastest, linear)
         # Centres that hardly exchange agents have rates that no run could resolve.
         given = scenario.economy
         slow = 0.1 * min(given.alpha, given.diffusion / scenario.space.box_size**2)
         is_idle = stability != "unstable" and abs(spectrum.rates[0].real) < growth.error < slow
         stability = growth.stability("neutral" if is_idle else "unsure")
+        cause = "The wage, at l = 1," if at_kink.any() else "q |f|"
         notes.append(
-            "q |f| has a corner at this state, which the eigenvalues leave out. The verdict and "
-            "its rate come from evolving small perturbations with |f| kept."
+            f"{cause} has a corner at this state, which the eigenvalues leave out. The verdict and "
+            "its rate come from evolving small perturbations with the corner kept."
         )
-        if stability in ("neutral", "unsure"):
+        if stability == "stable":
+            notes.append(NO_PROOF)
+        elif stability != "unstable":
             notes.append("Their rate could not be told from 0 within the steps allowed.")
     elif stability == "neutral":
         notes.append("The leading eigenvalue's real part is within its own error of 0.")

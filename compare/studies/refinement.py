@@ -92,11 +92,15 @@ def _of_particles(
     )
     replicas = max(scenario.particles.replicas, int(enough))
     scenario = economy.load(scenario, {"particles.replicas": replicas})
-    shares, variances = [], []
+    shares, variances, plan = [], [], scenario.run
     for part, report in enumerate(in_parts(progress, [1, FINENESS])):
         start, fineness = np.stack([first.l, first.n]), FINENESS**part
-        runs = simulate_from(scenario, start, None, threads, report, part * replicas, fineness)
-        late = runs.sel(time=slice(scenario.run.t_end / 2, None))
+        # Steps that the frames cut short get shorter only with closer frames.
+        closer = fineness if 2 * result.attrs.get("mean_dt", 0) > plan.time_of(1) else 1
+        case = economy.load(scenario, {"run.save_every": plan.time_of(1) / closer})
+        runs = simulate_from(case, start, None, threads, report, part * replicas, fineness)
+        runs = runs.sel(time=plan.times, method="nearest").assign_coords(time=plan.times)
+        late = runs.sel(time=slice(plan.t_end / 2, None))
         shares.append(late.employed_share.mean("time").to_numpy())
         variances.append(late.l.var(scenario.space.axes).mean("time").to_numpy())
     size = float(variances[1].mean()) or 1.0

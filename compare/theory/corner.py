@@ -4,9 +4,10 @@ q |f| is as large as the linear terms however small the perturbation, and couple
 So the linearised equations are evolved with |f| kept.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,13 @@ from economy.arrays import Floats, Integers
 from economy.model.balance import Local
 
 MOST_SITES = 256
+_SMALL, _SCATTERS = 16, 6  # a tile of so few sites gets noise, and so many random sets of boxes
 _PATCH = 12  # sites along each side
-_NOISE_WORK, _SHAPE_WORK = 30_000, 400  # for one perturbation, in implicit stages
+_NOISE_WORK, _SMALL_WORK, _SHAPE_WORK = (
+    30_000,
+    4000,
+    400,
+)  # for one perturbation, in implicit stages
 
 
 def evolved_shapes(sites: tuple[int, ...]) -> list[tuple[int, ...]]:
@@ -30,6 +36,17 @@ def evolved_shapes(sites: tuple[int, ...]) -> list[tuple[int, ...]]:
         return [sites]
     ring = (min(max(sites), MOST_SITES),)
     return [ring] if len(sites) == 1 else [ring, tuple(min(count, _PATCH) for count in sites)]
+
+
+def tiles(sites: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The lattices that repeat to fill this one, and are small enough to evolve; smallest first."""
+    sides = [[side for side in range(1, MOST_SITES + 1) if count % side == 0] for count in sites]
+    found = {
+        tuple(sorted(side for side in tile if side > 1))
+        for tile in itertools.product(*sides)
+        if max(tile) > 2 and math.prod(tile) <= MOST_SITES
+    }
+    return sorted(found, key=lambda tile: (math.prod(tile), tile))
 
 
 def corner_rate(
@@ -41,13 +58,17 @@ def corner_rate(
     linear_rate: float,
     with_noise: bool = True,
 ) -> Rate:
-    """`linear_rate`, which is without q |f|, says how long it is worth waiting."""
+    """`linear_rate`, which is without q |f|, says how long it is worth waiting.
+
+    Without noise, only shapes that fit the space are tried, and the first to grow is returned.
+    """
     given = scenario.economy
     spacing = scenario.space.box_size / (scenario.meanfield.cells_per_box if is_point else 1)
     hiring, firing = float(state.hiring), float(state.firing)
     feedback = firing * float(state.feedback)
     quitting = firing * given.q * abs(float(state.pull)) / spacing
 
+    @cache
     def lattice_of(shape: tuple[int, ...]) -> Lattice:
         basis, neighbours, phases = _geometry(shape)
         waves = waves_of(phases / spacing)
@@ -64,26 +85,38 @@ def corner_rate(
             float(state.pull / state.odds) * waves.pulls,
         )
 
-    lattices = {shape: lattice_of(shape) for shape in evolved_shapes(sites)}
-    noises = (
-        _evolving(sign * noise, lattice, _NOISE_WORK)
-        for lattice in lattices.values()
-        for noise in [np.random.default_rng(0).standard_normal((2, len(lattice.basis)))]
-        for sign in (1, -1)
-        if with_noise
-    )
+    def noise_on(shape: tuple[int, ...]) -> Iterator[Evolve]:
+        noise = np.random.default_rng(0).standard_normal((2, math.prod(shape)))
+        return (_evolving(sign * noise, lattice_of(shape), _NOISE_WORK) for sign in (1, -1))
+
+    noisy = evolved_shapes(sites) if with_noise else []
+    noises = (noise for shape in noisy for noise in noise_on(shape))
     # A shape grows by itself only where quitting outpaces the return to balance.
     is_strong = quitting * math.sqrt(len(sites)) > (hiring + firing - feedback) / 2
+    # A shape that repeats may grow at half the q that it needs alone.
+    fitting = tiles(sites) if is_strong and not is_point else []
+    patches = [shape for shape in noisy if is_strong and not is_point and shape != sites]
     shapes = (
-        (f"{word} {place}", _evolving(sign * np.stack([where.ravel()] * 2), lattice, _SHAPE_WORK))
-        for shape, lattice in lattices.items()
+        (
+            f"{word} {place}{_repeats(shape, sites) if shape in fitting else ''}",
+            _evolving(sign * np.stack([where.ravel()] * 2), lattice_of(shape), work),
+        )
+        for shape in dict.fromkeys(fitting + patches)
+        for work in [_SMALL_WORK if with_noise and math.prod(shape) <= _SMALL else _SHAPE_WORK]
         for place, where in _places(shape)
         for word, sign in (("more agents in", 1.0), ("fewer agents in", -1.0))
-        if is_strong and not is_point and not where.all()
+        if np.ptp(1.0 * where)
+    )
+    repeated = (
+        (f"noise in the boxes{_repeats(tile, sites)}", noise)
+        for tile in fitting
+        if with_noise and math.prod(tile) <= min(_SMALL, math.prod(sites) - 1)
+        for noise in noise_on(tile)
     )
     fastest = hiring + firing + abs(feedback) + quitting
     horizon = 1e3 / abs(linear_rate) if linear_rate else 1e9 / fastest
-    return fastest_rate(noises, shapes, min(0.3 / fastest, 1e-3 * horizon), horizon)
+    first_look = min(0.3 / fastest, 1e-3 * horizon)
+    return fastest_rate(noises, itertools.chain(shapes, repeated), first_look, horizon)
 
 
 def _evolving(start: NDArray[np.floating], lattice: Lattice, work: float) -> Evolve:
@@ -103,13 +136,18 @@ def _places(shape: tuple[int, ...]) -> Iterator[tuple[str, Any]]:
     index = np.indices(shape)
     yield "one box", (index == 0).all(axis=0)
     yield "a block two boxes wide", (index < 2).all(axis=0)
-    if len(shape) == 2:
-        longer = index[np.argmax(shape)]
-        yield "one line of boxes", longer == 0
-        yield "two lines of boxes", longer < 2
-        if (period := math.gcd(*shape)) > 2:
-            yield "a diagonal of boxes", index.sum(axis=0) % period == 0
-            yield "two diagonals of boxes", index.sum(axis=0) % period < 2
+    if len(shape) == 2 and shape[0] == shape[1]:  # lines are the rings among the tiles
+        yield "a diagonal of boxes", index.sum(axis=0) % shape[0] == 0
+        yield "two diagonals of boxes", index.sum(axis=0) % shape[0] < 2
+    random = np.random.default_rng(0)
+    for share in np.linspace(0.2, 0.5, _SCATTERS if 5 < math.prod(shape) <= _SMALL else 0):
+        yield "scattered boxes", random.random(shape) < share
+
+
+def _repeats(tile: tuple[int, ...], sites: tuple[int, ...]) -> str:
+    if math.prod(tile) == math.prod(sites):
+        return ""
+    return f" of every {' × '.join(map(str, tile))}" + " along an axis" * (len(tile) < len(sites))
 
 
 @lru_cache(maxsize=8)

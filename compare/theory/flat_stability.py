@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Literal
 
@@ -23,11 +23,16 @@ from compare.theory.wave_matrices import (
 )
 from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats, Integers
-from economy.model.balance import Local
+from economy.model.balance import Balance, Local, is_near_kink
 from economy.running.diagnosis import STEEP
 
 Sensing = Literal["box", "point"]
 
+NO_PROOF = (
+    "At a corner, stable means that none of the perturbations that were tried grew. Where q is "
+    "large, another might."
+)
+_BELOW_KINK = 1 - 1e-9
 _MOST_MODES = 25  # along each axis, at one time
 
 
@@ -81,6 +86,22 @@ def corner_notes(scenario: Scenario, sensing: Sensing) -> list[str]:
 
 
 def fastest_growth(scenario: Scenario, state: Local, sensing: Sensing) -> Growth:
+    """At the wage's kink, the error spans the rates that the slopes on its two sides give."""
+    if not is_near_kink(state.l):
+        return _growth(scenario, state, sensing)
+    balance = Balance(economy.law_of(scenario))
+    below, above = (_growth(scenario, balance.at(l), sensing) for l in (_BELOW_KINK, 1))
+    return replace(
+        above,
+        stability=above.stability if above.stability == below.stability else "unsure",
+        growth_rate=(above.growth_rate + below.growth_rate) / 2,
+        growth_error=abs(above.growth_rate - below.growth_rate) / 2
+        + max(above.growth_error, below.growth_error),
+        perturbation="",
+    )
+
+
+def _growth(scenario: Scenario, state: Local, sensing: Sensing) -> Growth:
     growth = _fastest_wave(scenario, state, sensing)
     if not (has_corner(scenario, sensing) and state.firing * state.pull):
         return growth
@@ -113,6 +134,15 @@ def rate_at_corner(
     return Rate(linear.value, max(linear.error, evolved.value + evolved.error - linear.value))
 
 
+def growing_shape(
+    scenario: Scenario, state: Local, linear_rate: float, on_grid: bool = False
+) -> Rate | None:
+    """A perturbation of whole boxes that fits the space and grows, under box sensing."""
+    waves_of = partial(_waves, scenario, sensing="box", on_grid=on_grid)
+    rate = corner_rate(scenario, state, scenario.space.boxes, False, waves_of, linear_rate, False)
+    return rate if rate.value > rate.error else None
+
+
 def critical_q(scenario: Scenario, state: Local) -> float | None:
     """The lowest q found at which the state is unstable, or None if none on `q_ladder` is."""
     sensing = sensing_of(scenario)
@@ -125,9 +155,7 @@ def critical_q(scenario: Scenario, state: Local) -> float | None:
         return fastest_growth(at(q), state, sensing).stability == "unstable"
 
     def upsets_a_shape(q: float) -> bool:
-        waves_of = partial(_waves, scenario, sensing=sensing, on_grid=False)
-        rate = corner_rate(at(q), state, scenario.space.boxes, False, waves_of, linear.rate, False)
-        return rate.value > rate.error
+        return growing_shape(at(q), state, linear.rate) is not None
 
     if (linear := fastest_growth(at(0), state, sensing)).stability == "unstable":
         return 0.0

@@ -8,11 +8,18 @@ import xarray as xr
 
 import economy
 from compare.theory.dispersion import dispersion
-from compare.theory.flat_stability import corner_notes, critical_q, has_corner, q_ladder, sensing_of
+from compare.theory.flat_stability import (
+    NO_PROOF,
+    corner_notes,
+    critical_q,
+    has_corner,
+    q_ladder,
+    sensing_of,
+)
 from compare.theory.negative_bands import DEFINITIONS, HIGHEST_L, known_up_to, negative_bands
 from compare.theory.uniform_states import mean_density, uniform_states
 from economy import Scenario
-from economy.model.balance import Balance
+from economy.model.balance import Balance, is_near_kink
 
 _WAVENUMBERS = 96
 
@@ -42,12 +49,21 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
     notes, q, own = [], scenario.economy.q, sensing_of(scenario)
     if q:
         notes.append(f"D_eff is for q = 0, and this scenario has q = {q:g}.")
-    if q and scenario.meanfield.equation != "full":
-        notes.append("The reduced equations leave q out, so stability is for q = 0 too.")
+    if scenario.meanfield.equation != "full":
+        notes.append(
+            "The rates are those of the full equations at q = 0, since the reductions leave q out. "
+            "In a reduction, a wave has the rate −K² times its diffusion coefficient."
+        )
     if has_corner(scenario, "point"):
         notes.append(
             "Stability is with q |f| kept. That term couples all waves, so the rates of single "
             "waves, and the dispersion relations, are without it."
+        )
+        notes.append(NO_PROOF)
+    if is_near_kink(np.array([state.l for state in states])).any():
+        notes.append(
+            "A state lies on the wage's kink at l = 1, where no linear theory holds. Its rate "
+            "spans those of the two slopes, and all else is for one. agglo stationary perturbs it."
         )
     notes += [*corner_notes(scenario, "box"), *corner_notes(scenario, "point")]
     if not q and corner_notes(economy.load(scenario, {"economy.q": 1}), own):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from economy.arrays import ROUND_OFF, Floats
 from economy.formulas.bisection import switches
@@ -14,6 +14,7 @@ from economy.model.law import Law
 
 _SAMPLES_PER_DECADE = 4000
 _LEAST_SAMPLE = 1e-3
+_NEAR_KINK = 1e-5  # a state is often found no better than this where the kink is a fold
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,11 @@ class Balance:
         # Where the kink is a fold, round-off would find the state at l = 1 twice, or not at all.
         is_at_kink = 1 in edges[1:-1] and abs(self.at(1).density / density - 1) < ROUND_OFF
         return np.union1d(found[np.abs(found - 1) > 1e-9], [1.0]) if is_at_kink else found
+
+
+def is_near_kink(l: Floats) -> NDArray[np.bool_]:
+    """Whether small perturbations of l meet both slopes that the wage has at l = 1."""
+    return np.abs(l - 1) < _NEAR_KINK
 
 
 def samples(highest: float) -> Floats:

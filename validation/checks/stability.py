@@ -189,12 +189,17 @@ def dense_eigenvalues(state: Any, nudge: float) -> np.ndarray:
 def fate(state: Any, random: np.random.Generator, t_end: float, is_thorough: bool) -> str | None:
     """Whether any perturbation grows 3000-fold, or all fall to a thousandth.
 
-    They are noise and a bump, and if `is_thorough` also blocks and lines, each with both signs.
+    They are noise, a bump and repeated bumps, and if `is_thorough` also blocks, lines and repeated
+    noise, each with both signs.
     """
-    index = np.indices(state.boxes.shape[1:])
+    index = np.indices(sides := state.boxes.shape[1:])
     shapes = [random.standard_normal(state.boxes.shape), (index == 0).all(axis=0)]
+    periods = [p for p in range(3, max(sides)) if any(n % p == 0 for n in sides)]
+    places = [[at % p * (n % p == 0) for at, n in zip(index, sides, strict=True)] for p in periods]
+    shapes += [sum(place) == 0 for place in places]
     if is_thorough:
-        lines = [*index, index.sum(axis=0) % math.gcd(*index.shape[1:])]
+        shapes += [random.standard_normal(sides)[tuple(place)] for place in places]
+        lines = [*index, index.sum(axis=0) % math.gcd(*sides)]
         shapes += [(index < 2).all(axis=0), *(line < width for line in lines for width in (1, 2))]
     cells_of_a_box = np.ones([state.scenario.meanfield.cells_per_box] * len(index))
     fates = []

@@ -10,6 +10,7 @@ import compare
 import economy
 import meanfield
 import particles
+from particles.simulating import simulate_from
 
 
 def test_the_grids_error_is_the_distance_from_an_independent_solution(agglo, table_start):
@@ -32,6 +33,20 @@ def test_a_long_step_shows_and_the_automatic_one_does_not(dt, is_biased):
     )
     found = compare.numerical_error(agents)["variance"]
     assert (not found["low"] < 0 < found["high"]) == is_biased
+
+
+def test_steps_that_the_frames_cut_short_are_refined_too(monkeypatch):
+    steps = []
+
+    def spy(*given):
+        runs = simulate_from(*given)
+        steps.append(runs.mean_dt)
+        return runs
+
+    monkeypatch.setattr("compare.studies.refinement.simulate_from", spy)
+    keys = {"space.boxes": 4, "run.t_end": 0.0105, "run.save_every": 0.001}
+    compare.numerical_error(particles.simulate(economy.load("paper", keys)))
+    assert steps[1] < steps[0] / 3.5
 
 
 def test_the_exact_method_is_checked_too(agglo):

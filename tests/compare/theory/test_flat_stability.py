@@ -8,6 +8,8 @@ from economy import AggloWarning
 from economy.errors import quietly
 
 RING = economy.load("paper", {"space.boxes": 10, "meanfield.cells_per_box": 1})
+PRINTED = {"economy.alpha": 2.1, "economy.diffusion": 0.32, "reading.drift": "as-printed"}
+SPREADING = {"economy.alpha": 1.3, "economy.diffusion": 0.36}
 
 
 def gains(scenario, state, t_end):
@@ -90,3 +92,51 @@ def test_what_is_not_known_is_said(monkeypatch):
     assert compare.uniform_states(RING)[0].box.stability == "unsure"
     large = economy.load(RING, {"space.boxes": [20, 20]})
     assert "not on the whole space" in compare.phase_diagram(large, {"economy.q": [0.1]}).notes
+
+
+@pytest.mark.parametrize(
+    ("keys", "rate"),
+    [
+        ({"space.boxes": 12, "economy.q": 17}, 2.04),
+        (PRINTED | {"space.boxes": 9, "economy.q": 3.82, "start.density": 20}, 0.129),
+        (SPREADING | {"space.boxes": 8, "economy.q": 27.88, "start.density": 6}, 0.0315),
+    ],
+)
+def test_a_repeating_or_scattered_shape_grows_where_one_bump_dies(keys, rate):
+    """The rates are from an exponential integrator, with dense matrices and dozens of starts."""
+    found = compare.uniform_states(economy.load(RING, keys))[0].box
+    assert (found.stability, found.growth_rate) == ("unstable", pytest.approx(rate, rel=0.04))
+
+
+@pytest.mark.slow
+def test_a_space_gives_way_no_later_than_a_part_that_repeats_to_fill_it():
+    part, whole = (
+        compare.theory_summary(economy.load(RING, {"space.boxes": boxes})) for boxes in (3, 15)
+    )
+    assert whole["uniform_states"][0]["critical_q"] <= part["uniform_states"][0]["critical_q"]
+    assert any("none of the perturbations" in note for note in whole["notes"])
+
+
+def test_a_large_flat_torus_is_upset_by_a_repeating_shape_too():
+    keys = {"space.boxes": [18, 18], "economy.q": 12, "run.t_end": 0.01, "start.kind": "uniform"}
+    flat = meanfield.solve(economy.load(RING, keys | {"start.employed_share": "stationary"}))
+    assert compare.stationary_state(flat).stability == "unstable"
+
+
+def test_the_wages_kink_is_a_corner():
+    keys = {"economy.productivity": 0.8, "economy.minimum_wage": 0.4, "economy.beta": 0.5}
+    keys |= {"economy.a1": 0, "economy.a2": 0, "economy.q": 0, "space.boxes": 6}
+    keys |= {"start.kind": "uniform", "start.density": 2, "meanfield.cells_per_box": 8}
+    scenario = economy.load(RING, keys | {"run.t_end": 1})
+    summary = compare.theory_summary(scenario)
+    (state,) = summary["uniform_states"]
+    wave = {"start.kind": "wave", "start.amplitude": 1e-7, "meanfield.tolerance": 1e-11}
+    wave |= {"run.t_end": 80, "run.save_every": 40}
+    sizes = meanfield.solve(economy.load(scenario, wave), check_grid=False).l.std("x").values
+    true = np.log(sizes[2] / sizes[1]) / 40
+    assert true > 0.1
+    assert state["box"]["stability"] == "unsure"
+    assert abs(state["box"]["growth_rate"] - true) < state["box"]["growth_error"]
+    assert any("kink" in note for note in summary["notes"])
+    found = compare.stationary_state(meanfield.solve(scenario))
+    assert (found.stability, found.growth_rate) == ("unstable", pytest.approx(true, rel=0.1))
