@@ -58,6 +58,8 @@ def _run(place, is_employed, shape, table, size, D, q, signed, times, random, mo
                     rate[x, y, 1] = table[2, count[x, y]] * urge if count[x, y] else 0.0
             fastest, quickest = np.abs(drift).max(), rate.max()
         dt = min(CHANCE / quickest, DRIFT * size / fastest, (NOISE * size) ** 2 / (2 * D))
+        # With nobody employed a step is long, and a frame would catch hires that last far less.
+        dt = min(dt, max(CHANCE / table[2, 1], (times[frame] - t) / 100))
         dt, has_changed = min(dt, times[frame] - t), False
         reach, noise = dt / size, math.sqrt(2 * D * dt) / size
         for agent in range(len(place)):
