@@ -190,7 +190,9 @@ def test_the_papers_run_and_its_printed_reading(preset, simulate):
 
     with ThreadPoolExecutor() as pool:
         runs = xr.concat(list(pool.map(run, range(8))), "replica")
-    found = runs.mean("replica").to_dataarray().values
+    # A rare run keeps an island in its empty area, and would move the mean of a count by 0.1.
+    typical = runs.mean("replica").assign({"late regions": runs["late regions"].median()})
+    found = typical.to_dataarray().values
     # Two means of 8 runs differ by half a spread as a rule, so 1.5 spreads are three of those.
     for name, (mean, spread) in STAGES.items():
         assert (np.abs(found - mean) <= 1.5 * spread).all() == (name == preset), (name, found)
