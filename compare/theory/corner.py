@@ -23,11 +23,8 @@ from economy.model.balance import Local
 MOST_SITES = 256
 _SMALL, _SCATTERS = 16, 6  # a tile of so few sites gets noise, and so many random sets of boxes
 _PATCH = 12  # sites along each side
-_NOISE_WORK, _SMALL_WORK, _SHAPE_WORK = (
-    30_000,
-    4000,
-    400,
-)  # for one perturbation, in implicit stages
+# For one perturbation, in implicit stages.
+_NOISE_WORK, _SMALL_WORK, _SHAPE_WORK = 30_000, 4000, 400
 
 
 def evolved_shapes(sites: tuple[int, ...]) -> list[tuple[int, ...]]:
@@ -93,9 +90,10 @@ def corner_rate(
     noises = (noise for shape in noisy for noise in noise_on(shape))
     # A shape grows by itself only where quitting outpaces the return to balance.
     is_strong = quitting * math.sqrt(len(sites)) > (hiring + firing - feedback) / 2
+    with_shapes = is_strong and not is_point
     # A shape that repeats may grow at half the q that it needs alone.
-    fitting = tiles(sites) if is_strong and not is_point else []
-    patches = [shape for shape in noisy if is_strong and not is_point and shape != sites]
+    fitting = tiles(sites) if with_shapes else []
+    patches = [shape for shape in noisy if with_shapes and shape != sites]
     shapes = (
         (
             f"{word} {place}{_repeats(shape, sites) if shape in fitting else ''}",
