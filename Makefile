@@ -5,10 +5,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 VALIDATE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
-.PHONY: demo lesson docs test test-slow validate validate-quick lint check-install bench bias waiting replication phases states centres
+.PHONY: demo lab lesson docs test test-slow validate validate-quick lint check-install bench bench-lab animation bias waiting replication phases states centres
 
 demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
+
+lab: .venv/.has-lab
+	$(BIN)/agglo lab
 
 lesson: .venv/.has-lesson
 	$(BIN)/agglo lesson
@@ -42,6 +45,13 @@ check-install:
 bench: .venv/.has-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/growth.py
+
+bench-lab: .venv/.has-test
+	$(BIN)/python benchmarks/lab.py
+
+animation: .venv/.has-agglo
+	$(BIN)/agglo compare paper --set run.t_end=1500 --set particles.positions=all -o out/both --force
+	$(BIN)/agglo plot out/both/meanfield.nc out/both/particles.nc -o docs/images/both.gif --force
 
 bias: .venv/.has-agglo
 	$(BIN)/python benchmarks/bias.py
@@ -79,7 +89,7 @@ centres: .venv/.has-agglo
 	$(INSTALL) --editable .
 	touch $@
 
-EXTRAS := bench docs lesson lint sweep test
+EXTRAS := bench docs lab lesson lint sweep test
 
 $(EXTRAS:%=.venv/.has-%): .venv/.has-%: .venv/.has-agglo
 	$(INSTALL) --editable '.[$*]'

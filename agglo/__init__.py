@@ -1,6 +1,8 @@
-"""The front door: the command line, the figures and the HTML report.
+"""The main job under one name: load, solve, simulate, compare, plot.
 
-The Python interface is in `economy`, `meanfield`, `particles` and `compare`.
+The theory and the studies are in `compare`, and the rest in `economy`, `meanfield` and `particles`.
 """
 
-__all__: list[str] = []
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,6 +10,7 @@ from agglo.commands import (
     derivations,
     init,
     krugman,
+    lab,
     lesson,
     plot,
     solvers,
@@ -33,6 +34,7 @@ _BY_PURPOSE = {
     ),
     "Set particles beside the mean field": (
         compare.compare,
+        lab.lab,
         studies.converge,
         studies.noise,
         transition.transition,

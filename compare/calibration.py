@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from compare.verdict.deviations import Deviations
 from compare.verdict.equivalence import Verdict
 from compare.verdict.pairing import matched_field
 from economy import InputError, Law, Scenario
+from economy.display import Block, Listing, Tabled, percent, percent_range
 from economy.errors import quietly
 from economy.running.progress import Progress, in_parts
 
@@ -59,7 +60,7 @@ TRIALS = (
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Tabled):
     """Parts of the ensembles, for one trial. `coverage` and `wrong_at_edge` are by measure."""
 
     name: str
@@ -72,6 +73,30 @@ class Calibration:
     wrong_at_edge: dict[str, float]  # verdicts, when the tolerance is the true worst distance
     advised: float | None  # the median number of replicas that the inconclusive ones advise
     settled: float | None  # new ensembles of the size advised that reach a verdict
+
+    @classmethod
+    def _blocks_of(cls, items: Sequence[Self]) -> list[Block]:
+        header = ["trial", "replicas", *items[0].verdicts, "coverage"]
+        header += ["wrong at the edge", "advice settles"]
+        trials = [
+            [
+                row.name,
+                f"{row.replicas}",
+                *map(percent, row.verdicts.values()),
+                percent_range(min(row.coverage.values()), max(row.coverage.values())),
+                f"up to {percent(max(row.wrong_at_edge.values()))}",
+                "" if row.settled is None else f"{row.settled:.0%}",
+            ]
+            for row in items
+        ]
+        failures = [
+            f"FAILED: {row.name}, {row.replicas} replicas: {failure}"
+            for row in items
+            for failure in row.failures
+        ]
+        passed = "Every interval covers as it claims, and every planted fault was found."
+        opening = f"{items[0].ensembles} ensembles a trial. Ranges are over the five measures."
+        return [opening, [header, *trials], *(failures or [passed])]
 
     @property
     def failures(self) -> list[str]:
@@ -106,7 +131,7 @@ def calibrate(
     if ensembles < 2:
         raise InputError(f"A calibration needs at least 2 ensembles, not {ensembles}.")
     pools: dict[Scenario, xr.Dataset] = {}
-    found = []
+    found = Listing[Calibration]()
     for trial, report in zip(trials, in_parts(progress, [1] * len(trials)), strict=True):
         running, judging = in_parts(report, [1, 1])
         most = max(other.replicas for other in trials if other.keys == trial.keys)

@@ -33,3 +33,8 @@ def average(values: Floats, factor: int, axes: int) -> Floats:
     blocks = [size for cells in values.shape[-axes:] for size in (cells // factor, factor)]
     within = tuple(range(-1, -2 * axes, -2))
     return values.reshape(*values.shape[:-axes], *blocks).mean(axis=within)
+
+
+def spread_evenly(count: int, most: int) -> list[int]:
+    """Up to `most` of `count` indices, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()

@@ -1,5 +1,6 @@
 """The scenario: every key, its range, and its value in the paper's run."""
 
+import json
 import math
 import re
 import tomllib
@@ -21,6 +22,7 @@ from pydantic import (
     model_validator,
 )
 
+from economy.display import Block, Displayed
 from economy.errors import InputError
 from economy.formulas.parser import FUNCTIONS, NAME, parse
 
@@ -364,9 +366,19 @@ class Particles(Section):
     """independent runs from the same start"""
     dt: Annotated[Real, Field(gt=0)] | Literal["auto"] = "auto"
     """a time step (for exact, the longest move), or "auto" to have it chosen"""
+    positions: Annotated[Whole, Field(ge=0)] | Literal["all"] = 0
+    """save where this many are in each frame, or "all"; it changes no other number"""
+
+    def positions_kept(self, particles: int) -> int:
+        return particles if self.positions == "all" else min(self.positions, particles)
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Any) -> Any:
+        """A sweep knows its stored runs by this text, so one with no positions keeps its own."""
+        return {key: value for key, value in dump(self).items() if (key, value) != ("positions", 0)}
 
 
-class Scenario(Section):
+class Scenario(Displayed, Section):
     """Everything that fixes a run. Keys left out take the value of `preset`."""
 
     preset: Preset = "paper"
@@ -426,6 +438,15 @@ class Scenario(Section):
     @property
     def cell_width(self) -> float:
         return self.space.box_size / self.meanfield.cells_per_box
+
+    def _blocks(self) -> list[Block]:
+        preset, rows = Scenario(preset=self.preset), [["key", "value", "in the preset"]]
+        for section, names in self.keys_by_section().items():
+            for key in (f"{section}.{name}" for name in names):
+                own, usual = (json.dumps(s.value(key), ensure_ascii=False) for s in (self, preset))
+                if own != usual or own not in ('""', "{}"):
+                    rows.append([key, own, usual * (own != usual)])
+        return [f"A scenario from the preset {self.preset}", rows]
 
     def value(self, key: str) -> Any:
         """The value of a dotted key."""

@@ -40,8 +40,9 @@ class FieldRun:
         origin: str = "",
         is_balanced: bool = False,
         check_grid: bool = True,
+        t: float = 0.0,
     ) -> None:
-        self.scenario, self._law, self._note, self._t = scenario, law, None, 0.0
+        self.scenario, self._law, self._note, self._t = scenario, law, None, t
         self._origin = origin or ("scenario" if start is None else "given")
         self._fields: Any = initial_state(scenario, start, law)
         if not self._fields.data.any():
@@ -93,7 +94,12 @@ class FieldRun:
         result = field_result(self.scenario, np.moveaxis(frames, 0, 1), times, self._law)
         steps, on_grid = self._solver.info["steps"], self._solver.info["grid_dependent"]
         result.attrs.update(steps=steps, start=self._origin, grid_dependent=int(bool(on_grid)))
-        return with_notes(result, [self._note, on_grid, self._check.note if self._check else None])
+        return with_notes(result, self.notes)
+
+    @property
+    def notes(self) -> list[str | None]:
+        on_grid = self._solver.info["grid_dependent"]
+        return [self._note, on_grid, self._check.note if self._check else None]
 
     def state(self) -> State:
         state = {"t": self._t, "fields": self._fields.data, **self._stepper.state()}

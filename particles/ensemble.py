@@ -16,7 +16,9 @@ from economy.model.schweitzer import law_for
 from economy.running.progress import Progress
 from economy.running.threads import Team, available_threads
 from economy.storage.checkpoints import State, require
+from economy.storage.positions import as_variables
 from economy.storage.results import REVISION, make_result, with_notes
+from particles.film import Film
 from particles.replica import Replica
 from particles.size_limits import check_size
 from particles.step_warnings import note_on_run, without_note_on_run
@@ -40,10 +42,13 @@ class Ensemble:
         law: Law | None = None,
         first: int = 0,
         fineness: float = 1.0,
+        film: Film | None = None,
     ) -> None:
         self.scenario, self._particles, self._notes = scenario, int(counts.sum()), notes
         self._numbers = range(first, first + scenario.particles.replicas)
-        self._law, self._counts = law, counts
+        self._law, self._counts, self._film = law, counts, film
+        self._kept = scenario.particles.positions_kept(self._particles)
+        self._dots_shape = len(scenario.space.boxes) + 1, self._kept
         self._begin = partial(Replica, scenario, law_for(scenario, law), fineness)
         self._threads = min(available_threads(threads), len(self._numbers))
         self._threads_each = max(1, available_threads(threads) // len(self._numbers))
@@ -60,6 +65,7 @@ class Ensemble:
     def in_memory(self, progress: Progress | None = None) -> xr.Dataset:
         times = self.scenario.run.times
         frames = np.empty((2, len(self._numbers), len(times), *self.scenario.space.boxes))
+        dots = np.empty((len(self._numbers), len(times), *self._dots_shape))
 
         def run(place: int, report: Progress) -> tuple[int, float]:
             replica = self._begin(self._counts, self._numbers[place])
@@ -67,6 +73,10 @@ class Ensemble:
                 for t in replica.advance_to(t_stop, self._threads_each):
                     report(t / times[-1])
                 frames[:, place, frame] = replica.densities()
+                if self._kept:
+                    dots[place, frame] = replica.dots(self._kept)
+                if self._film and not place:
+                    self._film.look_at(replica, t_stop)
             return replica.steps, replica.coarseness
 
         if progress:
@@ -77,7 +87,7 @@ class Ensemble:
         mean_dt, note = self._judge_steps(len(efforts) * times[-1], efforts)
         if note:
             warn(note)
-        return self._dataset(frames, times, mean_dt, note)
+        return self._dataset(frames, dots, times, mean_dt, note)
 
     def advance(self, t_stop: float) -> Iterator[float]:
         def take_turn(waiting: Iterator[Replica], until: float, _report: object = None) -> None:
@@ -102,11 +112,20 @@ class Ensemble:
             warn(note)
 
     def frame(self) -> Floats:
-        return np.stack([replica.densities() for replica in self._replicas], axis=1)
+        """For each replica a row: l and n, and then any dots."""
+        rows = [
+            [replica.densities(), replica.dots(self._kept) if self._kept else ()]
+            for replica in self._replicas
+        ]
+        return np.stack([np.concatenate(row, axis=None) for row in rows])
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
-        by_replica = np.ascontiguousarray(np.moveaxis(frames, 0, 2))
-        return self._dataset(by_replica, times, *self._steps_so_far())
+        by_replica = np.swapaxes(frames, 0, 1)
+        leading, size = by_replica.shape[:2], self._counts.size
+        densities = by_replica[..., :size].reshape(*leading, *self._counts.shape)
+        dots = by_replica[..., size:].reshape(*leading, *self._dots_shape)
+        stacked = np.ascontiguousarray(np.moveaxis(densities, 2, 0))
+        return self._dataset(stacked, dots, times, *self._steps_so_far())
 
     def state(self) -> State:
         states = [replica.state() for replica in self._replicas]
@@ -137,10 +156,12 @@ class Ensemble:
         return mean_dt, note_on_run(self._notes, mean_dt, coarseness / (lived or 1))
 
     def _dataset(
-        self, frames: Floats, times: list[float], mean_dt: float, note: str | None
+        self, frames: Floats, dots: Floats, times: list[float], mean_dt: float, note: str | None
     ) -> xr.Dataset:
         """For l and n, stacked, by replica, time and box."""
         result = make_result(self.scenario, "particles", frames[0], frames[1], self._law, times)
+        if self._kept:
+            result.update(as_variables(dots, self.scenario.space))
         result.attrs.update(particles=self._particles, mean_dt=mean_dt)
         if self.scenario.particles.method == "exact":
             result.attrs["revision"] = REVISION

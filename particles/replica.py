@@ -8,6 +8,7 @@ from economy.inputs.starts import particles_per_density, replica_stream
 from economy.running.diagnosis import failure
 from economy.running.pace import Pace
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
+from economy.storage.positions import sample
 from particles.exact.stepping import ExactRun
 from particles.fast.stepping import FastRun
 from particles.ranged.stepping import RangedRun
@@ -23,15 +24,19 @@ def start_run(
 
 
 class Replica:
+    pace: Pace
+    steps: int
+    coarseness: float
+
     def __init__(
         self, scenario: Scenario, law: Law, fineness: float, counts: Integers, number: int
     ) -> None:
         self._scenario, self._law, self._number = scenario, law, number
         self._run = start_run(scenario, law, counts, fineness)
         self._run.place(replica_stream(scenario, number))
-        work = self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size)
-        self.pace = Pace(int(work), scenario.run.max_steps)
-        self.t, self.steps, self.coarseness = 0.0, 0, 0.0
+        self._work = int(self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size))
+        self.t = 0.0
+        self.forget_effort()
 
     def advance_to(self, t_stop: float, threads: int) -> Iterator[float]:
         """Run to `t_stop`, yielding the time every fraction of a second."""
@@ -55,6 +60,13 @@ class Replica:
         boxes, weight = self._scenario.space.boxes, particles_per_density(self._scenario)
         return self._run.employed.reshape(boxes) / weight, self._run.mobile.reshape(boxes) / weight
 
+    def dots(self, most: int) -> Floats:
+        """Up to so many, as `economy.storage.positions` has them."""
+        space = self._scenario.space
+        dots = self._run.dots()[-1 - len(space.boxes) :]
+        dots[:-1] *= space.box_size
+        return sample(dots, most)
+
     def state(self) -> State:
         return (
             {"t": self.t, "moves": self.steps, "coarseness": self.coarseness}
@@ -67,6 +79,11 @@ class Replica:
         self.coarseness = take(state, "coarseness", 0.0) if "coarseness" in state else 0.0
         restore_attributes(self.pace, Pace.STATE, state)
         self._run.restore(state)
+
+    def forget_effort(self) -> None:
+        """Under another law, the steps so far say nothing of those to come."""
+        self.steps, self.coarseness = 0, 0.0
+        self.pace = Pace(self._work, self._scenario.run.max_steps)
 
     def _load(self) -> float:
         """A step of the user's that holds many events for each particle counts as so many."""

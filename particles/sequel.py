@@ -7,6 +7,7 @@ import xarray as xr
 
 from economy import InputError
 from economy.arrays import Floats
+from economy.storage.positions import as_dots
 from particles.ensemble import Ensemble, counted
 
 
@@ -16,6 +17,8 @@ class Sequel(Ensemble):
     def follow(self, earlier: xr.Dataset) -> None:
         self._earlier, self._heading = earlier, 0.0
         last = earlier.isel(time=-1)
+        if self._kept != earlier.sizes.get("particle", 0):
+            raise InputError("The result has lost some of its positions, so it cannot go on.")
         self._replicas = []
         for number in self._numbers:
             counts = counted(self.scenario, np.stack([last.l[number], last.n[number]]))
@@ -34,4 +37,5 @@ class Sequel(Ensemble):
         if self._heading not in self._earlier.indexes["time"]:
             return super().frame()
         saved = self._earlier.sel(time=self._heading)
-        return np.stack([saved.l, saved.n])
+        parts = [saved.l, saved.n, *[as_dots(saved, self.scenario.space)] * bool(self._kept)]
+        return np.hstack([np.reshape(np.asarray(part), (len(self._numbers), -1)) for part in parts])

@@ -15,6 +15,7 @@ from economy.model.schweitzer import law_for
 from economy.running.progress import Progress
 from economy.running.recording import Recording
 from particles.ensemble import Ensemble
+from particles.film import Film
 from particles.replica import start_run
 from particles.size_limits import check_size
 from particles.step_warnings import note_at_start
@@ -34,6 +35,7 @@ def simulate(
     of the first replica is used, or l and n stacked. Particles are placed anew within their boxes.
     Replicas, or the parts of a large one, run on `threads` threads, by default one a core, with the
     same bits however many there are. `progress` is told the fraction done.
+    With `particles.positions`, the result also says where they are.
     Raises `NumericalError` if a run cannot go on.
     """
     require_scenario(scenario)
@@ -72,14 +74,16 @@ def simulate_from(
     progress: Progress | None = None,
     first: int = 0,
     fineness: float = 1.0,
+    film: Film | None = None,
 ) -> xr.Dataset:
     """From the `wanted` densities. The replicas take the random streams from number `first` on,
-    and `fineness` steps in the place of one.
+    and `fineness` steps in the place of one. A `film` is taken of the first.
     """
     counts = rounded(scenario, wanted)
     check_size(scenario, int(counts.sum()), threads)
     notes = _start_notes(scenario, law_for(scenario, law), counts, wanted)
-    return Ensemble(scenario, counts, notes, threads, law, first, fineness).in_memory(progress)
+    ensemble = Ensemble(scenario, counts, notes, threads, law, first, fineness, film)
+    return ensemble.in_memory(progress)
 
 
 def _start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats) -> list[str]:

@@ -39,4 +39,8 @@ def check_size(
     require_within(boxes, MOST_CELLS, "boxes", working, "Lower space.boxes.")
     require_within(replicas, MOST_REPLICAS, "replicas", working, "Lower particles.replicas.")
     what, remedy = f"{particles:.3g} particles", "particles.scale or particles.replicas"
-    return require_room(scenario.run, what, working, replicas * (boxes + 3), in_memory, remedy)
+    sites = boxes + 3
+    if kept := scenario.particles.positions_kept(particles):
+        working, sites = working + alive * 80 * particles, sites + math.ceil(1.5 * kept)
+        remedy = f"particles.positions, {remedy}"
+    return require_room(scenario.run, what, working, replicas * sites, in_memory, remedy)

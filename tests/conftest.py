@@ -1,8 +1,11 @@
 import gc
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -84,3 +87,30 @@ def open_page(browser):
     yield visit
     page.close()
     assert faults == []
+
+
+@pytest.fixture
+def served(open_page, tmp_path):
+    """Opens the page of a command. It must refuse another host's name, and end at Ctrl-C."""
+    if sys.platform == "win32":
+        pytest.skip("sends a POSIX signal")
+    with ExitStack() as stack:
+
+        def serve(*words, code="import agglo.__main__"):
+            # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
+            code = f"import signal; signal.signal(2, signal.default_int_handler); {code}"
+            command = [sys.executable, "-c", code, *words, "--no-browser"]
+            server = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+            stack.enter_context(server)
+            stack.callback(server.kill)
+            page = open_page(re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0])
+            stack.callback(end, page, server)
+            return page
+
+        def end(page, server):
+            assert page.request.get(page.url, headers={"Host": "other.invalid"}).status == 400
+            page.close()
+            server.send_signal(signal.SIGINT)
+            assert server.wait(60) == 130
+
+        yield serve

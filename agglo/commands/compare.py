@@ -7,13 +7,15 @@ from typing import Any
 
 import click
 
+import agglo
 import economy
 from agglo.commands import options
 from agglo.commands.outputs import paths_in, write_pictures, writing_data
-from agglo.commands.terminal import CHECK_FAILED, ProgressBars
+from agglo.commands.terminal import CHECK_FAILED
 from agglo.text.formatting import end_text, json_text
-from agglo.text.verdict import verdict_text
+from agglo.text.progress import ProgressBars
 from economy import InputError
+from economy.display import as_text
 
 _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
 
@@ -83,6 +85,8 @@ def compare(
             from compare import run
 
             comparison = run(scenario, explain=not no_explain, **given)
+    from compare.verdict.wording import verdict_blocks
+
     summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
     page, *data = _to_write(paths, saved)
     with writing_data(data, [page]) as (numbers, *drafts):
@@ -95,17 +99,11 @@ def compare(
 
     for solver, label in (("meanfield", "Mean field"), ("particles", "Particles ")):
         click.echo(f"{label} at t = {summary['t_end']:g}: {end_text(summary[solver])}")
-    click.echo(verdict_text(summary))
-    write_pictures({page: lambda: _report(comparison, title, settings)})
+    click.echo(as_text(verdict_blocks(summary["agreement"], summary["causes"])))
+    write_pictures({page: lambda: agglo.report(comparison, page, name=title, settings=settings)})
     click.echo(f"Wrote {click.format_filename(page)}")
     if strict and summary["verdict"] != "agree":
         sys.exit(CHECK_FAILED)
-
-
-def _report(comparison: Any, title: str, settings: list[str]) -> str:
-    from agglo.pages.report import render_report
-
-    return render_report(comparison, title, settings)
 
 
 def _open_saved(

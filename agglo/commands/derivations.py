@@ -10,21 +10,18 @@ from typing import Any
 import click
 
 from agglo.commands import options
-from agglo.commands.outputs import finish_study, paths_in, show
-from agglo.commands.terminal import CHECK_FAILED, ProgressBars
+from agglo.commands.outputs import drawn, finish_study, paths_in, show
+from agglo.commands.terminal import CHECK_FAILED
 from agglo.text.derivations import claims_text, derive_latex, derive_text, verify_text
+from agglo.text.progress import ProgressBars
 from economy import InputError, Scenario
 from economy.errors import warn
 
 _FILES = ("verify.json", "diffusion.png")
-_scenario = click.argument(
-    "source", metavar="[SCENARIO]", type=options.preset_or_path, default="paper"
-)
 
 
 @click.command(epilog=options.SCENARIO_HELP)
-@_scenario
-@options.settings
+@options.scenario_or_paper
 @click.option("--latex", is_flag=True, help="Print LaTeX, for amsmath.")
 @options.as_json
 def derive(source: str, settings: list[str], latex: bool, as_json: bool) -> None:
@@ -39,8 +36,7 @@ def derive(source: str, settings: list[str], latex: bool, as_json: bool) -> None
 
 
 @click.command(epilog=options.SCENARIO_HELP)
-@_scenario
-@options.settings
+@options.scenario_or_paper
 @click.option(
     "--claim",
     "claims",
@@ -97,7 +93,6 @@ def verify(
     stated = [read_claim(text, scenario).text for text in claims]
     stated += [text for path in files for text in claims_in(path, scenario)]
     import compare
-    from agglo.figures.seeded_waves import seeded_wave_figure
     from compare.derivations.by_particles import judged_by_particles
     from compare.derivations.checking import SECONDS
     from compare.derivations.deriving import notes_on_claims
@@ -113,7 +108,7 @@ def verify(
             )
         found["particles"] = judged = judged_by_particles(measured, stated)
         has_failed |= bool(judged["formulas"][0]["excluded_at"])
-    finish_study(found, as_json, claims_text, paths, [lambda: seeded_wave_figure(judged)])
+    finish_study(found, as_json, claims_text, paths, [drawn(found.get("particles"))])
     if has_failed:
         sys.exit(CHECK_FAILED)
 

@@ -11,9 +11,9 @@ import click
 
 from agglo.commands import options
 from agglo.commands.options import Command
-from agglo.commands.outputs import Picture, finish_study, paths_in
-from agglo.commands.terminal import ProgressBars
+from agglo.commands.outputs import Picture, drawn, finish_study, paths_in
 from agglo.text.krugman import ladder_text, limit_text, ring_text, survival_text, thresholds_text
+from agglo.text.progress import ProgressBars
 from economy import InputError
 
 # The numbers, how to word them, and how to draw them.
@@ -86,7 +86,6 @@ def ladder(
         raise InputError(f"--t-end must be finite and above 0, not {t_end}.")
     import numpy as np
 
-    from agglo.figures.krugman import ladder_figure
     from compare.krugman import climb_ladder
     from economy import IncomeModel
 
@@ -98,7 +97,7 @@ def ladder(
         **parameters,
         **_plain(found[["share", "employment", "step", "remaining"]]),
     }
-    return summary, ladder_text, lambda: ladder_figure(found)
+    return summary, ladder_text, drawn(found)
 
 
 @_study
@@ -113,7 +112,6 @@ def limit(gamma: float, no_particles: bool, quiet: bool, **runs: Any) -> Finding
 
     Example: agglo krugman limit --gamma 0.5 -o limit
     """
-    from agglo.figures.krugman import limit_figure
     from compare.krugman.limit import PARTICLE_SPEEDS, limit_study
 
     with ProgressBars(quiet) as progress:
@@ -121,7 +119,7 @@ def limit(gamma: float, no_particles: bool, quiet: bool, **runs: Any) -> Finding
         found = limit_study(
             gamma, particle_speeds=speeds, progress=progress.of("particles"), **runs
         )
-    return _plain(found), limit_text, lambda: limit_figure(found)
+    return _plain(found), limit_text, drawn(found)
 
 
 @_study
@@ -132,14 +130,9 @@ def thresholds(sigma: float, mu: float) -> Findings:
     Example: agglo krugman thresholds --sigma 5 --mu 0.4 --json
     """
     import compare
-    from agglo.figures.krugman import tomahawk_figure
 
     found = compare.krugman.thresholds(sigma, mu)
-    return (
-        asdict(found),
-        thresholds_text,
-        lambda: tomahawk_figure(found, compare.krugman.tomahawk(sigma, mu)),
-    )
+    return asdict(found), thresholds_text, drawn(found)
 
 
 @_study
@@ -152,7 +145,6 @@ def ring(regions: int, starts: int, seed: int, quiet: bool, **parameters: float)
 
     Example: agglo krugman ring --tau 0.1 -o ring
     """
-    from agglo.figures.krugman import ring_figure
     from compare.krugman import mode_rates, ring_outcomes
     from economy import CorePeriphery
 
@@ -166,7 +158,7 @@ def ring(regions: int, starts: int, seed: int, quiet: bool, **parameters: float)
         **_plain(rates.to_dataset()),
         "outcomes": [asdict(outcome) | {"part": outcome.part._asdict()} for outcome in outcomes],
     }
-    return summary, ring_text, lambda: ring_figure(rates, outcomes)
+    return summary, ring_text, drawn(rates, outcomes)
 
 
 @_study
@@ -190,7 +182,6 @@ def survival(
     Example: agglo krugman survival --apart 6 -o survival
     """
     chosen = options.parse_counts("--workers", workers)
-    from agglo.figures.krugman import survival_figure
     from compare.krugman.survival import POPULATIONS, survival_study
     from economy import CorePeriphery
 
@@ -205,7 +196,7 @@ def survival(
             progress=progress.of("particles"),
         )
     summary = {**parameters, **_plain(found)}
-    return summary, survival_text, lambda: survival_figure(found)
+    return summary, survival_text, drawn(found)
 
 
 def _regions(option: str, given: str, rows: int | None) -> list[Any]:

@@ -1,20 +1,15 @@
 """The lesson's command."""
 
-import os
-import socket
-import threading
-import webbrowser
 from importlib.util import find_spec
 from pathlib import Path
 
 import click
 
 from agglo.commands import options
-from agglo.commands.terminal import INTERRUPTED, ProgressBars
+from agglo.commands.serving import open_page, page_options
+from agglo.text.progress import ProgressBars
 from economy import InputError
 from economy.storage.safe_writing import replacing
-
-_LOOPBACK = "127.0.0.1"
 
 
 @click.command()
@@ -25,14 +20,7 @@ _LOOPBACK = "127.0.0.1"
     help="Write a page that works offline, and start no notebook.",
 )
 @options.force
-@click.option(
-    "--port",
-    type=click.IntRange(0, 65535),
-    default=0,
-    metavar="N",
-    help="The notebook's port; by default a free one.",
-)
-@click.option("--no-browser", is_flag=True, help="Only print the notebook's address.")
+@page_options
 @options.quiet
 def lesson(handout: Path | None, force: bool, port: int, no_browser: bool, quiet: bool) -> None:
     """Open a 45-minute interactive lesson, from one migrant to Krugman's law.
@@ -66,28 +54,15 @@ def _open_notebook(port: int, no_browser: bool, quiet: bool) -> None:
             'The notebook needs marimo. In agglo\'s folder, run: pip install ".[lesson]". '
             "Or do without it: agglo lesson --handout lesson.html"
         )
-    try:
-        listener = socket.create_server((_LOOPBACK, port))
-    except OSError as error:
-        raise InputError(
-            f"Port {port} cannot be used: {os.strerror(error.errno or 0)}. "
-            "Leave out --port for a free one."
-        ) from None
-    address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"
+    open_page("lesson", _prepare, port, no_browser, quiet)
 
-    def announce() -> None:
-        click.echo(f"The lesson is at {address} until you press Ctrl-C.")
-        if not no_browser:  # a text browser would otherwise hold up the server
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    if not quiet:
-        click.echo("Preparing the lesson. The first run compiles.", err=True)
-    with listener:
-        from agglo.lesson.server import serve
+def _prepare() -> Path:
+    from agglo.lesson import steps
+    from agglo.lesson.exercises import exercises
 
-        try:
-            serve(listener, announce)
-        except KeyboardInterrupt:
-            # marimo leaves a thread for each open tab, and Python would wait on them for ever.
-            click.echo("Interrupted.", err=True)
-            os._exit(INTERRUPTED)
+    # Anything that compiles does so now, and not while a student waits on a slider.
+    for step in steps.STEPS:
+        steps.picture(step, step.first)
+    exercises()
+    return Path(steps.__file__).with_name("notebook.py")

@@ -67,6 +67,11 @@ def scenario(command: Command) -> Command:
     return click.argument("source", metavar="SCENARIO", type=preset_or_path)(settings(command))
 
 
+def scenario_or_paper(command: Command) -> Command:
+    source = click.argument("source", metavar="[SCENARIO]", type=preset_or_path, default="paper")
+    return source(settings(command))
+
+
 def cluster(command: Command) -> Command:
     workers = click.option(
         "--workers",

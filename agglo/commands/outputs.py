@@ -7,13 +7,18 @@ from typing import Any
 
 import click
 
+import agglo
 from agglo.text.formatting import json_text
 from economy import InputError, NumericalError
 from economy.storage.safe_writing import replacing, replacing_all
 
-Picture = Callable[[], Any]  # gives a matplotlib figure, or the text of a page
+Picture = Callable[[], Any]  # gives a matplotlib figure or the text of a page, or None if it wrote
 
 _DPI = 130
+
+
+def drawn(*things: Any, **choices: Any) -> Picture:
+    return lambda: agglo.plot(*things, **choices)
 
 
 def paths_in(folder: Path | None, names: Sequence[str]) -> list[Path]:
@@ -34,7 +39,7 @@ def write_pictures(pictures: Mapping[Path, Picture]) -> None:
     failures = {}
     for path, draw in pictures.items():
         try:
-            _write_picture(path, draw)
+            write_picture(path, draw)
         except Exception as error:
             failures[path] = error
     if failures:
@@ -47,15 +52,15 @@ def write_pictures(pictures: Mapping[Path, Picture]) -> None:
         raise kind("\n".join([*lines, "All other files are written."])) from cause
 
 
-def _write_picture(path: Path, draw: Picture) -> None:
+def write_picture(path: Path, draw: Picture) -> None:
     from agglo.figures.style import file_style
 
-    with file_style(), replacing(path) as draft:
-        picture = draw()
-        if isinstance(picture, str):
+    if isinstance(picture := draw(), str):
+        with replacing(path) as draft:
             draft.write_text(picture, "utf-8", "replace")
-        else:
-            picture.savefig(draft, format="png", dpi=_DPI)
+    elif picture is not None:
+        with file_style(), replacing(path) as draft:
+            picture.savefig(draft, format=path.suffix.lower()[1:], dpi=_DPI)
 
 
 def finish_study(

@@ -1,19 +1,22 @@
 """The command that draws a saved result."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
+import agglo
 import economy
 from agglo.commands import options
-from economy.storage.safe_writing import replacing
+from agglo.commands.outputs import drawn, write_picture
 
 _PICTURES = (".png", ".pdf", ".svg", ".gif")
 
 
 @click.command()
 @click.argument("run", metavar="RUN.nc", type=options.PATH)
+@click.argument("other", metavar="[RUN.nc]", type=options.PATH, required=False)
 @options.output("FILE", f"The picture to write. Its ending is one of {', '.join(_PICTURES)}.")
 @click.option(
     "--time",
@@ -21,6 +24,11 @@ _PICTURES = (".png", ".pdf", ".svg", ".gif")
     type=float,
     multiple=True,
     help="A saved time to show; repeatable. By default four, or up to 100 in a GIF.",
+)
+@click.option(
+    "--view",
+    type=click.Choice(["snapshots", "dots", "spacetime", "l", "n", "share"]),
+    help="By default spacetime for a ring, and dots for two results or for saved positions.",
 )
 @click.option("--replica", type=int, help="The replica of a particle run to show.  [default: 0]")
 @click.option("--cells", is_flag=True, help="Show a mean field's cells, not its box averages.")
@@ -32,38 +40,40 @@ _PICTURES = (".png", ".pdf", ".svg", ".gif")
 )
 def plot(
     run: Path,
+    other: Path | None,
     output: Path,
     force: bool,
     times: tuple[float, ...],
+    view: str | None,
     replica: int | None,
     cells: bool,
     definition: Any,
 ) -> None:
-    """Draw a saved result: snapshots of l and n, or an animation.
+    """Draw a saved result, or one of each solver side by side: still, or animated.
 
-    Example: agglo plot out/particles.nc -o particles.gif
+    \b
+    Examples: agglo plot out/particles.nc -o particles.gif
+              agglo plot out/meanfield.nc out/particles.nc -o both.png
     """
+    is_moving, files = output.suffix.lower() == ".gif", [run, other] if other else [run]
     if output.suffix.lower() not in _PICTURES:
         raise economy.InputError(f"{output} must end in one of {', '.join(_PICTURES)}.")
-    if definition and (cells or output.suffix.lower() == ".gif"):
+    if definition and (cells or view or is_moving):
         raise economy.InputError(
-            "--d-eff draws a still picture of l as it is sensed: leave out --cells, and use no GIF."
+            "--d-eff draws a still picture of l as it is sensed: "
+            "leave out --cells and --view, and use no GIF."
         )
-    options.check_outputs([output], force, inputs=[run])
-    from economy.storage.labels import as_run
+    options.check_outputs([output], force, inputs=files)
     from economy.storage.results import reading, warn_if_unfinished
 
-    kind = output.suffix.lower()[1:]
-    with reading(run) as saved:
-        result = as_run(saved)
-        warn_if_unfinished(result, run)
-        from agglo.figures.negative_diffusion import draw_negative
-        from agglo.figures.snapshots import draw_result
-        from agglo.figures.style import file_style
-
-        with file_style(), replacing(output) as draft:
-            if definition:
-                draw_negative(result, draft, kind, definition, times, replica)
-            else:
-                draw_result(result, draft, kind, times, replica, cells)
+    view = {"paper": "d_eff", "consistent": "d_rho"}.get(definition, view)
+    choices: dict[str, Any] = {"view": view, "times": times, "replica": replica, "cells": cells}
+    with ExitStack() as opened:
+        results = [opened.enter_context(reading(file)) for file in files]
+        for result, file in zip(results, files, strict=True):
+            warn_if_unfinished(result, file)
+        if is_moving:
+            agglo.animate(results[0], output, *results[1:], **choices)
+        else:
+            write_picture(output, drawn(*results, **choices))
     click.echo(f"Wrote {click.format_filename(output)}")

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from agglo.commands import options
-from agglo.commands.terminal import ProgressBars
 from agglo.text.formatting import end_text
+from agglo.text.progress import ProgressBars
 from agglo.text.studies import refinement_text
 
 _checkpoints = options.positive(

@@ -1,7 +1,6 @@
 """The command that searches for every kind of stationary state."""
 
 import re
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,11 @@ import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import Picture, show, write_pictures, writing_data
-from agglo.commands.terminal import ProgressBars, silence_dask
+from agglo.commands.outputs import Picture, drawn, show, write_pictures, writing_data
+from agglo.commands.terminal import silence_dask
 from agglo.text.csv_tables import write_csv
 from agglo.text.formatting import json_text
+from agglo.text.progress import ProgressBars
 from agglo.text.states import states_text
 from economy import InputError
 
@@ -109,8 +109,6 @@ def _write_data(
     """Returns the pictures that go with it."""
     import xarray as xr
 
-    from agglo.figures.states import diagram_figure, gallery_figure
-
     numbers, gallery, rows, drawing = (folder / name for name in _FILES)
     for number, state in enumerate(summary["states"], start=1):
         state["file"] = f"state-{number:02}.nc"
@@ -126,5 +124,4 @@ def _write_data(
                 for k, b in enumerate(diagram.branches)
             )
             write_csv(xr.concat(tables, "point").to_dataframe().reset_index(), drafts[-1])
-    pictures: dict[Path, Picture] = {gallery: partial(gallery_figure, found)}
-    return pictures | ({drawing: partial(diagram_figure, diagram)} if diagram else {})
+    return {gallery: drawn(found)} | ({drawing: drawn(diagram)} if diagram else {})

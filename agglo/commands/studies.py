@@ -2,18 +2,18 @@
 
 import sys
 from dataclasses import asdict
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import finish_study, paths_in, show
-from agglo.commands.terminal import CHECK_FAILED, ProgressBars
+from agglo.commands.outputs import drawn, finish_study, paths_in, show
+from agglo.commands.terminal import CHECK_FAILED
+from agglo.text.progress import ProgressBars
 from agglo.text.replication import replication_text
 from agglo.text.studies import convergence_text, noise_text
-from agglo.text.verdict import calibration_text
 from economy import InputError
 from economy.errors import warn
 
@@ -55,7 +55,6 @@ def converge(
     paths = paths_in(output, _CONVERGENCE_FILES)
     chosen = options.parse_counts("--scales", scales)
     scenario = options.prepare_run(source, settings, paths, force)
-    from agglo.figures.studies import convergence_figure
     from compare.studies.convergence import (
         SCALES,
         affordable_time,
@@ -75,7 +74,7 @@ def converge(
             scenario, chosen or SCALES, threads=threads, progress=progress.of("particles")
         )
     summary = convergence_summary(found)
-    finish_study(summary, as_json, convergence_text, paths, [lambda: convergence_figure(found)])
+    finish_study(summary, as_json, convergence_text, paths, [drawn(found)])
 
 
 @click.command(epilog=options.SCENARIO_HELP)
@@ -112,7 +111,6 @@ def noise(
     paths = paths_in(output, _NOISE_FILES)
     chosen = options.parse_counts("--scales", scales)
     scenario = options.prepare_run(source, settings, paths, force)
-    from agglo.figures.studies import noise_figure
     from compare.studies.linear_noise import RELAXATIONS, SCALES, measured_noise, noise_summary
 
     found = None
@@ -122,7 +120,7 @@ def noise(
             report = progress.of("particles")
             found = measured_noise(scenario, *runs, refined=True, threads=threads, progress=report)
     summary = noise_summary(scenario, found)
-    finish_study(summary, as_json, noise_text, paths, [lambda: noise_figure(summary)])
+    finish_study(summary, as_json, noise_text, paths, [drawn(summary)])
 
 
 @click.command()
@@ -142,7 +140,7 @@ def calibrate(ensembles: int, seed: int, as_json: bool, threads: int | None, qui
     with ProgressBars(quiet) as progress:
         found = compare.calibrate(ensembles, seed, threads=threads, progress=progress.of("trials"))
     rows = [asdict(row) | {"failures": row.failures} for row in found]
-    show({"rows": rows}, as_json, calibration_text)
+    show({"rows": rows}, as_json, lambda _: str(found))
     if any(row.failures for row in found):
         sys.exit(CHECK_FAILED)
 
@@ -165,14 +163,12 @@ def replicate(
     paths = paths_in(output, _REPLICATION_FILES)
     options.check_outputs(paths, force)
     import compare
-    from agglo.figures.replication import replication_figures
     from agglo.pages.replication import replication_page
 
     with ProgressBars(quiet) as progress:
         found = compare.replicate(quick, seed, threads=threads, progress=progress.of("particles"))
     summary = found.summary()
-    figures = cache(lambda: replication_figures(found))
-    pictures = [partial(lambda place: figures()[place], place) for place in range(len(paths) - 2)]
+    pictures = [drawn(found, view=path.stem) for path in paths[2:]]
     page = partial(replication_page, summary)
     finish_study(summary, False, replication_text, paths, [page, *pictures])
     click.echo(f"Wrote {click.format_filename(paths[1])}")

@@ -10,11 +10,12 @@ import click
 
 import economy
 from agglo.commands import options
-from agglo.commands.outputs import paths_in, write_pictures, writing_data
-from agglo.commands.terminal import ProgressBars, silence_dask
+from agglo.commands.outputs import drawn, paths_in, write_pictures, writing_data
+from agglo.commands.terminal import silence_dask
 from agglo.text.csv_tables import write_csv
-from agglo.text.formatting import table
+from agglo.text.progress import ProgressBars
 from economy import InputError, NumericalError
+from economy.display import table
 from economy.inputs.loading import assemble
 from economy.limits import MOST_RUNS, require_within
 
@@ -89,7 +90,7 @@ def sweep(
     click.echo("\n".join(_summary(found)))
     click.echo(f"{len(plan.runs)} runs: {ran} were run now, and {failed} failed.")
     if len(vary) <= 2:
-        write_pictures({paths[2]: lambda: _figure(found)})
+        write_pictures({paths[2]: drawn(found)})
     click.echo(
         f"Wrote {click.format_filename(output)}: {', '.join(p.name for p in paths if p.exists())}"
     )
@@ -148,13 +149,6 @@ def _write_data(found: Any, paths: list[Path]) -> None:
     with writing_data(paths[:2], paths[2:]) as (dataset, rows):
         economy.save_result(found, dataset)
         write_csv(table[table.status != ""].reset_index(), rows)
-
-
-def _figure(found: Any) -> Any:
-    from agglo.figures.sweeps import sweep_figure
-    from compare.sweeps.boundary import stability_boundary
-
-    return sweep_figure(found, stability_boundary(found))
 
 
 def _summary(found: Any) -> list[str]:

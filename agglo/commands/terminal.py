@@ -1,4 +1,4 @@
-"""What goes to standard error: progress, warnings, and failures with their exit status."""
+"""What goes to standard error: warnings, and failures with their exit status."""
 
 import logging
 import signal
@@ -6,36 +6,14 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NoReturn
 
 from tqdm import tqdm
 
 from economy import AggloWarning, InputError, NumericalError
 from economy.running.interrupts import STOP_SIGNALS
-from economy.running.progress import Progress
 
 CHECK_FAILED, BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 1, 2, 3, 130
-SOLVER_NAMES = {
-    "meanfield": "Mean field",
-    "particles": "Particles",
-    "resume": "Resuming",
-    "sweep": "Sweep",
-    "branch": "Branch",
-    "causes": "Causes",
-    "check": "Check",
-    "trials": "Trials",
-    "starts": "Starts",
-    "guesses": "Guesses",
-    "stability": "Stability",
-    "finer": "Finer grid",
-    "range": "Range",
-    "runs": "Runs",
-    "levels": "Levels",
-    "splitting": "Splitting",
-    "branches": "Branches",
-    "lesson": "Pictures",
-}
 
 
 @contextmanager
@@ -84,41 +62,3 @@ def _exit(message: str, status: int, error: BaseException) -> NoReturn:
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
     tqdm.write(f"Warning: {message}", file=sys.stderr)
-
-
-class ProgressBars:
-    """One bar for each solver in turn, on a terminal only."""
-
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet or not (sys.stderr and sys.stderr.isatty())
-        self._solver = ""
-        self._bar: Any = None
-
-    def __enter__(self) -> "ProgressBars":
-        return self
-
-    def __exit__(self, *_exception: object) -> None:
-        self._close()
-
-    def of(self, solver: str) -> Progress:
-        return partial(self.show, solver)
-
-    def show(self, solver: str, fraction: float) -> None:
-        if solver != self._solver:
-            self._close()
-            self._solver = solver
-            self._bar = tqdm(
-                desc=f"{SOLVER_NAMES[solver]:<10}",
-                total=1000,
-                bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
-                postfix="starting; a first run compiles",
-                disable=self._quiet,
-                miniters=0,
-            )
-        if fraction > 0:
-            self._bar.set_postfix_str("", refresh=False)
-            self._bar.update(round(1000 * fraction) - self._bar.n)
-
-    def _close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()

@@ -1,24 +1,25 @@
 """The commands for states at rest: theory and stationary."""
 
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import click
 
+import agglo
 import economy
 from agglo.commands import options
 from agglo.commands.outputs import (
     Picture,
+    drawn,
     finish_study,
     paths_in,
     show,
     write_pictures,
     writing_data,
 )
-from agglo.commands.terminal import ProgressBars
 from agglo.text.csv_tables import write_csv
 from agglo.text.formatting import json_text
+from agglo.text.progress import ProgressBars
 from agglo.text.theory import stationary_text, theory_text
 from economy import InputError
 from economy.errors import warn
@@ -77,33 +78,14 @@ def theory(
 def _theory_figures(
     scenario: economy.Scenario, summary: dict[str, Any], ranges: dict[str, tuple[float, float]]
 ) -> list[Picture]:
-    import numpy as np
-
-    from agglo.figures import theory as draw
     from compare import phase_diagram
-    from compare.theory.summary import economy_curves
+    from compare.theory.summary import phase_values
 
-    highest = max(20.0, 1.25 * summary["uniform_states"][-1]["l"])
-    longest = max(scenario.space.lengths)
-    second = {"economy.diffusion": (1e-3, 2.0)}
-    if scenario.economy.sensing_range:
-        second = {"economy.sensing_range": (longest / 20, 0.6 * longest)}
-    axes = ranges or {"start.density": (1.0, max(30.0, 1.5 * summary["density"])), **second}
-    values = {
-        key: (np.geomspace if high >= 100 * low > 0 else np.linspace)(low, high, count).tolist()
-        for (key, (low, high)), count in zip(axes.items(), (30, 12), strict=True)
-    }
-    curves = cache(lambda: economy_curves(scenario, highest))
-    diagram = cache(lambda: phase_diagram(scenario, values))
-    if ranges:
-        diagram()  # now, so that a bad --phase is refused before any file is replaced
-    return [
-        lambda: draw.production_figure(curves()),
-        lambda: draw.wage_figure(curves()),
-        lambda: draw.diffusion_figure(curves(), summary["negative_bands"]),
-        lambda: draw.dispersion_figure(summary["dispersion"]),
-        lambda: draw.phase_figure(diagram()),
-    ]
+    phases = drawn(scenario, view="phase_diagram")
+    if ranges:  # now, so that a bad --phase is refused before any file is replaced
+        phases = drawn(phase_diagram(scenario, phase_values(scenario, ranges)))
+    curves = (drawn(scenario, view=name) for name in ("production", "wage", "effective_diffusion"))
+    return [*curves, drawn(summary), phases]
 
 
 @click.command(epilog=options.SCENARIO_HELP)
@@ -169,13 +151,9 @@ def stationary(
     if not output:
         show(found, as_json, stationary_text)
         return
-    from agglo.figures.snapshots import state_figure
-    from agglo.figures.theory import branch_figure
-
-    result, title = state.as_result(), f"Stationary state ({state.stability})"
-    pictures = {paths[2]: lambda: state_figure(result, title)}
+    result, pictures = state.as_result(), {paths[2]: drawn(state)}
     if branch is not None:
-        pictures[paths[4]] = lambda: branch_figure(
+        pictures[paths[4]] = lambda: agglo.plot(
             branch, compare.uniform_branches(scenario, *limits, key)
         )
     elif left := [str(path) for path in paths_in(output, _BRANCH_FILES) if path.exists()]:

@@ -5,9 +5,10 @@ from pathlib import Path
 import click
 
 from agglo.commands import options
-from agglo.commands.outputs import Picture, paths_in, show, write_pictures, writing_data
-from agglo.commands.terminal import ProgressBars, silence_dask
+from agglo.commands.outputs import Picture, drawn, paths_in, show, write_pictures, writing_data
+from agglo.commands.terminal import silence_dask
 from agglo.text.formatting import json_text
+from agglo.text.progress import ProgressBars
 from agglo.text.transitions import transition_text
 
 _FILES = ("transition.json", "survival.png", "escape.png")
@@ -81,12 +82,10 @@ def transition(
     summary = found.summary()
     pictures: dict[Path, Picture] = {}
     if paths:
-        from agglo.figures.transitions import escape_figure, survival_figure
-
         with writing_data(paths[:1], paths[1:]) as (numbers,):
             numbers.write_text(json_text(summary), "utf-8")
-        pictures[paths[1]] = lambda: survival_figure(found)
+        pictures[paths[1]] = drawn(found)
         if found.escape is not None:
-            pictures[paths[2]] = lambda: escape_figure(found)
+            pictures[paths[2]] = drawn(found, view="escape")
     show(summary, as_json, transition_text)
     write_pictures(pictures)

@@ -1,1 +1,5 @@
-"""Matplotlib figures. They draw results, and compute none."""
+"""Matplotlib figures of what the packages below have computed."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,13 +1,18 @@
 """Colours, panels and the curves that the report and the other figures share."""
 
+from typing import Any, cast
+
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from agglo.figures.style import Figure
 
 COLOUR_MAP = "viridis"
 # From Okabe and Ito's colour-blind-safe set.
 COLOURS = {"meanfield": "#000000", "particles": "#D55E00", "l": "#0072B2", "n": "#009E73"}
+# Green dots could not be told from blue ones. A field beside dots is in shades of their colour.
+DOT_COLOURS, INKS = {"l": "#0072B2", "n": "#E69F00"}, {"l": "Blues", "n": "YlOrBr"}
 
 _LEAST_SHARE_RANGE = 0.05  # so that a constant share looks constant
 
@@ -16,6 +21,26 @@ def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(4 + 3 * count, 4.8 if count == 1 else 4), layout="constrained")
     figure.suptitle(title)
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def panel(
+    title: str, ax: Axes | None, size: tuple[float, float] | None = None
+) -> tuple[Figure, Axes]:
+    """A figure of one panel, or else the caller's."""
+    if ax is None:
+        figure, (axes,) = panels(1, title)
+        figure.set_size_inches(size or tuple(figure.get_size_inches()))
+        return figure, axes
+    ax.set_title(title, fontsize=10)
+    return cast(Figure, ax.figure.figure), ax
+
+
+def legend_below(axes: Axes, ax: Axes | None, **style: Any) -> None:
+    """Under a figure of our own. In the caller's panel `ax` it stays within."""
+    if ax is None:
+        axes.figure.legend(loc="outside lower center", frameon=False, **style)
+    else:
+        axes.legend(**style | {"fontsize": 7, "ncols": 1})
 
 
 def draw_share(

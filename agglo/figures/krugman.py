@@ -6,11 +6,11 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from agglo.figures.charts import COLOURS, panels
+from agglo.figures.charts import COLOURS, legend_below, panel, panels
 from agglo.figures.studies import draw_estimates
+from agglo.figures.style import Figure
 from agglo.text.krugman import RUNG_LABELS, law_name
 from compare.krugman.ring import Outcome
 from compare.krugman.two_regions import Thresholds
@@ -40,6 +40,13 @@ def draw_two_rungs(axes: Axes, found: xr.Dataset, before: str, after: str) -> No
     for rung, style in ((before, "-"), (after, "--")):
         axes.plot([], [], style, color="black", label=RUNG_LABELS[rung])
     axes.set_ylim(0, min(1.02, 1.35 * float(found.share.max())))
+
+
+def rung_figure(found: xr.Dataset, ax: Axes | None = None) -> Figure:
+    figure, axes = panel(f"{RUNG_LABELS[found.attrs['rung']]}. A colour is a region.", ax)
+    draw_shares(axes, found.share if "time" in found.dims else found.share.expand_dims("time"))
+    axes.set_ylim(bottom=0)
+    return figure
 
 
 def ladder_figure(found: xr.Dataset) -> Figure:
@@ -128,8 +135,8 @@ def limit_figure(found: xr.Dataset) -> Figure:
     return figure
 
 
-def tomahawk_figure(found: Thresholds, costs: xr.DataArray) -> Figure:
-    figure, (axes,) = panels(1, f"Two regions, with σ = {found.sigma:g} and μ = {found.mu:g}")
+def tomahawk_figure(found: Thresholds, costs: xr.DataArray, ax: Axes | None = None) -> Figure:
+    figure, axes = panel(f"Two regions, with σ = {found.sigma:g} and μ = {found.mu:g}", ax)
     points = {"break": found.break_point, "sustain": found.sustain_point}
     known = max(point or 1.0 for point in points.values())
     end = 3.0 if known == 1 else 1 + 1.4 * (known - 1)
@@ -151,7 +158,7 @@ def tomahawk_figure(found: Thresholds, costs: xr.DataArray) -> Figure:
                 label=f"{name} point, {point:.5g}",
             )
     axes.set(xlabel="transport cost T", ylabel="share λ of one region", xlim=(1, end))
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    legend_below(axes, ax, ncols=4, fontsize=9)
     return figure
 
 
@@ -170,18 +177,34 @@ def draw_cities(axes: Axes, shares: Sequence[float]) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=12, prune="both"))
 
 
+def modes_figure(rates: xr.DataArray, ax: Axes | None = None) -> Figure:
+    figure, axes = panel("Krugman's ring", ax)
+    draw_modes(axes, rates)
+    return figure
+
+
+def outcomes_figure(outcomes: Sequence[Outcome], ax: Axes | None = None) -> Figure:
+    figure, axes = panel("Krugman's ring", ax)
+    _draw_outcomes(axes, outcomes)
+    return figure
+
+
+def _draw_outcomes(axes: Axes, outcomes: Sequence[Outcome]) -> None:
+    value, low, high = np.array([outcome.part for outcome in outcomes]).T
+    names = [outcome.name for outcome in outcomes]
+    axes.barh(names, value, xerr=[value - low, high - value], color="silver", capsize=3)
+    axes.set(xlabel=f"part of {sum(outcome.count for outcome in outcomes)} random starts")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.invert_yaxis()
+
+
 def ring_figure(rates: xr.DataArray, outcomes: Sequence[Outcome]) -> Figure:
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     figure.suptitle("Krugman's ring")
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 2])[:, 0]
     left, right = above.subplots(1, 2)
     draw_modes(left, rates)
-    value, low, high = np.array([outcome.part for outcome in outcomes]).T
-    names = [outcome.name for outcome in outcomes]
-    right.barh(names, value, xerr=[value - low, high - value], color="silver", capsize=3)
-    right.set(xlabel=f"part of {sum(outcome.count for outcome in outcomes)} random starts")
-    right.xaxis.set_major_formatter(PercentFormatter(1))
-    right.invert_yaxis()
+    _draw_outcomes(right, outcomes)
     examples = outcomes[:_MOST_EXAMPLES]
     for axes, outcome in zip(
         below.subplots(1, len(examples), squeeze=False)[0], examples, strict=True

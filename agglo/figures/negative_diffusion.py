@@ -1,50 +1,49 @@
 """Maps of the effective diffusion coefficient in a result."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 from matplotlib.colors import CenteredNorm
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import SubFigure
 
 from agglo.figures.charts import COLOURS, draw_share
-from agglo.figures.snapshots import draw_map, pick_frames, pick_replica, replica_name
+from agglo.figures.snapshots import draw_map
+from agglo.figures.style import Figure
 from compare import effective_diffusion, negative_regions
 from compare.observables.summaries import band
 from compare.theory.negative_bands import Definition
 from economy import scenario_of
+from economy.arrays import Floats
 
 SYMBOLS = {"paper": "D_eff", "consistent": "D_ρ"}
 
 
-def draw_negative(
-    result: xr.Dataset,
-    path: Path,
-    kind: str,
+def negative_figure(
+    results: dict[str, xr.Dataset],
+    shown: dict[str, xr.Dataset],
+    times: Floats,
     definition: Definition,
-    times: Sequence[float],
-    replica: int | None,
-) -> None:
-    """Write maps at a few times, above the negative area over time."""
-    frames, solver = pick_frames(result, times, kind), result.attrs["solver"]
-    picked = pick_replica(result, replica)
-    label = "mean field" if solver == "meanfield" else f"particles, replica {replica_name(picked)}"
-    rows = {label: negative_frames(picked, frames, definition)}
-    figure = Figure(figsize=(max(7, 2.6 * len(frames) + 1.2), 5.8), layout="constrained")
-    above, below = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    draw_maps(above, rows, scenario_of(result).space.lengths, definition)
-    areas = {solver: band(effective_diffusion(result, definition).negative_area)}
+) -> Figure:
+    """Maps of the `shown` runs, by label, above the negative area of the results over time."""
+    rows = {label: negative_frames(run, times, definition) for label, run in shown.items()}
+    size = max(7, 2.6 * len(times) + 1.2), 2.9 * (len(rows) + 1)
+    figure = Figure(figsize=size, layout="constrained")
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[len(rows), 1])[:, 0]
+    last = [*results.values()][-1]
+    draw_maps(above, rows, scenario_of(last).space.lengths, definition)
+    areas = {
+        solver: band(effective_diffusion(result, definition).negative_area)
+        for solver, result in results.items()
+    }
     quantity = f"share of space with {SYMBOLS[definition]} < 0"
-    draw_share(below.subplots(), areas, result.sizes.get("replica", 1), quantity)
-    figure.savefig(path, format=kind, dpi=130)
+    draw_share(below.subplots(), areas, last.sizes.get("replica", 1), quantity)
+    return figure
 
 
-def negative_frames(result: xr.Dataset, frames: list[int], definition: Definition) -> xr.Dataset:
-    chosen = result.isel(time=sorted(set(frames)))
+def negative_frames(result: xr.Dataset, times: Floats, definition: Definition) -> xr.Dataset:
+    chosen = result.sel(time=np.unique(times))
     found = effective_diffusion(chosen, definition)
     found["count"] = negative_regions(chosen, definition)["count"]
-    return found.sel(time=result.time[frames])
+    return found.sel(time=times)
 
 
 def draw_maps(

@@ -1,18 +1,20 @@
 """The figures of the replication."""
 
 import itertools
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 import economy
 from agglo.figures.charts import COLOUR_MAP, COLOURS, panels
 from agglo.figures.snapshots import draw_map
 from agglo.figures.studies import draw_estimates
+from agglo.figures.style import Figure
 from agglo.figures.theory import production_figure, wage_figure
 from agglo.text.replication import plain_number
 from compare.replication import Replication
@@ -23,18 +25,15 @@ _SHOWN = ("uphill, magnitude, zero", "as-printed, signed, plateau", "density 18"
 _SNAPSHOTS = (100, 500, 1000, 10_000)
 
 
-def replication_figures(found: Replication) -> list[Figure]:
+def drawings(found: Replication) -> list[Callable[..., Figure]]:
     """Figs. 1 to 5, the last frame of each case, the late state by scale, and the lifetimes."""
     curves = economy_curves(economy.load("paper"), 20)
     return [
-        production_figure(curves),
-        wage_figure(curves),
-        _snapshots(found, "l", "The employed (the paper's Fig. 3)"),
-        _snapshots(found, "n", "The unemployed (the paper's Fig. 4)"),
-        _shares(found),
-        _last_frames(found),
-        _by_scale(found),
-        _lifetimes(found),
+        partial(production_figure, curves),
+        partial(wage_figure, curves),
+        partial(_snapshots, found, "l", "The employed (the paper's Fig. 3)"),
+        partial(_snapshots, found, "n", "The unemployed (the paper's Fig. 4)"),
+        *(partial(draw, found) for draw in (_shares, _last_frames, _by_scale, _lifetimes)),
     ]
 
 

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
-from agglo.figures.charts import COLOURS, panels
+from agglo.figures.charts import COLOURS, legend_below, panel
+from agglo.figures.style import Figure
 from agglo.text.derivations import numbered
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -16,8 +17,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 _CLAIM_COLOURS = (COLOURS["n"], "#CC79A7", "#E69F00", "#56B4E9")
 
 
-def seeded_wave_figure(found: dict[str, Any]) -> Figure:
-    figure, (axes,) = panels(1, "A seeded long wave in the particles, at q = 0")
+def seeded_wave_figure(found: dict[str, Any], ax: Axes | None = None) -> Figure:
+    figure, axes = panel("A seeded long wave in the particles, at q = 0", ax)
     states = found["states"]
     densities = np.array([state["density"] for state in states])
     value, low, high = np.transpose([list(state["measured"].values()) for state in states])
@@ -51,5 +52,5 @@ def seeded_wave_figure(found: dict[str, Any]) -> Figure:
     bottom, top = max(min(known.min(), 0), -reach), min(max(known.max(), 0), reach)
     axes.set_ylim(bottom - 0.1 * (top - bottom), top + 0.1 * (top - bottom))
     axes.set(xlabel="density l + n", ylabel="−rate / K²", xlim=(0, 1.05 * densities.max()))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    legend_below(axes, ax, ncols=3)
     return figure

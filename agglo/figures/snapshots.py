@@ -1,89 +1,136 @@
-"""Pictures of one result: l and n at a few times, or animated."""
+"""Pictures of runs: fields and dots at a few times, as a space-time diagram, or animated."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from PIL import Image
 
-from agglo.figures.charts import COLOUR_MAP, COLOURS, draw_share
-from compare.observables.summaries import band
-from economy import InputError, scenario_of
+from agglo.figures.charts import (
+    COLOUR_MAP,
+    COLOURS,
+    DOT_COLOURS,
+    INKS,
+    draw_share,
+    legend_below,
+    panel,
+)
+from agglo.figures.style import Figure
+from agglo.text.formatting import dots_caption
+from compare.observables.dots import Dots
 from economy.arrays import Floats
+from economy.storage.positions import lots
+from economy.storage.results import MEANINGS
 
-_SNAPSHOTS, _MOST_SNAPSHOTS, _GIF_FRAMES = 4, 12, 100
-
-
-def draw_result(
-    result: xr.Dataset,
-    path: Path,
-    kind: str,
-    times: Sequence[float] = (),
-    replica: int | None = None,
-    cells: bool = False,
-) -> None:
-    """Write a picture of the `kind` png, pdf, svg or gif."""
-    frames = pick_frames(result, times, kind)
-    fields, title = _fields(result.isel(time=frames), replica, cells)
-    title += " (unfinished)" if result.attrs.get("unfinished") else ""
-    lengths = scenario_of(result).space.lengths
-    if kind == "gif":
-        _animate(fields, lengths, title, path)
-    else:
-        snapshot_figure(result, fields, lengths, title).savefig(path, format=kind, dpi=130)
+_UNCLIPPED = 0.98  # of the cells in every frame
 
 
-def spread_evenly(count: int, most: int) -> list[int]:
-    """Up to `most` of `count` indices, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
+class Scene(NamedTuple):
+    """What a picture shows. The fields, by time and place, and any dots have the same times."""
+
+    title: str
+    lengths: list[float]
+    fields: list[xr.DataArray]
+    dots: Dots | None = None
+    shares: dict[str, xr.Dataset] | None = None  # a band for each solver
+    replicas: int = 1
+
+    @property
+    def times(self) -> Floats:
+        return self.dots.times if self.dots else self.fields[0].time.to_numpy()
+
+    @property
+    def rows(self) -> list[xr.DataArray | Dots]:
+        return [*self.fields, *([self.dots] if self.dots else [])]
 
 
-def snapshot_figure(
-    result: xr.Dataset, fields: list[xr.DataArray], lengths: list[float], title: str
-) -> Figure:
-    columns = fields[0].sizes["time"]
-    figure = Figure(figsize=(max(7, 2.5 * columns + 1.2), 7.8), layout="constrained")
-    figure.suptitle(title)
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[2, 1])[:, 0]
-    grid = above.subplots(2, columns, sharex=True, sharey=True, squeeze=False)
-    scale = _scale(above, grid.ravel().tolist(), fields, lengths)
-    for row, field in zip(grid, fields, strict=True):
+def snapshot_figure(scene: Scene) -> Figure:
+    rows, columns = len(scene.rows), scene.times.size
+    size = max(8, 2.5 * columns + 1.2), 2.6 * (rows + 1) + 0.3 * bool(scene.dots)
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(scene.title)
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[rows, 1])[:, 0]
+    grid = above.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
+    scale = _scale(scene)
+    for row, shown in zip(grid, scene.rows, strict=True):
         for frame, axes in enumerate(row):
-            _panel(axes, field, lengths, scale)(frame)
+            _panel(axes, shown, scene, scale)(frame)
             axes.label_outer()
-    bands = {result.attrs["solver"]: band(result.employed_share)}
-    draw_share(below.subplots(), bands, result.sizes.get("replica", 1))
+    _explain(grid.tolist(), scene, scale)
+    draw_share(below.subplots(), scene.shares or {}, scene.replicas)
     return figure
 
 
-def state_figure(result: xr.Dataset, title: str) -> Figure:
-    """l and n of a mean field's only frame."""
-    fields, lengths = _fields(result, None, False)[0], scenario_of(result).space.lengths
-    figure, panels = _pair(fields, lengths, title)
-    for show in panels:
+def frame_figure(scene: Scene, ax: Axes | None = None, is_timed: bool = True) -> Figure:
+    """The scene's only frame, with a panel for each of its rows."""
+    if len(scene.rows) == 1:
+        figure, axes = panel(scene.title, ax, (6.4, 5.4))
+        row = [axes]
+    else:
+        figure = Figure(figsize=(4 * len(scene.rows), 3.9), layout="constrained")
+        figure.suptitle(scene.title)
+        row = list(figure.subplots(1, len(scene.rows)))
+    for show in _side_by_side(row, scene, ax):
         show(0)
-    for axes, field in zip(figure.axes, fields, strict=False):
+    for axes, field in zip(row, () if is_timed else scene.fields, strict=False):
         axes.set_title(field.long_name, fontsize=10)
+    _keep_title(ax, scene)
     return figure
 
 
-def _pair(
-    fields: list[xr.DataArray], lengths: list[float], title: str
-) -> tuple[Figure, list[Callable[[int], None]]]:
-    figure = Figure(figsize=(8, 3.9), dpi=90, layout="constrained")
-    figure.suptitle(title)
-    pair = list(figure.subplots(1, 2))
-    scale = _scale(figure, pair, fields, lengths)
-    return figure, [
-        _panel(axes, field, lengths, scale) for axes, field in zip(pair, fields, strict=True)
-    ]
+def space_time_figure(scene: Scene, ax: Axes | None = None) -> Figure:
+    """A ring's fields, with x across and time upwards, two to a row."""
+    if len(scene.fields) == 1:
+        figure, axes = panel(scene.title, ax)
+        grid = [axes]
+    else:
+        rows = len(scene.fields) // 2
+        figure = Figure(figsize=(10, 3.4 * rows + 3), layout="constrained")
+        figure.suptitle(scene.title)
+        above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[3 * rows, 2])[:, 0]
+        grid = above.subplots(rows, 2, sharex=True, sharey=True, squeeze=False).ravel().tolist()
+        draw_share(below.subplots(), scene.shares or {}, scene.replicas)
+    scale, times = _scale(scene), scene.times
+    spans = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    for axes, field in zip(grid, scene.fields, strict=True):
+        edges = np.linspace(0, scene.lengths[0], field.shape[1] + 1)
+        axes.pcolormesh(edges, spans, field, cmap=COLOUR_MAP, norm=scale, rasterized=True)
+        axes.set(xlabel="x", ylabel="time t")
+        axes.set_title(_name(field), fontsize=10)
+        if len(grid) > 1:
+            axes.label_outer()
+    _colour_bar(grid, scene.fields, scale, COLOUR_MAP)
+    _keep_title(ax, scene)
+    return figure
+
+
+def animation_frames(scene: Scene) -> Iterator[Image.Image]:
+    count = len(scene.rows) + bool(scene.shares)
+    figure = Figure(
+        figsize=(max(3.9 * count, 5.5), 4.1 + 0.4 * bool(scene.dots)), dpi=90, layout="constrained"
+    )
+    figure.suptitle(scene.title)
+    row = figure.subplots(1, count, squeeze=False)[0].tolist()
+    panels = _side_by_side(row[: len(scene.rows)], scene)
+    if scene.shares:
+        draw_share(row[-1], scene.shares, scene.replicas)
+        row[-1].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=8)
+        cursor = row[-1].axvline(0, color="grey", lw=1)
+        panels.append(lambda frame: cursor.set_xdata([scene.times[frame]]))
+    canvas = FigureCanvasAgg(figure)
+    for frame in range(scene.times.size):
+        for show in panels:
+            show(frame)
+        canvas.draw()
+        figure.set_layout_engine("none")  # or the panels would jitter with the title's width
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def draw_map(
@@ -98,7 +145,7 @@ def draw_map(
         origin="lower",
         extent=(0, lengths[0], 0, lengths[1]),
         interpolation="nearest",
-        aspect="equal" if max(lengths) <= 4 * min(lengths) else "auto",
+        aspect=_aspect(lengths),
     )
 
 
@@ -118,97 +165,123 @@ def draw_state(
     )
 
 
-def _animate(fields: list[xr.DataArray], lengths: list[float], title: str, path: Path) -> None:
-    figure, panels = _pair(fields, lengths, title)
-    canvas, images = FigureCanvasAgg(figure), []
-    for frame in range(fields[0].sizes["time"]):
-        for show in panels:
-            show(frame)
-        canvas.draw()
-        figure.set_layout_engine("none")  # or the panels would jitter with the title's width
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-    images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=120, loop=0)
+def ink_top(values: Floats) -> float:
+    """The end of a scale for frames by cell. Agents pile up in a few, which would hide the rest."""
+    by_frame = values.reshape(len(values), -1)
+    usual = max(np.quantile(by_frame, _UNCLIPPED, axis=1).max(), 3 * by_frame.mean(axis=1).max())
+    return float(min(usual, by_frame.max()) or 1)
 
 
-def _scale(
-    figure: Figure | SubFigure, panels: list[Axes], fields: list[xr.DataArray], lengths: list[float]
-) -> Normalize:
+def _side_by_side(
+    row: list[Axes], scene: Scene, ax: Axes | None = None
+) -> list[Callable[[int], None]]:
+    scale = _scale(scene)
+    panels = [
+        _panel(axes, shown, scene, scale) for axes, shown in zip(row, scene.rows, strict=True)
+    ]
+    _explain([[axes] for axes in row], scene, scale, ax)
+    return panels
+
+
+def _keep_title(ax: Axes | None, scene: Scene) -> None:
+    """It may carry a warning, and the caller's figure has no place for it above the panel."""
+    if ax is not None:
+        ax.set_title(f"{scene.title}\n{ax.get_title()}", fontsize=9)
+
+
+def _scale(scene: Scene) -> Normalize:
     """One scale for all panels. It starts at 0, so that a flat field looks flat."""
-    scale = Normalize(0, max(float(field.max()) for field in fields))
-    if len(lengths) == 2:
-        figure.colorbar(ScalarMappable(scale, COLOUR_MAP), ax=panels, label=fields[0].units)
-    return scale
+    top = ink_top if scene.dots and len(scene.lengths) == 2 else np.max
+    return Normalize(0, max((float(top(field.to_numpy())) for field in scene.fields), default=1))
+
+
+def _explain(
+    rows: list[list[Axes]], scene: Scene, scale: Normalize, ax: Axes | None = None
+) -> None:
+    """Colour bars for the fields, and a legend for the dots."""
+    if len(scene.lengths) == 2 and scene.dots:
+        for row, field in zip(rows, scene.fields, strict=False):
+            _colour_bar(row, [field], scale, INKS[_symbol(field)])
+    elif len(scene.lengths) == 2:
+        _colour_bar([axes for row in rows for axes in row], scene.fields, scale, COLOUR_MAP)
+    if scene.dots:
+        marks = [Line2D([], [], ls="", marker="o", color=colour) for colour in DOT_COLOURS.values()]
+        style: dict[str, Any] = {"title": f"particles: {dots_caption(scene.dots)}", "ncols": 2}
+        style |= {"handles": marks, "labels": [*MEANINGS.values()], "title_fontsize": "small"}
+        legend_below(rows[-1][0], ax, fontsize="small", **style)
+
+
+def _colour_bar(
+    panels: list[Axes], fields: list[xr.DataArray], scale: Normalize, colours: str
+) -> None:
+    is_clipped = max(float(field.max()) for field in fields) > (scale.vmax or 0)
+    panels[0].figure.colorbar(
+        ScalarMappable(scale, colours),
+        ax=panels,
+        label=fields[0].attrs.get("units"),
+        extend="max" if is_clipped else "neither",
+        panchor=False,
+    )
 
 
 def _panel(
-    axes: Axes, field: xr.DataArray, lengths: list[float], scale: Normalize
+    axes: Axes, shown: xr.DataArray | Dots, scene: Scene, scale: Normalize
 ) -> Callable[[int], None]:
     """Set up a panel, and return the function that shows a frame in it."""
-    values: Floats = field.to_numpy()
-    name = str(field.name)[0]
-    if len(lengths) == 1:
-        edges = np.linspace(0, lengths[0], values.shape[1] + 1)
-        steps = axes.stairs(values[0], edges, fill=True, color=COLOURS[name])
-        axes.set(
-            xlim=(0, lengths[0]), ylim=(0, 1.05 * (scale.vmax or 1)), xlabel="x", ylabel=field.units
-        )
+    if isinstance(shown, Dots):
+        name, update = "particles", _dots_panel(axes, shown, scene.lengths)
     else:
-        image = draw_map(axes, values[0], lengths, COLOUR_MAP, scale)
+        name, update = _name(shown), _field_panel(axes, shown, scene, scale)
 
     def show(frame: int) -> None:
-        if len(lengths) == 1:
-            steps.set_data(values[frame])
-        else:
-            image.set_data(values[frame].T)
-        axes.set_title(f"{field.long_name} {name}, t = {float(field.time[frame]):g}", fontsize=10)
+        update(frame)
+        axes.set_title(f"{name}, t = {scene.times[frame]:g}", fontsize=10)
 
     return show
 
 
-def pick_frames(result: xr.Dataset, times: Sequence[float], kind: str) -> list[int]:
-    """The frames at these times, or by default as many as suit this kind of picture."""
-    if kind != "gif" and len(times) > _MOST_SNAPSHOTS:
-        raise InputError(f"A still picture holds up to {_MOST_SNAPSHOTS} times.")
-    saved = result.time.to_numpy()
-    frames = [int(np.abs(saved - t).argmin()) for t in times]
-    for t, frame in zip(times, frames, strict=True):
-        if not np.isclose(saved[frame], t, rtol=1e-6, atol=0):
-            raise InputError(
-                f"No frame was saved at t = {t:g}. The nearest is {saved[frame]:.10g}."
-            )
-    return frames or spread_evenly(saved.size, _GIF_FRAMES if kind == "gif" else _SNAPSHOTS)
+def _field_panel(
+    axes: Axes, field: xr.DataArray, scene: Scene, scale: Normalize
+) -> Callable[[int], None]:
+    values, symbol, length = field.to_numpy(), _symbol(field), scene.lengths[0]
+    if len(scene.lengths) == 2:
+        colours = INKS[symbol] if scene.dots else COLOUR_MAP
+        image = draw_map(axes, values[0], scene.lengths, colours, scale)
+        return lambda frame: image.set_data(values[frame].T)
+    colour = (DOT_COLOURS if scene.dots else COLOURS)[symbol]
+    edges = np.linspace(0, length, values.shape[1] + 1)
+    steps = axes.stairs(values[0], edges, fill=True, color=colour)
+    axes.set(xlim=(0, length), ylim=(0, 1.05 * (scale.vmax or 1)), xlabel="x")
+    axes.set_ylabel(field.attrs.get("units", ""))
+    return lambda frame: steps.set_data(values[frame])
 
 
-def _fields(result: xr.Dataset, replica: int | None, cells: bool) -> tuple[list[xr.DataArray], str]:
-    """l and n by time and place, and a title that says what they are."""
-    scenario = scenario_of(result)
-    result = pick_replica(result, replica)
-    if result.attrs["solver"] == "meanfield":
-        # Averages would hide the patterns at the grid scale that point sensing makes, and
-        # the shapes that a range leaves free of the boxes.
-        cells = cells or scenario.sensing != "box"
-        title = f"Mean field, {scenario.sensing_label}, by {'cell' if cells else 'box'}"
-        if result.attrs.get("grid_dependent"):
-            title += " (depends on the grid)"
-        return [result[f"{name}_cell" if cells else name] for name in "ln"], title
-    if cells:
-        raise InputError("--cells is for mean-field results, and these are particles.")
-    title = f"Particles at scale {scenario.particles.scale}, replica {replica_name(result)}"
-    return [result.l, result.n], title
+def _dots_panel(axes: Axes, dots: Dots, lengths: list[float]) -> Callable[[int], None]:
+    size = float(np.clip(3500 / max(dots.frames[0].shape[1], 1), 0.4, 16))
+    cloud = axes.scatter([], [], s=size, lw=0, rasterized=size < 2)
+    colours = to_rgba_array([DOT_COLOURS["n"], DOT_COLOURS["l"]])
+    axes.set(xlim=(0, lengths[0]), xlabel="x")
+    if len(lengths) == 2:
+        axes.set(ylim=(0, lengths[1]), ylabel="y", aspect=_aspect(lengths))
+    else:
+        axes.set(ylim=(0, 1), yticks=[], ylabel="spread out at random")
+
+    def update(frame: int) -> None:
+        # In no order, so that neither kind lies on top of the other.
+        shown = dots.frames[frame][:, np.argsort(lots(dots.frames[frame]) % 1009, kind="stable")]
+        cloud.set_offsets(shown[:2].T)
+        cloud.set_facecolor(colours[shown[2].astype(int)])
+
+    return update
 
 
-def pick_replica(result: xr.Dataset, replica: int | None) -> xr.Dataset:
-    if "replica" not in result.dims:
-        if replica is not None:
-            raise InputError("--replica is for particle results, and this is a mean field.")
-        return result
-    held = result.replica.to_numpy().tolist()
-    if replica is not None and replica not in held:
-        is_range = held == list(range(held[0], held[-1] + 1))
-        wanted = f"from {held[0]} to {held[-1]}" if is_range else f"one of {held}"
-        raise InputError(f"--replica must be {wanted}, not {replica}.")
-    return result.isel(replica=0 if replica is None else held.index(replica))
+def _aspect(lengths: list[float]) -> Literal["equal", "auto"]:
+    return "equal" if max(lengths) <= 4 * min(lengths) else "auto"
 
 
-def replica_name(picked: xr.Dataset) -> str:
-    return str(picked.replica.item()) if "replica" in picked.coords else "unknown"
+def _symbol(field: xr.DataArray) -> str:
+    return str(field.name)[0]
+
+
+def _name(field: xr.DataArray) -> str:
+    return f"{field.attrs.get('whose') or MEANINGS[_symbol(field)]} {_symbol(field)}"

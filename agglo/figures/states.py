@@ -9,13 +9,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import AsinhNorm
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from agglo.figures.charts import COLOUR_MAP
 from agglo.figures.snapshots import draw_state
+from agglo.figures.style import Figure
 from compare.observables.families import KINDS, kind_of
 from compare.states.diagram import Diagram
 from compare.states.findings import Search

@@ -6,9 +6,9 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from agglo.figures.charts import COLOURS, panels
+from agglo.figures.charts import COLOURS, legend_below, panel
+from agglo.figures.style import Figure
 from compare.intervals import Estimate
 from compare.studies.convergence import EXPECTED_EXPONENT
 
@@ -16,9 +16,8 @@ _MATCH = 0.05  # the band that is drawn about the prediction
 _FLOORS = {"grid": COLOURS["n"], "particle step": "#CC79A7", "mean-field step": "grey"}
 
 
-def convergence_figure(found: xr.Dataset) -> Figure:
-    figure, (axes,) = panels(1, "Particles against the mean field")
-    figure.set_size_inches(7.5, 6)
+def convergence_figure(found: xr.Dataset, ax: Axes | None = None) -> Figure:
+    figure, axes = panel("Particles against the mean field", ax, (7.5, 6))
     scales, errors, bias = found.scale, found.error.sel(estimate="value"), found.bias
     draw_estimates(axes, scales, found.error, color=COLOURS["particles"], label="error of one run")
     if found.fitted.any() and np.isfinite(found.fit).all():
@@ -58,7 +57,7 @@ def convergence_figure(found: xr.Dataset) -> Figure:
     axes.set_ylim(bottom, 3 * max(float(errors.max()), bottom))
     axes.set_yscale("log")
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    legend_below(axes, ax, ncols=2, fontsize=9)
     return figure
 
 

@@ -1,9 +1,21 @@
 """How far a user's matplotlibrc reaches. A figure must be both built and saved within a style."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import matplotlib.figure
 import matplotlib.style
+
+
+class Figure(matplotlib.figure.Figure):
+    """Jupyter shows a figure only once pyplot has chosen a backend, unless it shows itself."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        with file_style():
+            self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
 
 
 @contextmanager

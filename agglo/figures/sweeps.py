@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, SymLogNorm
-from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
 from agglo.figures.charts import COLOUR_MAP, COLOURS, panels
+from agglo.figures.style import Figure
 from compare.sweeps.boundary import Boundary
 
 _SHOWN = ("agglomeration", "employed_share")

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
-from matplotlib.figure import Figure
 
-from agglo.figures.charts import COLOURS, panels
+from agglo.figures.charts import COLOURS, legend_below, panel, panels
 from agglo.figures.states import draw_marks
+from agglo.figures.style import Figure
 
 _L = "employed density l"
 _SENSINGS = {
@@ -22,9 +22,9 @@ _SENSINGS = {
 _BLUE, _ORANGE = COLOURS["l"], COLOURS["particles"]
 
 
-def production_figure(curves: xr.Dataset) -> Figure:
+def production_figure(curves: xr.Dataset, ax: Axes | None = None) -> Figure:
     """The paper's Fig. 1."""
-    figure, (axes,) = panels(1, _title("Production", 1, curves))
+    figure, axes = panel(_title("Production", 1, curves), ax)
     _with_and_without(axes, curves, "output", "output Y")
     return figure
 
@@ -43,8 +43,13 @@ def wage_figure(curves: xr.Dataset) -> Figure:
     return figure
 
 
-def diffusion_figure(curves: xr.Dataset, bands: Mapping[str, Any]) -> Figure:
-    figure, row = panels(len(bands), "Effective diffusion")
+def diffusion_figure(
+    curves: xr.Dataset, bands: Mapping[Any, Any], ax: Axes | None = None
+) -> Figure:
+    if len(bands) > 1:
+        figure, row = panels(len(bands), "Effective diffusion")
+    else:
+        figure, *row = panel("Effective diffusion", ax)
     labels = {"paper": "D_eff, the paper's eq. 23", "consistent": "D_ρ, the consistent limit"}
     highest = float(curves.l[-1])
     for axes, name in zip(row, bands, strict=True):
@@ -88,16 +93,15 @@ def dispersion_figure(relations: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def phase_figure(phases: xr.Dataset) -> Figure:
+def phase_figure(phases: xr.Dataset, ax: Axes | None = None) -> Figure:
     at_q = f", q = {phases.attrs['q']:g}" if "q" in phases.attrs else ""
-    figure, (axes,) = panels(
-        1, f"Stability of the uniform state: {_SENSINGS[phases.sensing][0]}{at_q}"
-    )
+    title = f"Stability of the uniform state: {_SENSINGS[phases.sensing][0]}{at_q}"
+    figure, axes = panel(title, ax)
     x, y = (phases[dim] for dim in phases.growth_rate.dims)
     rates, errors = phases.growth_rate.to_numpy().T, phases.growth_error.to_numpy().T
     reach = float(np.abs(rates).max()) or 1.0
     mesh = axes.pcolormesh(_edges(x), _edges(y), rates, cmap="RdBu_r", norm=CenteredNorm(0, reach))
-    figure.colorbar(mesh, label="fastest growth rate")
+    axes.figure.colorbar(mesh, ax=axes, label="fastest growth rate")
     X, Y = np.meshgrid(x, y)
     marks = {
         "no uniform state is stable": (rates > errors, "."),
@@ -108,13 +112,26 @@ def phase_figure(phases: xr.Dataset) -> Figure:
         if where.any():
             axes.plot(X[where], Y[where], marker, color="black", ms=3, label=label)
     if axes.lines:
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        legend_below(axes, ax, ncols=2)
     axes.set(xlabel=x.name, ylabel=y.name, xscale=_spacing(x), yscale=_spacing(y))
     return figure
 
 
-def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
-    figure, (axes,) = panels(1, "Stationary states")
+def branch_figure(
+    branch: xr.Dataset | None, uniform: xr.Dataset | None, ax: Axes | None = None
+) -> Figure:
+    figure, axes = panel("Stationary states", ax)
+    if uniform is not None:
+        _draw_uniform(axes, uniform)
+    if branch is not None:
+        _draw_patterned(axes, branch)
+    key = next(found for found in (branch, uniform) if found is not None).key
+    axes.set(xlabel=key, ylabel="highest l of any box", ylim=(0, None))
+    legend_below(axes, ax, ncols=3, fontsize=9)
+    return figure
+
+
+def _draw_uniform(axes: Axes, uniform: xr.Dataset) -> None:
     stable = uniform.stability == "stable"
     for where, face, name in ((stable, "black", "stable"), (~stable, "white", "not stable")):
         if where.any():
@@ -128,6 +145,9 @@ def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
                 mfc=face,
                 label=f"uniform, {name}",
             )
+
+
+def _draw_patterned(axes: Axes, branch: xr.Dataset) -> None:
     stable = (branch.stability == "stable").to_numpy()
     # Each unstable stretch reaches the stable point next to it, so that the curve has no gaps.
     others = np.convolve(~stable, np.ones(3))[1:-1] > 0
@@ -143,10 +163,6 @@ def branch_figure(branch: xr.Dataset, uniform: xr.Dataset) -> Figure:
                 label=f"patterned, {name}",
             )
     draw_marks(axes, branch, "highest_l")
-    axes.set(xlabel=branch.key, ylabel="highest l of any box")
-    axes.set_ylim(bottom=0)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    return figure
 
 
 def _title(subject: str, number: int, curves: xr.Dataset) -> str:

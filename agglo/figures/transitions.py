@@ -1,21 +1,26 @@
 """Figures of a waiting time: the survival curve, and frames along an escape."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
-from agglo.figures.charts import COLOUR_MAP, COLOURS, panels
-from agglo.figures.snapshots import draw_state, spread_evenly
+from agglo.figures.charts import COLOUR_MAP, COLOURS, panel, panels
+from agglo.figures.snapshots import draw_state
+from agglo.figures.style import Figure
 from agglo.text.transitions import waiting_words
 from compare.transitions.study import Transition
+from economy.arrays import spread_evenly
 
 _FRAMES = 6
 
 
-def survival_figure(found: Transition) -> Figure:
+def survival_figure(found: Transition, ax: Axes | None = None) -> Figure:
     title = f"Until {found.condition.strip()}: {waiting_words(found.mean_time._asdict())}"
-    figure, (axes, *others) = panels(1 + bool(found.chances), title)
+    if found.chances:
+        figure, (axes, *others) = panels(2, title)
+    else:
+        (figure, axes), others = panel(title, ax), []
     if found.survival is not None:
         times, (value, low, high) = found.survival.time.to_numpy(), found.mean_time
         if found.method == "plain":

@@ -1,18 +1,14 @@
 """The comparison as one HTML page that needs no other file and no network."""
 
-import base64
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
-import matplotlib
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from agglo.figures.charts import (
-    COLOUR_MAP,
     draw_counts,
     draw_distance,
     draw_ranks,
@@ -21,11 +17,11 @@ from agglo.figures.charts import (
     draw_verdicts,
 )
 from agglo.figures.negative_diffusion import SYMBOLS, draw_maps, negative_frames
-from agglo.figures.snapshots import spread_evenly
-from agglo.figures.style import page_style
+from agglo.figures.style import Figure, page_style
+from agglo.pages import reels
 from agglo.pages.templating import embedded, template
-from agglo.text.formatting import percent, percent_range
-from agglo.text.verdict import MEASURE_LABELS
+from agglo.plotting.entry import plot
+from agglo.text.verdict import HEADINGS, plain_finding, plain_reason
 from compare import Comparison, effective_diffusion, employment_regions, structure_factor
 from compare.observables.negative_diffusion import CENTRE_FACTOR
 from compare.observables.settling import (
@@ -38,11 +34,16 @@ from compare.observables.settling import (
 from compare.observables.summaries import band
 from compare.theory.negative_bands import definitions_for
 from compare.verdict.deviations import MEAN_MEASURES, PATTERN_MEASURES
-from economy import to_toml
+from compare.verdict.wording import MEASURE_LABELS
+from economy import InputError, Scenario, to_toml
+from economy.arrays import spread_evenly
+from economy.display import percent, percent_range
+from economy.inputs.toml_writer import toml_value
+from economy.paths import expanded
+from economy.storage.safe_writing import replacing
 
-_MOST_REPLICAS = 4  # shown one by one; the mean is of all
-_MOST_VALUES = 4_000_000  # about 21 MB of page
-_PLOT_AREA = (0.115, 0.14, 0.84, 0.72)  # left, bottom, width, height: the time cursor needs these
+# Left, bottom, width and height. The time cursor needs those of the share.
+_PLOT_AREA, _SHARE_AREA = (0.115, 0.14, 0.84, 0.72), (0.16, 0.13, 0.79, 0.73)
 
 _READINGS = {
     "uphill": "Migrants climb the wage gradient, as the paper's prose says.",
@@ -52,6 +53,39 @@ _READINGS = {
     "zero": "Below l = 1 the wage falls in a straight line to 0.",
     "plateau": "Below l = 1 the wage stays at w(1).",
 }
+
+
+def report(
+    comparison: Comparison,
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    settings: Sequence[str] = (),
+) -> None:
+    """Write the comparison as one HTML file that works offline.
+
+    `name` heads the page, and is by default the preset's. `settings` are listed as changes to it.
+    A file that is there is replaced only by a whole one.
+    """
+    if not isinstance(comparison, Comparison):
+        raise InputError(
+            f"A report is of a comparison, not a {type(comparison).__name__}. "
+            "agglo.compare(...) makes one."
+        )
+    if expanded(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} must end in .html.")
+    if name is None:
+        name, settings = comparison.scenario.preset, settings or _changes(comparison.scenario)
+    page = render_report(comparison, name, settings)
+    with replacing(expanded(path)) as draft:
+        draft.write_text(page, "utf-8", "replace")
+
+
+def _changes(scenario: Scenario) -> list[str]:
+    preset = Scenario(preset=scenario.preset)
+    keys = [f"{name}.{key}" for name, keys in scenario.keys_by_section().items() for key in keys]
+    changed = [key for key in keys if scenario.value(key) != preset.value(key)]
+    return [f"{key}={toml_value(scenario.value(key))}" for key in changed]
 
 
 @page_style()
@@ -66,28 +100,34 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         for solver, result in results.items()
     }
     late = {solver: late_state(result) for solver, result in results.items()}
+    summary = comparison.summary()
     return template("report.html", percent=percent, percent_range=percent_range).render(
         name=name,
         settings=settings,
         scenario=scenario,
         toml=to_toml(scenario),
         readings=[(key, value, _READINGS[value]) for key, value in scenario.reading],
-        summary=comparison.summary(),
+        summary=summary,
+        heading=HEADINGS[summary["verdict"]],
+        finding=plain_finding(summary),
+        reason=plain_reason(summary),
         field=field.attrs,
         agents=agents.attrs,
         units=field.l.units,
         saved_frames=field.sizes["time"],
-        maps=_maps(comparison),
+        show=reels.show(comparison),
+        maps=reels.maps(comparison),
+        space_time=_space_time(comparison),
         limits={
             "field": FIELD_CHANGE,
             "share": SHARE_CHANGE,
             "contrast": CONTRAST_CHANGE,
             "centre": CENTRE_FACTOR,
         },
-        plot_area=_PLOT_AREA,
+        share_area=_SHARE_AREA,
         measure_labels=MEASURE_LABELS,
         **_agreement_charts(comparison),
-        share_chart=_chart(lambda axes: draw_share(axes, bands, replicas)),
+        share_chart=_share_chart(bands, replicas),
         area_chart=_chart(
             lambda axes: draw_share(
                 axes, areas, replicas, f"share of space with {SYMBOLS[definition]} < 0"
@@ -122,33 +162,9 @@ def _agreement_charts(comparison: Comparison) -> dict[str, str]:
     return charts
 
 
-def _maps(comparison: Comparison) -> dict[str, Any]:
-    """What the page's script needs to draw l and n at each time."""
-    agents, space = comparison.particles[["l", "n"]], comparison.scenario.space
-    replicas = agents.sizes["replica"]
-    views = {f"replica {i}": agents.isel(replica=i) for i in range(min(replicas, _MOST_REPLICAS))}
-    if replicas > 1:
-        views[f"mean of {replicas} replicas"] = agents.mean("replica")
-    per_frame = 2 * (1 + len(views)) * int(np.prod(space.boxes))
-    frames = spread_evenly(agents.sizes["time"], max(2, _MOST_VALUES // per_frame))
-
-    def packed(result: xr.Dataset) -> dict[str, str]:
-        return {
-            name: _base64(result[name][frames].to_numpy().astype("<f4").tobytes()) for name in "ln"
-        }
-
-    colours = matplotlib.colormaps[COLOUR_MAP](np.arange(256), bytes=True)[:, :3]
-    return {
-        "times": agents.time[frames].to_numpy().tolist(),
-        "boxes": space.boxes,
-        "colours": colours.tolist(),
-        "meanfield": packed(comparison.meanfield),
-        "particles": [{"label": label, **packed(view)} for label, view in views.items()],
-    }
-
-
 def _negative_maps(comparison: Comparison) -> str:
-    frames = spread_evenly(comparison.meanfield.sizes["time"], 4)
+    times = comparison.meanfield.time.to_numpy()
+    frames = times[spread_evenly(times.size, 4)]
     definition = definitions_for(comparison.scenario)[0]
     rows = {
         "mean field": negative_frames(comparison.meanfield, frames, definition),
@@ -163,11 +179,31 @@ def _negative_maps(comparison: Comparison) -> str:
     return embedded(figure)
 
 
+def _space_time(comparison: Comparison) -> str:
+    return embedded(plot(comparison)) if len(comparison.scenario.space.boxes) == 1 else ""
+
+
+def _share_chart(bands: dict[str, xr.Dataset], replicas: int) -> str:
+    figure = Figure(figsize=(5, 3.7))
+    axes = figure.add_axes(_SHARE_AREA)
+    draw_share(axes, bands, replicas)
+    labels = ["equations", "agents" + f", mean of {replicas} runs" * (replicas > 1)]
+    labels += ["range of the runs"] * (replicas > 1)
+    handles = axes.get_legend_handles_labels()[0]
+    axes.legend(
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(-0.1, 1),
+        ncols=2,
+        frameon=False,
+        fontsize=9,
+    )
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return embedded(figure)
+
+
 def _chart(draw: Callable[[Axes], None]) -> str:
     figure = Figure(figsize=(6.2, 3.5))
     draw(figure.add_axes(_PLOT_AREA))
     return embedded(figure)
-
-
-def _base64(content: bytes) -> str:
-    return base64.b64encode(content).decode("ascii")

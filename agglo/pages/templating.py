@@ -8,6 +8,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+_LARGEST_DRAWING = 150_000  # bytes. Curves of very many points are smaller as pixels
+
 
 def template(name: str, **filters: Callable[..., Any]) -> jinja2.Template:
     """In HTML, whatever is filled in stays text."""
@@ -28,4 +30,8 @@ def embedded(figure: Figure, **options: Any) -> str:
     picture = io.BytesIO()
     # With no date, the same run gives the same page.
     figure.savefig(picture, format="svg", metadata={"Date": None}, **options)
-    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode('ascii')}"
+    kind = "svg+xml"
+    if picture.tell() > _LARGEST_DRAWING:
+        picture, kind = io.BytesIO(), "png"
+        figure.savefig(picture, format=kind, **options | {"dpi": 1300 / figure.get_figwidth()})
+    return f"data:image/{kind};base64,{base64.b64encode(picture.getvalue()).decode('ascii')}"

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from agglo.text.formatting import table, wrapped
+from compare.derivations.rows import CAUTION
+from compare.derivations.wording import RIGHT, claim_words, settings_text
+from economy.display import table, wrapped
 
 _PARTS = {
     "The model": ("Y", "phi", "k_plus", "k_minus", "dl_dt", "dn_dt"),
@@ -25,7 +27,7 @@ def derive_text(found: dict[str, Any]) -> str:
         for name in names:
             text = found["formulas"][name]["text"].replace("], [", "],\n" + " " * 12 + "[")
             lines.append(f"  {_LEFT.get(name, f'{name} = ')}{text}")
-    lines += ["", f"In this scenario {_settings(found['values'])}.", ""]
+    lines += ["", f"In this scenario {settings_text(found['values'])}.", ""]
     return "\n".join(lines[1:] + _notes(found["notes"]))
 
 
@@ -62,54 +64,11 @@ def _parts(found: dict[str, Any]) -> dict[str, list[str]]:
 
 
 def _claim(found: dict[str, Any]) -> list[str]:
-    tested = found["tested"]
-    if found["outcome"] != "holds":
-        words = [f"It does not hold. {_example(found['counter_example'])}", *found["diagnosis"]]
-    elif found["method"] == "proved":
-        words = ["It holds: proved symbolically, for all values of the parameters"]
-        words[0] += ", from l = 1 on." if tested["l"][0] == 1 else "."
-    else:
-        ranges = (f"{x} from {tested[x][0]:g} to {tested[x][1]:g}" for x in "lK" if x in tested)
-        varied = f", at the scenario's values and {tested['trials']} other sets of "
-        words = [
-            f"It holds numerically, to a relative {tested['precision']:g}, for "
-            + " and ".join(ranges)
-            + (varied + ", ".join(tested["varied"])) * bool(tested["varied"])
-            + ". It was not proved."
-        ]
     lines = [found["claim"]]
-    for part in [*words, *found["notes"]]:
-        lines += [f"  {line}" for line in ([part] if "holds as" in part else wrapped(part))]
-    if found["outcome"] != "holds":
-        lines.append(f"  The right formula is  {found['name']} = {found['right']}")
+    for part in claim_words(found):
+        is_formula = "holds as" in part or part.startswith(RIGHT)
+        lines += [f"  {line}" for line in ([part] if is_formula else wrapped(part))]
     return lines
-
-
-def _example(found: dict[str, Any]) -> str:
-    at = dict(found["at"])
-    places = [at.pop(name) for name in ("l", "other_l") if name in at]
-    where = f", with {_settings(at)}" * bool(at)
-    if found.get("kind") == "turn":
-        return (
-            f"It is no monotone function of the right one: it has no value or no slope, or goes "
-            f"with it at only one of l = {places[0]:.10g} and l = {places[1]:.10g}{where}."
-        )
-    if found.get("kind") == "pair":
-        first, second = (_value(value, *found["claimed"]) for value in found["claimed"])
-        return (
-            f"l = {places[0]:.10g} and l = {places[1]:.10g} can lie in one zero-flux state{where}, "
-            f"but it gives {first} and {second}."
-        )
-    claimed, true = (
-        _value(found[name], found["claimed"], found["true"]) for name in ("claimed", "true")
-    )
-    return f"At l = {places[0]:.12g}{where}, it gives {claimed}, and the right value is {true}."
-
-
-def _value(value: float, first: float, second: float) -> str:
-    """With the digits that tell the two apart."""
-    digits = next((n for n in range(4, 15) if f"{first:.{n}g}" != f"{second:.{n}g}"), 4)
-    return f"{value:.{digits + 2}g}" if value == value else "no real number"
 
 
 def _particles(found: dict[str, Any]) -> list[str]:
@@ -137,10 +96,6 @@ def _particles(found: dict[str, Any]) -> list[str]:
     return lines + [f"Their coefficient changes its sign at a density {spans}."] * bool(spans)
 
 
-def _settings(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
-
-
 def _notes(notes: list[str]) -> list[str]:
     return [line for note in notes for line in wrapped(f"Note: {note}")]
 
@@ -159,8 +114,4 @@ def verify_text(found: dict[str, Any]) -> str:
                 f"{indent}-> {row['finding']}",
                 f"{indent}   {method}: {measured}; tolerance {row['tolerance']:.2g}",
             ]
-    note = (
-        '"Holds if" reports one further check, under that condition. It does not show that the '
-        "condition is needed. A numerical check speaks only for the cases that it tried."
-    )
-    return "\n".join([*lines[1:], "", f"Note: {note}"])
+    return "\n".join([*lines[1:], "", CAUTION])

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from agglo.text.formatting import percent, percent_range, table, with_limits, wrapped
+from agglo.text.formatting import with_limits
+from economy.display import percent, percent_range, table, wrapped
 
 RUNG_LABELS = {
     "full": "the full equations",

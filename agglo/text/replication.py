@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agglo.text.formatting import percent, table, wrapped
 from agglo.text.transitions import waiting_words
 from economy import load
+from economy.display import percent, table, wrapped
 
 OUTCOME_WORDS = {"reproduced": "yes", "not reproduced": "no", "unclear": "?"}
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from agglo.text.formatting import percent, table, wrapped
+from economy.display import percent, table, wrapped
 
 MOTIONS = {
     "periodic": "repeats",

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from agglo.text.formatting import percent, table, with_limits, wrapped
+from agglo.text.formatting import with_limits
+from economy.display import percent, table, wrapped
 
 _SETTLED = 1e-4
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from agglo.text.formatting import wrapped
+from economy.display import wrapped
 
 
 def transition_text(found: dict[str, Any]) -> str:

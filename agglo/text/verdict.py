@@ -1,77 +1,64 @@
-"""The verdict and its calibration, as text."""
+"""A comparison in two plain sentences, for a reader who knows only the paper."""
 
 from typing import Any
 
-from agglo.text.formatting import percent, percent_range, table, wrapped
+from economy.display import percent
 
-MEASURE_LABELS = {
-    "l": "l",
-    "n": "n",
-    "employed_share": "employed share",
-    "l_distribution": "distribution of l",
-    "structure_factor": "structure factor",
+HEADINGS = {"agree": "They agree.", "differ": "They differ.", "inconclusive": "Inconclusive."}
+_CAUSES = {
+    "another stable state": "The equations have more than one stable state, and chance has carried "
+    "the agents into one that the equations do not reach from this start.",
+    "few agents per box": "A box holds so few agents that chance matters, and the equations know "
+    "no chance.",
+    "an unstable state": "The even state is unstable, so small accidents grow, and each run of the "
+    "agents forms a pattern of its own.",
+    "a coarse grid": "The equations were solved on too coarse a grid, so a part of the difference "
+    "is numerical error.",
+    "a coarse particle step": "The agents were moved in too long steps, so a part of the "
+    "difference is numerical error.",
+    "a coarse mean-field step": "The equations were solved in too long steps, so a part of the "
+    "difference is numerical error.",
+    "different models": "These equations sense the wage at a point and the agents over a box, so "
+    "they are two different models.",
+}
+_DIFFERENCES = {
+    "employed_share": "how many are employed",
+    "l_distribution": "how unevenly the employed are spread",
+    "structure_factor": "the size or strength of their patterns",
+    "l": "where the employed are",
+    "n": "where the unemployed are",
 }
 
 
-def verdict_text(summary: dict[str, Any]) -> str:
+def plain_finding(summary: dict[str, Any]) -> str:
     found = summary["agreement"]
-    lines = [f"Verdict: {found['verdict']}. {found['reason']}"]
-    if found["replicas"] > 1:
-        header = ["", "distance", "95% interval", "at the worst time", "tolerance", ""]
-        rows = [
-            [
-                MEASURE_LABELS[name],
-                percent(measure["distance"]),
-                percent_range(measure["low"], measure["high"]),
-                percent_range(measure["worst_low"], measure["worst_high"]),
-                percent(measure["tolerance"]),
-                measure["verdict"],
-            ]
-            for name, measure in found["measures"].items()
-        ]
-        lines += table([header, *rows])
-    for cause in (cause for cause in summary["causes"] if cause["outcome"] == "a cause"):
-        lines += wrapped(f"Why: {cause['name']}. {cause['finding']} {cause['remedy']}")
-    if summary["causes"] and summary["causes"][0]["outcome"] != "a cause":
-        lines += ["No cause stood out. The report lists those that were tried."]
-    return "\n".join(lines + [line for note in found["notes"] for line in wrapped(f"Note: {note}")])
+    shares = [summary[solver]["late"]["employed_share"] for solver in ("meanfield", "particles")]
+    late = "Late in the run, employment is {:.1%} in the equations and {:.1%} among the agents."
+    if summary["verdict"] != "differ":
+        return late.format(*shares)
+    differing = [words for name, words in _DIFFERENCES.items() if _differs(found, name)]
+    return f"The difference is in {' and in '.join(differing[:2])}. {late.format(*shares)}"
 
 
-def calibration_text(found: dict[str, Any]) -> str:
-    rows = found["rows"]
-    header = [
-        "trial",
-        "replicas",
-        "agree",
-        "differ",
-        "inconclusive",
-        "coverage",
-        "wrong at the edge",
-        "advice settles",
-    ]
-    trials = [
-        [
-            row["name"],
-            f"{row['replicas']}",
-            *map(percent, row["verdicts"].values()),
-            percent_range(min(row["coverage"].values()), max(row["coverage"].values())),
-            f"up to {percent(max(row['wrong_at_edge'].values()))}",
-            "" if row["settled"] is None else f"{row['settled']:.0%}",
-        ]
-        for row in rows
-    ]
-    failures = [
-        f"FAILED: {row['name']}, {row['replicas']} replicas: {failure}"
-        for row in rows
-        for failure in row["failures"]
-    ]
-    return "\n".join(
-        [
-            f"{rows[0]['ensembles']} ensembles a trial. Ranges are over the five measures.",
-            *table([header, *trials]),
-            *(
-                failures
-                or ["Every interval covers as it claims, and every planted fault was found."]
-            ),
-        ]
-    )
+def plain_reason(summary: dict[str, Any]) -> str:
+    found, causes = summary["agreement"], summary["causes"]
+    if summary["verdict"] == "agree":
+        return (
+            f"Averaged over {found['replicas']} runs, the agents' densities stay within "
+            f"{percent(found['measures']['l']['tolerance'])} of the equations' at every saved time."
+        )
+    if summary["verdict"] == "inconclusive":
+        runs = "One run" if found["replicas"] == 1 else f"These {found['replicas']} runs"
+        advice = "more runs may not help"
+        if needed := found["replicas_needed"]:
+            advice = f"ask for more, with particles.replicas = {needed}"
+        return f"{runs} of the agents cannot tell a real difference from chance: {advice}."
+    if not causes:
+        return "No cause was looked for."
+    if causes[0]["outcome"] != "a cause":
+        return "None of the causes that were tried stood out."
+    return _CAUSES[causes[0]["name"]]
+
+
+def _differs(found: dict[str, Any], measure: str) -> bool:
+    return bool(found["measures"][measure]["verdict"] == "differ")

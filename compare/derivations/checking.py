@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from compare.derivations.level_judge import LevelJudge
 from compare.derivations.model_formulas import Model, model_of
 from compare.derivations.proofs import is_proved
 from compare.derivations.sampling import Point, Values, variations
+from compare.derivations.wording import claim_words
 from compare.theory.uniform_states import mean_density
 from economy import NumericalError, Scenario
 from economy.arrays import Floats
+from economy.display import Block, Listing, Tabled
 from economy.errors import require_between
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_text
@@ -33,7 +35,7 @@ _TURNING_D = parse("dphi/(1/l + dk_minus/k_minus - dk_plus/k_plus)")  # the inva
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Tabled):
     """A claim that holds was "proved", or found so "numerically" within `tested`.
 
     One that does not has a `counter_example`, with the values `at` which it fails, and any
@@ -50,6 +52,12 @@ class Finding:
     diagnosis: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def _blocks_of(cls, items: Sequence[Self]) -> list[Block]:
+        rows = [[f"{k}", one.claim, one.outcome, one.method] for k, one in enumerate(items, 1)]
+        grounds = (f"{k}. {' '.join(claim_words(asdict(one)))}" for k, one in enumerate(items, 1))
+        return [[["", "claim", "outcome", "how"], *rows], *grounds]
+
 
 def check_claims(
     scenario: Scenario, claims: str | Iterable[str], seconds: float = SECONDS
@@ -64,7 +72,7 @@ def check_claims(
     read = [
         read_claim(text, scenario) for text in ([claims] if isinstance(claims, str) else claims)
     ]
-    return [_check(scenario, claim, seconds) for claim in read]
+    return Listing(_check(scenario, claim, seconds) for claim in read)
 
 
 def in_symbols(model: Model, claim: Claim) -> Term:

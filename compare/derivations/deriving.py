@@ -1,5 +1,6 @@
 """What `agglo derive` prints: a model's formulas, as text and as LaTeX."""
 
+import re
 from dataclasses import dataclass
 
 from compare.derivations.model_formulas import RESERVED, model_of
@@ -30,6 +31,17 @@ class Derivation:
     formulas: dict[str, Formula]
     values: dict[str, float]
     notes: tuple[str, ...]
+
+    def _repr_markdown_(self) -> str:
+        rows = [
+            f"{one.left} &= {one.latex}"
+            if one.left
+            else rf"&\text{{{name.replace('_', ' ')}: }} {one.latex}"
+            for name, one in self.formulas.items()
+        ]
+        equations = r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+        notes = (re.sub(r"[\\`*_$<&\[]", r"\\\g<0>", note) for note in self.notes)
+        return "\n\n".join([equations, *notes])
 
 
 def derive(scenario: Scenario) -> Derivation:

@@ -1,14 +1,21 @@
 """One checked claim."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal
+from typing import Literal, Self
+
+from economy.display import Block, Tabled
 
 EXACT = 1e-10  # the tolerance of an identity
+CAUTION = (
+    'Note: "Holds if" reports one further check, under that condition. It does not show that the '
+    "condition is needed. A numerical check speaks only for the cases that it tried."
+)
 
 
 @dataclass(frozen=True)
-class Row:
+class Row(Tabled):
     subject: Literal["paper", "agglo"]
     step: str
     claim: str
@@ -22,6 +29,14 @@ class Row:
     def __post_init__(self) -> None:
         finding = self.outcome.replace("holds only if", "fails as checked, and holds if")
         object.__setattr__(self, "finding", finding)
+
+    @classmethod
+    def _blocks_of(cls, items: Sequence[Self]) -> list[Block]:
+        rows = [
+            [row.subject, row.step, row.claim, row.finding, row.method, f"{row.residual:.2g}"]
+            for row in items
+        ]
+        return [[["of", "step", "claim", "finding", "method", "residual"], *rows], CAUTION]
 
     @property
     def outcome(self) -> str:

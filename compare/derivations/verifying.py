@@ -5,6 +5,7 @@ from compare.derivations.paper_checks import check_paper
 from compare.derivations.printed import Printed
 from compare.derivations.rows import Row
 from economy import Scenario, load
+from economy.display import Listing
 from economy.errors import quietly
 from economy.scenario import RULES
 
@@ -20,4 +21,4 @@ def verify(scenario: Scenario, printed: Printed | None = None) -> list[Row]:
         scenario, {"economy.sensing_range": 0} | {f"economy.{key}": "" for key in RULES}
     )
     with quietly():  # the runs are fixed cases, and each row states its own error
-        return [*check_paper(scenario, printed or Printed()), *check_own(scenario)]
+        return Listing([*check_paper(scenario, printed or Printed()), *check_own(scenario)])

@@ -17,6 +17,7 @@ from compare.theory.negative_bands import (
 )
 from economy import InputError, Scenario, law_of, scenario_of
 from economy.arrays import Floats
+from economy.display import Block, Displayed, percent
 from economy.model.balance import Balance, Local
 from economy.model.gaussian import smoothed
 from economy.storage.labels import as_run, finite, in_order, space_dims, whole_space
@@ -26,7 +27,7 @@ _LASTING = 4  # frames over which it must be so on average
 
 
 @dataclass(frozen=True)
-class Seeding:
+class Seeding(Displayed):
     """Whether the first centres formed where the paper's D_eff was negative at t = 0.
 
     Counts are means over the replicas that formed any.
@@ -37,6 +38,17 @@ class Seeding:
     from_negative: float | None = None  # the share of them that had D_eff < 0
     negative_at_start: float | None = None  # the same share among all sites that were no centres
     p_value: float | None = None  # of so many by chance, in one run
+
+    def _blocks(self) -> list[Block]:
+        rows = [["do centres start where D_eff < 0?", self.outcome]]
+        if self.p_value is not None:
+            rows += [
+                ["the first sites to become centres", f"{self.centres:.3g}"],
+                ["of these, negative at the start", percent(self.from_negative)],
+                ["of all sites, negative at the start", percent(self.negative_at_start)],
+                ["p", f"{self.p_value:.2g}"],
+            ]
+        return [rows]
 
 
 def effective_diffusion(result: xr.Dataset, definition: Definition = "paper") -> xr.Dataset:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from compare.intervals import mean_interval
 from economy import InputError, law_of, scenario_of
+from economy.display import Block, Displayed
 from economy.storage.labels import as_run, finite
 
 FIELD_CHANGE = 1e-3  # relative, in the L2 norm over cells
@@ -18,11 +19,14 @@ _ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True)
-class Settling:
+class Settling(Displayed):
     """`outcome` is "stationary", "still changing" or "cannot tell", and `reason` says why."""
 
     outcome: str
     reason: str
+
+    def _blocks(self) -> list[Block]:
+        return [[["outcome", "reason"], [self.outcome, self.reason]]]
 
 
 def settling(result: xr.Dataset) -> Settling:

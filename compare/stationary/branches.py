@@ -149,5 +149,6 @@ def uniform_branches(
         {
             name: ("point", list(column))
             for name, column in zip(names, zip(*rows, strict=True), strict=True)
-        }
+        },
+        attrs={"key": key},
     )

@@ -151,6 +151,7 @@ def _cases(scenario: Scenario, scales: Sequence[int], threads: int | None) -> li
             'Set particles.method = "fast".'
         )
     keys = {"particles.replicas": max(scenario.particles.replicas, _LEAST_REPLICAS)}
+    keys["particles.positions"] = 0
     cases = [economy.load(scenario, {**keys, "particles.scale": scale}) for scale in scales]
     if len(cases) < 3 or any(a >= b for a, b in itertools.pairwise(scales)):
         raise InputError(f"A fit needs three or more rising scales, not {list(scales)}.")

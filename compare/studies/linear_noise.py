@@ -80,6 +80,7 @@ def measured_noise(
     keys = {
         "start.employed_share": float(theory.state.l / theory.state.density),
         "particles.replicas": max(scenario.particles.replicas, _LEAST_REPLICAS),
+        "particles.positions": 0,
         "run.t_end": t_end,
         "run.save_every": t_end / _FRAMES,
     }

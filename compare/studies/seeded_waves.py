@@ -50,6 +50,7 @@ def measured_diffusion(
     require_scenario(scenario)
     require_between("The work", work, 1e5)
     keys = {"economy.q": 0, "start.kind": "uniform", "start.density": mean_density(scenario)}
+    keys["particles.positions"] = 0
     plain = economy.load(scenario, keys | {"meanfield": economy.Scenario().meanfield})
     wanted = _usual_densities(plain) if densities is None else sorted(set(densities))
     rows, notes = [], []

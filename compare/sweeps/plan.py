@@ -112,7 +112,7 @@ class Plan:
 
     def _point(self, case: Scenario) -> Point:
         start = None
-        left_out: Any = {"preset": True, "particles": {"replicas"}, "start": {"file"}}
+        left_out: Any = {"preset": True, "particles": {"replicas", "positions"}, "start": {"file"}}
         if "run.max_steps" not in self.values:  # it has no bearing on a run that succeeds
             left_out["run"] = {"max_steps"}
         digest = hashlib.sha256(f"{self._version}{case.model_dump_json(exclude=left_out)}".encode())

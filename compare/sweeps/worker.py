@@ -40,7 +40,7 @@ def _solve(scenario: Scenario, point: Point, solver: str, replica: int) -> xr.Da
     start = point.start.boxes if point.start else start_densities(scenario)
     check_reach(scenario, start)
     if solver == "particles":
-        alone = load(scenario, {"particles.replicas": 1})
+        alone = load(scenario, {"particles.replicas": 1, "particles.positions": 0})
         return simulate_from(alone, start, threads=1, first=replica)
     counted = rounded(scenario, start) / particles_per_density(scenario)
     return meanfield.solve(scenario, start=counted)

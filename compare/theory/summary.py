@@ -1,5 +1,6 @@
 """Everything that `agglo theory` prints and draws, as numbers."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -127,6 +128,20 @@ def _giving_way(scenario: Scenario, l: float) -> dict[str, float | None]:
     return {"critical_q": critical_q(scenario, state), "highest_q": highest}
 
 
+def phase_values(
+    scenario: Scenario, ranges: Mapping[str, tuple[float, float]] | None = None
+) -> dict[str, list[float]]:
+    """A grid over two keys' ranges: by default the density, and D or any sensing range."""
+    longest, second = max(scenario.space.lengths), {"economy.diffusion": (1e-3, 2.0)}
+    if scenario.economy.sensing_range:
+        second = {"economy.sensing_range": (longest / 20, 0.6 * longest)}
+    axes = ranges or {"start.density": (1.0, max(30.0, 1.5 * mean_density(scenario))), **second}
+    return {
+        key: (np.geomspace if high >= 100 * low > 0 else np.linspace)(low, high, count).tolist()
+        for (key, (low, high)), count in zip(axes.items(), (30, 12), strict=True)
+    }
+
+
 def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
     """Y, w, w' and both coefficients by l.
 
@@ -150,3 +165,20 @@ def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
     if "economy.minimum_wage" not in unused_keys(scenario):
         curves.attrs["minimum_wage"] = given.minimum_wage
     return curves.assign_attrs(production=given.production)
+
+
+def diffusion_by_density(scenario: Scenario, density: float, highest: float) -> dict[str, Any]:
+    """For each coefficient, its `curve` over the uniform states, and its values `here`."""
+    balance = Balance(economy.law_of(scenario))
+    l = np.union1d(np.linspace(0, highest, 400), [np.nextafter(1, 0), 1])
+    along, here = balance.at(l), balance.at(balance.employment(density))
+    return {
+        "densities": along.density.tolist(),
+        "coefficients": {
+            name: {
+                "curve": coefficient(along, name).tolist(),
+                "here": coefficient(here, name).tolist(),
+            }
+            for name in definitions_for(scenario)
+        },
+    }

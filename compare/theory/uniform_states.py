@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from compare.theory.flat_stability import (
     overflow,
 )
 from economy import InputError, Scenario
+from economy.display import Block, Listing, Tabled
 from economy.errors import suggest
 from economy.inputs.formula_range import check_formulas
 from economy.inputs.unused_keys import unused_keys
@@ -25,7 +26,7 @@ from economy.scenario import PARAMETERS
 
 
 @dataclass(frozen=True)
-class UniformState:
+class UniformState(Tabled):
     """A sensing range takes the place of both kinds of sensing, so `box` and `point` are then one.
 
     Only with a range is there a fastest wave and a last unstable one, over all K and without q |f|.
@@ -43,6 +44,28 @@ class UniformState:
     fastest_rate: float | None = None
     last_unstable_wavenumber: float | None = None
 
+    @classmethod
+    def _blocks_of(cls, items: Sequence[Self]) -> list[Block]:
+        columns = [state._cells() for state in items]
+        header = ["uniform state", *(f"{number + 1}" for number in range(len(items)))]
+        rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+        return [[header, *rows]]
+
+    def _cells(self) -> dict[str, str]:
+        cells = {"l": f"{self.l:.7g}", "n": f"{self.n:.7g}"}
+        cells["employed"] = f"{self.employed_share:.2%}"
+        if self.d_eff_paper is not None:
+            cells["D_eff (the paper's), at q = 0"] = f"{self.d_eff_paper:.7g}"
+        cells["D_ρ (consistent), at q = 0"] = f"{self.d_eff_consistent:.7g}"
+        kinds = {"box sensing": self.box, "point sensing": self.point}
+        for name, growth in (kinds if self.fastest_rate is None else {"range": self.box}).items():
+            error = f" ± {growth.growth_error:.1g}" * bool(growth.perturbation)
+            cells[name] = f"{growth.stability}, at the rate {growth.growth_rate:+.4g}{error}"
+        if self.fastest_rate is not None:
+            wave = f"K = {self.fastest_wavenumber:.5g}, at the rate {self.fastest_rate:+.4g}"
+            cells["fastest wave, without q |f|"] = wave if self.fastest_rate else "none grows"
+        return cells
+
 
 def mean_density(scenario: Scenario) -> float:
     """The mean of l + n at the start, before any rounding to whole agents."""
@@ -53,7 +76,7 @@ def mean_density(scenario: Scenario) -> float:
 
 def uniform_states(scenario: Scenario, density: float | None = None) -> list[UniformState]:
     """Every uniform state at rest, in rising order of l, by default for the start's density."""
-    return [
+    return Listing(
         UniformState(
             float(state.l),
             float(state.n),
@@ -63,7 +86,7 @@ def uniform_states(scenario: Scenario, density: float | None = None) -> list[Uni
             *_waves_on(scenario, state),
         )
         for state in balanced_states(scenario, density)
-    ]
+    )
 
 
 def _waves_on(scenario: Scenario, state: Local) -> tuple[Any, ...]:

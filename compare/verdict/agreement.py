@@ -14,15 +14,17 @@ from compare.observables.settling import last_quarter
 from compare.verdict.deviations import MEAN_MEASURES, NAMES, PATTERN_MEASURES, Deviations
 from compare.verdict.equivalence import MOST_REPLICAS, Judgement, Verdict, judge, replicas_to_settle
 from compare.verdict.pairing import paired
+from compare.verdict.wording import measure_blocks
 from economy import InputError
+from economy.display import Block, Displayed
 
 TOLERANCE = 0.02
 PATTERN_ALLOWANCE = 5  # single runs carry counting noise, which no averaging takes out
 _FIRST_ENSEMBLE = 8
 
 
-@dataclass(frozen=True)
-class Agreement:
+@dataclass(frozen=True, repr=False)
+class Agreement(Displayed):
     """The `verdict`, and the `Judgement` of each of the `measures` that it rests on.
 
     `by_time` has the `distance`, its limits `low` and `high`, and a `verdict`, by measure and time.
@@ -38,8 +40,9 @@ class Agreement:
     replicas_needed: int | None
     notes: tuple[str, ...]
 
-    def __str__(self) -> str:
-        return f"{self.verdict}: {self.reason}"
+    def _blocks(self) -> list[Block]:
+        notes = (f"Note: {note}" for note in self.notes)
+        return [f"{self.verdict}: {self.reason}", *measure_blocks(self.summary()), *notes]
 
     @property
     def reason(self) -> str:

@@ -154,6 +154,7 @@ def _few_agents(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     keys = {
         "particles.scale": _MORE_PARTICLES * scenario.particles.scale,
         "particles.replicas": max(4, scenario.particles.replicas // _MORE_PARTICLES),
+        "particles.positions": 0,
         "particles.method": "fast",  # the exact one would take 16 times as long
     }
     denser = economy.load(scenario, keys)

@@ -58,7 +58,9 @@ def step_floor(
     dt = coarser if scenario.particles.dt == "auto" and coarser >= 1.9 * own else own / 2
     with quietly():
         others = particles.simulate(
-            economy.load(scenario, {"particles.dt": dt}), threads=threads, progress=progress
+            economy.load(scenario, {"particles.dt": dt, "particles.positions": 0}),
+            threads=threads,
+            progress=progress,
         )
     other = others.attrs["mean_dt"]
     change = Deviations.of(measure, others, field).less(Deviations.of(measure, agents, field))

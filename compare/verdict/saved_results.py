@@ -8,11 +8,10 @@ import xarray as xr
 
 import economy
 import meanfield
-import particles
 from compare.verdict.agreement import agreement
 from compare.verdict.distance import distance
 from compare.verdict.pairing import differences, paired
-from compare.verdict.side_by_side import Comparison, notes_on_model, of_stage
+from compare.verdict.side_by_side import Comparison, filmed, notes_on_model, of_stage
 from economy import InputError, Scenario, scenario_of
 from economy.arrays import Floats
 from economy.errors import warn
@@ -20,7 +19,9 @@ from economy.inputs.starts import counted_start, particles_per_density
 from economy.storage.labels import as_run
 from economy.storage.results import notes_of
 
-_ALL_THE_SAME = "To compare them all the same, add --allow-other-scenario."
+_ALL_THE_SAME = (
+    "To compare them all the same, add --allow-other-scenario, or allow_other_scenario=True."
+)
 
 
 def of_results(
@@ -41,11 +42,10 @@ def of_results(
             "A saved result needs its frame at t = 0, and a later one, to be compared."
         )
     scenario = _ending_with(scenario_of(results[0]), results[0])
+    dots = None
     if agents is None:
         _check_starts(results[0], counted_start(scenario), scenario, allow_other_scenario)
-        agents = particles.simulate(
-            scenario, threads=threads, progress=of_stage(progress, "particles")
-        )
+        agents, dots = filmed(scenario, threads, of_stage(progress, "particles"))
     if field is None:
         start = _start_of(agents)
         field = meanfield.solve(scenario, start=start, progress=of_stage(progress, "meanfield"))
@@ -75,7 +75,9 @@ def of_results(
     field, agents = (r if r.time.size == times.size else r.sel(time=times) for r in (field, agents))
     verdict = agreement(field, agents, allow_other_scenario=True, **limits)
     apart = distance(field, agents, allow_other_scenario=True)
-    return Comparison(_ending_with(own, agents), field, agents, apart, tuple(notes), verdict)
+    return Comparison(
+        _ending_with(own, agents), field, agents, apart, tuple(notes), verdict, (), dots
+    )
 
 
 def _with_all_replicas(result: xr.Dataset) -> xr.Dataset:

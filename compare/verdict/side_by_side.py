@@ -7,7 +7,6 @@ from typing import Any
 
 import xarray as xr
 
-import particles
 from compare.observables.negative_diffusion import centre_seeding
 from compare.observables.regions import check_threshold
 from compare.observables.settling import late_state, settling
@@ -16,12 +15,16 @@ from compare.verdict.agreement import TOLERANCE, Agreement, agreement, defined, 
 from compare.verdict.causes import Cause, find_causes
 from compare.verdict.distance import distance
 from compare.verdict.pairing import matched_field
-from economy import Scenario, start_counts
+from compare.verdict.wording import verdict_blocks
+from economy import Scenario, start_counts, start_densities
+from economy.display import Block, Displayed
 from economy.errors import warn
 from economy.inputs.loading import require_scenario
 from economy.running.progress import Progress
 from economy.storage.results import notes_of
 from meanfield.field_run import check_size as check_field_size
+from particles.film import Film
+from particles.simulating import simulate_from
 from particles.size_limits import check_size as check_particle_size
 
 _POINT_SENSING = (
@@ -31,11 +34,12 @@ _POINT_SENSING = (
 )
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Displayed):
     """Both results for one scenario, their `distance` and `agreement`, and the warnings given.
 
     `causes` are the possible causes of a difference that were tried, if that was asked for.
+    `dots` has positions for pictures: of up to 5000 particles of replica 0, at up to 101 times.
     """
 
     scenario: Scenario
@@ -45,6 +49,11 @@ class Comparison:
     notes: tuple[str, ...]
     agreement: Agreement
     causes: tuple[Cause, ...] = ()
+    dots: xr.Dataset | None = None
+
+    def _blocks(self) -> list[Block]:
+        blocks = verdict_blocks(self.agreement.summary(), list(map(asdict, self.causes)))
+        return blocks + [f"Note: {note}" for note in self.notes]
 
     def summary(self) -> dict[str, Any]:
         """The headline numbers, ready for JSON. One that is not defined is None."""
@@ -90,7 +99,7 @@ def run(
     check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
     notes = notes_on_model(scenario)
     field = matched_field(scenario, of_stage(progress, "meanfield"), check_grid=True)
-    agents = particles.simulate(scenario, threads=threads, progress=of_stage(progress, "particles"))
+    agents, dots = filmed(scenario, threads, of_stage(progress, "particles"))
     notes += notes_of(field) + notes_of(agents)
     verdict = agreement(
         field, agents, tolerance=tolerance, pattern_tolerance=pattern_tolerance, threshold=threshold
@@ -99,8 +108,17 @@ def run(
     if explain:
         causes = find_causes(field, agents, verdict, threads, of_stage(progress, "causes"))
     return Comparison(
-        scenario, field, agents, distance(field, agents), tuple(notes), verdict, causes
+        scenario, field, agents, distance(field, agents), tuple(notes), verdict, causes, dots
     )
+
+
+def filmed(
+    scenario: Scenario, threads: int | None, progress: Progress | None
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The particles' result, and a comparison's `dots`."""
+    film = Film(scenario)
+    agents = simulate_from(scenario, start_densities(scenario), None, threads, progress, film=film)
+    return agents, film.dataset()
 
 
 def notes_on_model(scenario: Scenario) -> list[str]:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -20,6 +20,7 @@ from economy.arrays import Floats, plane
 from economy.errors import InputError
 from economy.formulas.curves import Curve, Program, as_formula, assemble, exponentials, run
 from economy.kernels.compiling import helper, inlined, kernel
+from economy.model import equations
 from economy.model.gaussian import Blur, blur_for, smoothed
 
 POTENTIAL, HIRING, FIRING = range(3)  # the outputs of a law's program
@@ -72,6 +73,15 @@ class Law:
                 raise InputError(f"{name} must be finite and at least 0, not {value}.")
         for name in ("potential", "hiring", "firing"):
             object.__setattr__(self, name, as_formula(getattr(self, name)))
+
+    def __str__(self) -> str:
+        return equations.as_text(self)
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_latex_(self) -> str:
+        return equations.as_latex(self)
 
     def curve(self, formula: sympy.Expr) -> Curve:
         """A formula with this law's parameters, such as ``law.curve(law.hiring)``."""

@@ -41,7 +41,7 @@ class Recordable(Protocol):
         """Yield the time reached, every fraction of a second, whenever it has a `state`."""
 
     def frame(self) -> Floats:
-        """l and n now, stacked."""
+        """All that is saved of the present, in one array."""
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
         """The dataset for frames that are stacked along a first axis."""

@@ -74,7 +74,9 @@ class Draft:
             if "time" in values.dims:
                 axis, stored = values.dims.index("time"), self._file[name]
                 stored.resize(first + frames.sizes["time"], axis)
-                stored[(slice(None),) * axis + (slice(first, None),)] = values.to_numpy()
+                stored[(slice(None),) * axis + (slice(first, None),)] = np.asarray(
+                    values, stored.dtype
+                )
         self._check()
 
     def close(self, attrs: dict[str, Any], checkpoints: Sequence[bytes]) -> None:

@@ -17,7 +17,7 @@ from economy.storage.results import scenario_of
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 _SPACE = ("x", "y", "x_cell", "y_cell")
-_ORDER = ("replica", "time", *_SPACE)
+_ORDER = ("replica", "time", *_SPACE, "particle")
 
 
 def in_order(result: Labelled) -> Labelled:

@@ -70,6 +70,12 @@ class ExactRun:
     def configuration(self) -> list[Any]:
         return [*self._crowd, *self._market]
 
+    def dots(self) -> Floats:
+        offset, site = self._crowd
+        # An offset may have been rounded up to 1, which would be the next box.
+        places = np.minimum(site + offset, (site + 1) * (1 - 1e-14))
+        return np.vstack([places.T, np.arange(len(site)) >= self.mobile.sum()])
+
     def state(self) -> State:
         words = self._random.bit_generator.state["state"]["state"]
         return {**self._crowd._asdict(), "migrants": self.mobile.sum(), "random": words}

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from economy.arrays import Integers
 from economy.storage.checkpoints import State, require, take
-from particles.fast.memory_layout import Boxes, Crowd
+from particles.fast.memory_layout import Boxes, Crowd, occupied
 
 
 def crowd_state(crowd: Crowd, boxes: Boxes) -> State:
@@ -16,7 +15,7 @@ def crowd_state(crowd: Crowd, boxes: Boxes) -> State:
         "free": crowd.first[-1],
         "clock": crowd.clock,
         "counters": crowd.counters,
-        "slots": crowd.slots[_occupied(crowd, boxes)],
+        "slots": crowd.slots[occupied(crowd, boxes)],
     }
 
 
@@ -31,10 +30,4 @@ def restore_crowd(crowd: Crowd, boxes: Boxes, state: State) -> None:
     for name in ("employed", "mobile", "room", "clock", "counters"):
         like[name][:] = found[name]
     crowd.first[:-1], crowd.first[-1] = np.cumsum(room) - room, found["free"]
-    crowd.slots[_occupied(crowd, boxes)] = found["slots"]
-
-
-def _occupied(crowd: Crowd, boxes: Boxes) -> Integers:
-    present = boxes.employed + boxes.mobile
-    before = np.cumsum(present) - present
-    return np.arange(present.sum()) + np.repeat(crowd.first[:-1] - before, present)
+    crowd.slots[occupied(crowd, boxes)] = found["slots"]

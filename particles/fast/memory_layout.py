@@ -90,6 +90,26 @@ def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:
     )
 
 
+def occupied(crowd: Crowd, boxes: Boxes) -> Integers:
+    """The slots that hold a particle, box by box."""
+    present = boxes.employed + boxes.mobile
+    before = np.cumsum(present) - present
+    return np.arange(present.sum()) + np.repeat(crowd.first[:-1] - before, present)
+
+
+def dots_of(crowd: Crowd, boxes: Boxes, columns: int) -> Floats:
+    slots, present = (
+        crowd.slots[occupied(crowd, boxes)].view(np.uint64),
+        boxes.employed + boxes.mobile,
+    )
+    corners = np.repeat(np.divmod(np.arange(present.size), columns), present, axis=1)
+    dots = np.empty((3, slots.size))
+    dots[0], dots[1] = slots >> np.uint64(32), slots & np.uint64(2**32 - 1)
+    dots[:2] = corners + (dots[:2] + 0.5) / 2**32
+    dots[2] = np.repeat([1, 0] * present.size, np.stack([boxes.employed, boxes.mobile], 1).ravel())
+    return dots
+
+
 @helper
 def margin(rules: Rules) -> int:
     """Where box 0 lies in `Boxes.potential`."""

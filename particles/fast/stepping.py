@@ -21,6 +21,7 @@ from particles.fast.memory_layout import (
     Boxes,
     Crowd,
     deliver,
+    dots_of,
     make_boxes,
     make_crowd,
     potential_of,
@@ -85,6 +86,10 @@ class FastRun:
     def configuration(self) -> list[Any]:
         """The arrays that say where the particles are. They hold nothing of the random future."""
         return [*self._crowd[:3], *self._boxes]
+
+    def dots(self) -> Floats:
+        """By particle: its place along the rows and the columns, in boxes, and 1 if employed."""
+        return dots_of(self._crowd, self._boxes, self._rules.columns)
 
     def state(self) -> State:
         return crowd_state(self._crowd, self._boxes)

@@ -83,6 +83,9 @@ class RangedRun:
     def configuration(self) -> list[Any]:
         return [*self._crowd[:2], self.employed, self.mobile]
 
+    def dots(self) -> Floats:
+        return np.vstack([self._crowd.places.T / self._setting.mesh.per_box, self._crowd.employed])
+
     def state(self) -> State:
         places, employed, counter = self._crowd
         return {"places": places, "is_employed": employed.view(np.uint8), "counter": counter}

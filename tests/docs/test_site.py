@@ -12,7 +12,7 @@ import pytest
 pytestmark = pytest.mark.slow
 
 DOCS = Path(__file__).parents[2] / "docs"
-PACKAGES = ("economy", "meanfield", "particles", "compare", "compare.krugman")
+PACKAGES = ("agglo", "economy", "meanfield", "particles", "compare", "compare.krugman")
 
 
 @pytest.fixture(scope="module")

@@ -1,16 +1,69 @@
-"use strict";
-
 const byId = (id) => document.getElementById(id);
-const maps = JSON.parse(byId("maps").textContent);
-const [slider, view, fit, play] = ["time", "view", "fit", "play"].map(byId);
-const [columns, rows = 1] = maps.boxes;
-const isRing = maps.boxes.length === 1;
+const [show, maps] = ["show-data", "map-data"].map((id) => JSON.parse(byId(id).textContent));
+const FRAME_TIME = 120;
+const REST = 15; // frames for which a loop stays at its end
 const RING_HEIGHT = 240;
-const short = (value) => String(Number(value.toPrecision(3)));
 
-function unpack(text) {
+async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
-  return new Float32Array(bytes.buffer);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+// Ties a button and a slider to draw(frame). Returns the means to draw again, and to play.
+function player(controls, times, draw, loops) {
+  const [button, slider, clock] = ["button", "input", "output"].map((s) => controls.querySelector(s));
+  let [timer, rested] = [null, 0];
+  const update = () => {
+    clock.textContent = `t = ${times[slider.value]}`;
+    slider.setAttribute("aria-valuetext", clock.textContent);
+    draw(slider.valueAsNumber);
+  };
+  const pause = () => {
+    clearInterval(timer);
+    [timer, button.textContent] = [null, "Play"];
+  };
+  const step = () => {
+    if (slider.value !== slider.max) slider.stepUp();
+    else if (++rested % REST === 0) slider.value = 0;
+    update();
+    if (slider.value === slider.max && !loops) pause();
+  };
+  const play = () => {
+    if (slider.value === slider.max) slider.value = 0;
+    // A few frames would be over before they were seen.
+    timer = setInterval(step, Math.max(FRAME_TIME, Math.min(500, 5000 / times.length)));
+    button.textContent = "Pause";
+    update();
+  };
+  slider.addEventListener("input", () => (pause(), update()));
+  button.addEventListener("click", () => (timer === null ? play() : pause()));
+  update();
+  return { update, play };
+}
+
+async function setUpShow() {
+  const [cells, dots] = await Promise.all([show.packed.cells, show.packed.dots].map(unpack));
+  const words = new Uint16Array(dots.buffer);
+  const [size, each] = [cells.length / 2, words.length].map((all) => all / show.times.length);
+  const [field, cloud, kind] = ["field", "cloud", "kind"].map(byId);
+  for (const canvas of [field, cloud]) shapePanel(canvas, show.lengths);
+  byId("ink-top").textContent = short(show.top) + (show.isClipped ? " or more" : "");
+
+  const draw = (frame) => {
+    const first = (2 * frame + kind.selectedIndex) * size;
+    paintShades(field, cells.subarray(first, first + size), show.shape, show.inks[kind.value]);
+    paintBar(byId("ink"), show.inks[kind.value]);
+    paintDots(cloud, words.subarray(frame * each, (frame + 1) * each), show);
+    ["field-share", "cloud-share"].forEach((id, solver) => {
+      byId(id).textContent = `${inPercent(show.shares[solver][frame])} employed`;
+    });
+    byId("cursor").style.left = `${(100 * show.times[frame]) / show.times.at(-1)}%`;
+  };
+  const { update, play } = player(byId("show"), show.times, draw, true);
+  kind.addEventListener("input", update);
+  addEventListener("resize", update);
+  if (!matchMedia("(prefers-reduced-motion: reduce)").matches) play();
 }
 
 function extremes(values) {
@@ -22,98 +75,89 @@ function extremes(values) {
   return { low, high };
 }
 
-const panels = ["l", "n"].flatMap((name) =>
-  ["meanfield", "particles"].map((solver) => {
-    const figure = byId(`${solver}-${name}`);
-    const views = [maps[solver]].flat().map((source) => unpack(source[name]));
-    const shown = () => (solver === "particles" ? view.selectedIndex : 0);
-    const peaks = views.map((values) => extremes(values).high);
-    const size = columns * rows;
-    return {
-      canvas: figure.querySelector("canvas"),
-      readout: figure.querySelector(".readout"),
-      peak: () => peaks[shown()],
+async function setUpMaps() {
+  const planes = await unpack(maps.packed.values);
+  const count = planes.length / 4;
+  const all = new Float32Array(planes.map((_, i) => planes[(i % 4) * count + (i >> 2)]).buffer);
+  const [slider, view, fit] = ["map-time", "view", "fit"].map(byId);
+  const [columns, rows = 1] = maps.boxes;
+  const [isRing, size] = [maps.boxes.length === 1, columns * rows];
+  const series = size * maps.times.length;
+
+  const panels = ["l", "n"].flatMap((name, place) =>
+    ["meanfield", "particles"].map((solver) => {
+      const figure = byId(`${solver}-${name}`);
+      const run = () => {
+        const first = (2 * (solver === "particles" ? 1 + view.selectedIndex : 0) + place) * series;
+        return all.subarray(first, first + series);
+      };
       // By x and then y, as in the result files.
-      frame: () => views[shown()].subarray(slider.value * size, (slider.valueAsNumber + 1) * size),
-    };
-  }),
-);
+      const frame = () => run().subarray(slider.value * size, (slider.valueAsNumber + 1) * size);
+      const [canvas, readout] = ["canvas", ".readout"].map((part) => figure.querySelector(part));
+      return { canvas, readout, run, frame };
+    }),
+  );
 
-function paint({ canvas, frame }, top) {
-  const values = frame();
-  const image = new ImageData(canvas.width, canvas.height);
-  for (let x = 0; x < columns; x++) {
-    // A ring is drawn as bars, so each of its boxes fills pixels up to its value.
-    const filled = isRing ? Math.round((values[x] / top) * RING_HEIGHT) : rows;
-    for (let y = 0; y < filled; y++) {
-      const value = values[isRing ? x : x * rows + y];
-      const colour = maps.colours[Math.min(255, Math.floor((256 * value) / top))];
-      image.data.set([...colour, 255], 4 * ((canvas.height - 1 - y) * columns + x));
+  function paint({ canvas, frame }, top) {
+    const values = frame();
+    const image = new ImageData(canvas.width, canvas.height);
+    for (let x = 0; x < columns; x++) {
+      // A ring is drawn as bars, so each of its boxes fills pixels up to its value.
+      const filled = isRing ? Math.round((values[x] / top) * RING_HEIGHT) : rows;
+      for (let y = 0; y < filled; y++) {
+        const value = values[isRing ? x : x * rows + y];
+        const colour = maps.colours[Math.min(255, Math.floor((256 * value) / top))];
+        image.data.set([...colour, 255], 4 * ((canvas.height - 1 - y) * columns + x));
+      }
     }
+    canvas.getContext("2d").putImageData(image, 0, 0);
   }
-  canvas.getContext("2d").putImageData(image, 0, 0);
-}
 
-function describe({ readout, frame }) {
-  const { low, high } = extremes(frame());
-  readout.textContent = `from ${short(low)} to ${short(high)}`;
-}
+  function describe({ readout, frame }) {
+    const { low, high } = extremes(frame());
+    readout.textContent = `from ${short(low)} to ${short(high)}`;
+  }
 
-function point(panel, event) {
-  const index = (fraction, size) => Math.max(0, Math.min(size - 1, Math.floor(fraction * size)));
-  const x = index(event.offsetX / panel.canvas.clientWidth, columns);
-  const y = index(1 - event.offsetY / panel.canvas.clientHeight, rows);
-  const value = short(panel.frame()[x * rows + y]);
-  panel.readout.textContent = `${value} in box ${isRing ? x : `${x}, ${y}`}`;
-}
+  function read(panel, x, y) {
+    const within = (index, count) => Math.max(0, Math.min(count - 1, Math.floor(index)));
+    panel.box = [x, y] = [within(x, columns), within(y, rows)];
+    const value = short(panel.frame()[x * rows + y]);
+    panel.readout.textContent = `${value} in box ${isRing ? x : `${x}, ${y}`}`;
+  }
 
-function draw() {
-  // One scale for all four panels. It starts at 0, so that a flat field looks flat.
-  const top = Math.max(...panels.map((p) => (fit.checked ? extremes(p.frame()).high : p.peak())));
+  function draw() {
+    // One scale for all four panels. It starts at 0, so that a flat field looks flat.
+    const top = Math.max(...panels.map((p) => extremes(fit.checked ? p.frame() : p.run()).high));
+    for (const panel of panels) {
+      paint(panel, top);
+      describe(panel);
+    }
+    for (const label of document.querySelectorAll(".top")) label.textContent = short(top);
+    document.querySelector(".middle").textContent = short(top / 2);
+  }
+
+  const MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
   for (const panel of panels) {
-    paint(panel, top);
-    describe(panel);
+    const { canvas } = panel;
+    [canvas.width, canvas.height, panel.box] = [columns, isRing ? RING_HEIGHT : rows, [0, 0]];
+    canvas.style.aspectRatio = isRing ? 1.2 : Math.max(0.5, Math.min(4, columns / rows));
+    canvas.addEventListener("pointermove", ({ offsetX, offsetY }) => {
+      const [x, y] = [offsetX / canvas.clientWidth, 1 - offsetY / canvas.clientHeight];
+      read(panel, x * columns, y * rows);
+    });
+    canvas.addEventListener("focus", () => read(panel, ...panel.box));
+    canvas.addEventListener("keydown", (event) => {
+      if (!(event.key in MOVES)) return;
+      event.preventDefault();
+      read(panel, ...panel.box.map((index, axis) => index + MOVES[event.key][axis]));
+    });
+    for (const end of ["pointerleave", "blur"]) canvas.addEventListener(end, () => describe(panel));
   }
-  for (const label of document.querySelectorAll(".top")) label.textContent = short(top);
-  document.querySelector(".middle").textContent = short(top / 2);
-
-  const t = maps.times[slider.value];
-  byId("now").textContent = `t = ${t}`;
-  slider.setAttribute("aria-valuetext", `t = ${t}`);
-  for (const cursor of document.querySelectorAll(".cursor")) {
-    cursor.style.left = `${(100 * t) / maps.times.at(-1)}%`;
-  }
+  paintBar(byId("colours"), maps.colours);
+  const { update } = player(byId("map-controls"), maps.times, draw, false);
+  for (const control of [view, fit]) control.addEventListener("input", update);
 }
 
-let timer = null;
-
-function pause() {
-  clearInterval(timer);
-  timer = null;
-  play.textContent = "Play";
-}
-
-function start() {
-  if (slider.value === slider.max) slider.value = 0;
-  play.textContent = "Pause";
-  draw();
-  timer = setInterval(() => {
-    slider.stepUp();
-    draw();
-    if (slider.value === slider.max) pause();
-  }, 120);
-}
-
-for (const panel of panels) {
-  const { canvas } = panel;
-  [canvas.width, canvas.height] = [columns, isRing ? RING_HEIGHT : rows];
-  canvas.style.aspectRatio = isRing ? 1.2 : Math.max(0.5, Math.min(4, columns / rows));
-  canvas.addEventListener("pointermove", (event) => point(panel, event));
-  canvas.addEventListener("pointerleave", () => describe(panel));
-}
-const stops = maps.colours.map((colour) => `rgb(${colour})`);
-byId("colours").style.background = `linear-gradient(to right, ${stops})`;
-for (const control of [slider, view, fit]) control.addEventListener("input", draw);
-slider.addEventListener("input", pause);
-play.addEventListener("click", () => (timer === null ? start() : pause()));
-draw();
+setUpShow()
+  .then(setUpMaps)
+  .then(() => (document.body.dataset.ready = "true"));

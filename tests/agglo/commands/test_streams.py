@@ -13,7 +13,7 @@ import pytest
 import economy
 from agglo.cli import main
 from agglo.commands.streams import guard_streams
-from agglo.commands.terminal import ProgressBars
+from agglo.text.progress import ProgressBars
 
 AGGLO = [sys.executable, "-m", "agglo"]
 WARNS = ["init", "s.toml", "--set=start.amplitude=0.5"]

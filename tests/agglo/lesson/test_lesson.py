@@ -1,10 +1,7 @@
 """The lesson: what it says is true, and it works in a real browser."""
 
 import re
-import signal
 import socket
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -74,30 +71,16 @@ def test_the_handout_works_offline_with_its_formulas_typeset(agglo, open_page, m
     expect(step.locator("figure:visible")).to_have_text(views.income(0.75).caption)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.slow
-def test_the_notebook_loads_and_a_slider_changes_a_result(open_page, tmp_path):
-    # A shell starts background jobs with Ctrl-C ignored, and the child would inherit that.
-    code = "import signal; signal.signal(2, signal.default_int_handler); import agglo.__main__"
-    words = [sys.executable, "-c", code, "lesson", "--no-browser"]
-    with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            page = open_page(re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0])
-            page.get_by_text("Worked answer").first.wait_for(timeout=120_000)
-            expect(page.get_by_role("slider")).to_have_count(len(steps.STEPS))
-            expect(page.locator("img.plot")).to_have_count(len(steps.STEPS))
-            assert page.locator(".katex").count() > 60
-            assert page.locator(".katex-error").count() == 0
-            page.get_by_role("slider").nth(6).press("End")
-            expect(page.locator(".caption").nth(6)).to_contain_text(
-                "100.0%, 0.0%, 0.0%", timeout=60_000
-            )
-            assert page.request.get(page.url, headers={"Host": "other.invalid"}).status == 400
-            page.close()
-            server.send_signal(signal.SIGINT)
-            assert server.wait(60) == 130
-        finally:
-            server.kill()
+def test_the_notebook_loads_and_a_slider_changes_a_result(served):
+    page = served("lesson")
+    page.get_by_text("Worked answer").first.wait_for(timeout=120_000)
+    expect(page.get_by_role("slider")).to_have_count(len(steps.STEPS))
+    expect(page.locator("img.plot")).to_have_count(len(steps.STEPS))
+    assert page.locator(".katex").count() > 60
+    assert page.locator(".katex-error").count() == 0
+    page.get_by_role("slider").nth(6).press("End")
+    expect(page.locator(".caption").nth(6)).to_contain_text("100.0%, 0.0%, 0.0%", timeout=60_000)
 
 
 def test_a_missing_marimo_and_a_port_in_use_are_explained(agglo, monkeypatch):

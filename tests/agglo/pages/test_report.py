@@ -4,10 +4,12 @@ import matplotlib
 import numpy as np
 import pytest
 
+import agglo
 import compare
 import economy
 from agglo.lesson import handout, steps
-from agglo.pages import report
+from agglo.pages import reels, report
+from economy.errors import quietly
 
 HOSTILE = '</title></script><img src=x onerror="document.body.remove()">{{ 7 * 7 }} $x$ &amp;'
 KEYS = {"space.boxes": [6, 4], "run.t_end": 4, "run.save_every": 1, "particles.replicas": 6}
@@ -20,18 +22,25 @@ def comparison():
 
 @pytest.fixture
 def show(open_page, tmp_path):
-    def open_report(comparison, name="paper", settings=()):
-        path = tmp_path / "report.html"
-        path.write_text(report.render_report(comparison, name, settings), "utf-8")
-        return open_page(path.as_uri())
+    def open_report(comparison, name="paper", settings=(), unfolded=True):
+        agglo.report(comparison, path := tmp_path / "report.html", name=name, settings=settings)
+        page = open_page(path.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        for fold in page.locator("summary").all() if unfolded else ():
+            fold.press("Enter")
+        return page
 
     return open_report
 
 
 def pixels(page, panel):
+    return pixels_of(page.locator(f"#{panel} canvas"))
+
+
+def pixels_of(canvas):
     """RGBA by x and y, with y upwards."""
     read = "c => [c.width, [...c.getContext('2d').getImageData(0, 0, c.width, c.height).data]]"
-    width, data = page.locator(f"#{panel} canvas").evaluate(read)
+    width, data = canvas.evaluate(read)
     return np.reshape(data, (-1, width, 4))[::-1].swapaxes(0, 1)
 
 
@@ -46,18 +55,76 @@ def assert_shows(page, field, agents, frame):
 
 def test_the_slider_shows_each_time_of_both_solvers_on_one_scale(show, comparison):
     page, agents = show(comparison), comparison.particles.isel(replica=0)
-    assert page.inner_text("#now") == "t = 4"
+    assert page.inner_text("#map-controls output") == "t = 4"
     assert_shows(page, comparison.meanfield, agents, 4)
-    page.press("#time", "Home")
+    page.press("#map-time", "Home")
     for frame in range(3):
-        assert page.inner_text("#now") == f"t = {frame}"
+        assert page.inner_text("#map-controls output") == f"t = {frame}"
         assert_shows(page, comparison.meanfield, agents, frame)
-        page.press("#time", "ArrowRight")
-    assert page.locator(".cursor").first.evaluate("e => e.style.left") == "75%"
+        page.press("#map-time", "ArrowRight")
     assert (
         page.locator(".chart img").evaluate_all("all => all.map(i => i.naturalWidth > 0)")
         == [True] * 9
     )
+
+
+def test_the_first_screen_plays_both_models_above_the_folded_evidence(show):
+    page = show(compare.run(economy.load("paper", KEYS), explain=True), unfolded=False)
+    page.set_viewport_size({"width": 1280, "height": 650})
+    for part in ("#verdict", "#field", "#cloud", "#kind", ".stage img"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 650
+    assert page.locator("details[open]").count() == 0 < page.locator("details").count()
+    assert page.inner_text("#cause").count(".") == 1
+    page.wait_for_function("() => document.querySelector('#show output').textContent == 't = 2'")
+    page.press("#time", "Shift+Tab")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#show button") == "Play"
+    page.set_viewport_size({"width": 360, "height": 700})
+    for fold in page.locator("summary").all():
+        fold.press("Enter")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_first_screen_shows_the_cells_and_the_particles_where_they_are(show):
+    keys = KEYS | {"start.density": 1, "space.box_size": 1.5, "particles.positions": "all"}
+    found = compare.run(economy.load("paper", keys))
+    page = show(found, unfolded=False)
+    page.press("#time", "Home")
+    for _ in range(3):
+        page.press("#time", "ArrowRight")
+    assert page.locator("#cursor").evaluate("e => e.style.left") == "75%"
+    field, agents = found.meanfield.isel(time=3), found.particles.isel(replica=0, time=3)
+    assert page.inner_text("#cloud-share") == f"{float(agents.employed_share):.1%} employed"
+    assert page.inner_text("#field-share") == f"{float(field.employed_share):.1%} employed"
+    top = float(page.inner_text("#ink-top").split()[0])
+    for name, ink in (("l", "Blues"), ("n", "YlOrBr")):
+        page.select_option("#kind", name)
+        expected = matplotlib.colormaps[ink](field[f"{name}_cell"] / top, bytes=True)
+        assert np.abs(pixels_of(page.locator("#field")) - expected).max() <= 3
+    cloud = pixels_of(page.locator("#cloud"))
+    places = np.stack([agents.position_x, agents.position_y], axis=1)
+    is_alone = np.sort(np.linalg.norm(places[:, None] - places, axis=2))[:, 1] > 0.25
+    x, y = (places[is_alone] / [9, 6] * cloud.shape[:2]).astype(int).T
+    expected = np.where(agents.is_employed.values[is_alone, None], [0, 114, 178], [230, 159, 0])
+    assert is_alone.sum() > 30
+    assert cloud[x, y, :3].tolist() == expected.tolist()
+
+
+def test_dots_that_are_not_the_particles_own_say_so(show, comparison):
+    saved = agglo.compare(comparison.meanfield, comparison.particles)
+    assert "placed at random in their boxes" in show(saved, unfolded=False).inner_text(".stage")
+
+
+@pytest.mark.slow
+def test_a_large_pattern_fits_in_five_megabytes(show, tmp_path):
+    keys = {"space.boxes": [100, 100], "run.t_end": 40, "run.save_every": 0.25}
+    with quietly():
+        found = compare.run(economy.load("centres", keys | {"meanfield.cells_per_box": 4}))
+    page = show(found, unfolded=False)
+    assert (tmp_path / "report.html").stat().st_size < 5e6
+    assert "5,000 of 180,000" in page.inner_text(".stage")
+    assert int(page.get_attribute("#time", "max")) > 15
 
 
 def test_the_checks_are_shown_as_the_summary_has_them(show):
@@ -76,7 +143,8 @@ def test_the_verdict_and_its_cause_come_first(show):
     found = compare.run(economy.load("paper", KEYS), explain=True)
     page = show(found)
     assert page.inner_text("#verdict").startswith("They differ.")
-    assert f"Why: few agents per box. {found.causes[0].finding}" in page.inner_text("#verdict")
+    assert "Why: A box holds so few agents" in page.inner_text("#verdict")
+    assert f"{found.causes[0].finding} {found.causes[0].remedy}" in page.inner_text("#causes")
     assert page.locator("#causes tr").count() == len(found.causes) == 5
     for row, measure in enumerate(found.agreement.measures.values(), start=1):
         cells = page.locator("#measures tr").nth(row).locator("td").all_inner_texts()
@@ -91,10 +159,11 @@ def test_the_mean_is_of_all_replicas(show, comparison):
 
 
 def test_play_runs_from_the_start_to_the_end(show, comparison):
+    click = "c => (c.querySelector('button').click(), c.querySelector('output').textContent)"
     page = show(comparison)
-    assert page.evaluate("play.click(), now.textContent") == "t = 0"
-    page.get_by_role("button", name="Play").wait_for()
-    assert page.inner_text("#now") == "t = 4"
+    assert page.locator("#map-controls").evaluate(click) == "t = 0"
+    page.locator("#map-controls").get_by_role("button", name="Play").wait_for()
+    assert page.inner_text("#map-controls output") == "t = 4"
 
 
 def test_pointing_at_a_box_reads_its_value(show, comparison):
@@ -104,12 +173,16 @@ def test_pointing_at_a_box_reads_its_value(show, comparison):
     canvas.hover(position={"x": size["width"] * 4.5 / 6, "y": size["height"] * 3.5 / 4})
     value = float(comparison.meanfield.l[-1, 4, 0])
     assert page.inner_text("#meanfield-l .readout") == f"{value:.3g} in box 4, 0"
+    canvas.press("ArrowUp")
+    value = float(comparison.meanfield.l[-1, 4, 1])
+    assert page.inner_text("#meanfield-l .readout") == f"{value:.3g} in box 4, 1"
 
 
 def test_a_ring_is_drawn_as_bars(show):
     found = compare.run(economy.load("paper", {"space.boxes": 9, "run.t_end": 1}))
     page = show(found)
-    assert page.inner_text("#verdict").startswith("Inconclusive. One replica")
+    assert page.inner_text("#verdict").startswith("Inconclusive.")
+    assert "particles.replicas = 8" in page.inner_text("#cause")
     page.check("#fit")
     heights = (pixels(page, "particles-l")[..., 3] > 0).mean(axis=1)
     assert heights * float(page.inner_text("#top")) == pytest.approx(
@@ -118,11 +191,11 @@ def test_a_ring_is_drawn_as_bars(show):
 
 
 def test_a_long_run_is_thinned_and_says_so(show, comparison, monkeypatch):
-    monkeypatch.setattr(report, "_MOST_VALUES", 3 * 2 * 6 * 24)
+    monkeypatch.setattr(reels, "_MOST_MAP_FRAMES", 3)
     page = show(comparison)
     assert "3 of the 5 saved frames" in page.inner_text("body")
-    page.press("#time", "ArrowLeft")
-    assert page.inner_text("#now") == "t = 2"
+    page.press("#map-time", "ArrowLeft")
+    assert page.inner_text("#map-controls output") == "t = 2"
 
 
 def test_the_users_text_stays_text(show, tmp_path):

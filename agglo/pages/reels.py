@@ -1,0 +1,109 @@
+"""The frames that the report plays, as many as its size allows."""
+
+import base64
+import zlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from agglo.figures.charts import COLOUR_MAP
+from agglo.figures.snapshots import ink_top
+from agglo.pages.packing import coarsened, look, packed_dots, palette, shades
+from agglo.text.formatting import dots_caption
+from compare import Comparison
+from compare.observables.dots import dots_of
+from economy.arrays import Floats, spread_evenly
+from particles.film import MOST_DOTS, MOST_FRAMES
+
+_SHOW_BYTES, _MAP_BYTES = 1_800_000, 900_000  # packed, before base64 adds a third
+_MOST_REPLICAS, _MOST_MAP_FRAMES = 4, 401  # shown one by one; the mean is of all
+_MOST_MAPPED = 100_000  # boxes in a frame, over those replicas
+_TRIAL_FRAMES = 5
+
+
+def show(comparison: Comparison) -> dict[str, Any]:
+    """The mean field by cell and the first replica as dots."""
+    field, lengths = comparison.meanfield, comparison.scenario.space.lengths
+    agents, film = comparison.particles.isel(replica=0), comparison.dots
+    times = (field if film is None else film).time.to_numpy()
+    names = ("l_cell", "n_cell") if "l_cell" in field else ("l", "n")
+
+    @cache
+    def cells(t: float) -> Floats:
+        return coarsened(np.stack([field[name].sel(time=t) for name in names]))
+
+    def reel(frames: list[int]) -> dict[str, Any]:
+        shown = times[frames]
+        values = np.stack([cells(t) for t in shown])
+        dots = dots_of(agents.sel(time=shown), MOST_DOTS, film)
+        top = max(ink_top(values[:, 0]), ink_top(values[:, 1]))
+        return {
+            "times": shown.tolist(),
+            "shape": values.shape[2:],
+            "isAveraged": values.shape[2:] != field[names[0]].shape[1:],
+            "top": top,
+            "isClipped": bool(values.max() > 1.002 * top),
+            "caption": dots_caption(dots),
+            "shares": [
+                run.employed_share.sel(time=shown).values.tolist() for run in (field, agents)
+            ],
+            "packed": {
+                "cells": _packed(shades(values, top)),
+                "dots": _packed(b"".join(packed_dots(frame, lengths) for frame in dots.frames)),
+            },
+        }
+
+    return _fitted(reel, times.size, MOST_FRAMES, _SHOW_BYTES) | look(lengths)
+
+
+def maps(comparison: Comparison) -> dict[str, Any]:
+    """l and n by box, of the mean field, of the first replicas and of the mean of all."""
+    agents, boxes = comparison.particles[["l", "n"]], comparison.scenario.space.boxes
+    replicas = agents.sizes["replica"]
+    singles = min(replicas, _MOST_REPLICAS, max(1, _MOST_MAPPED // (4 * int(np.prod(boxes)))))
+
+    def reel(frames: list[int]) -> dict[str, Any]:
+        shown = agents.isel(time=frames)
+        views = {f"replica {i}": shown.isel(replica=i) for i in range(singles)}
+        if replicas > 1:
+            views[f"mean of {replicas} replicas"] = shown.mean("replica")
+        results: list[xr.Dataset] = [
+            comparison.meanfield[["l", "n"]].isel(time=frames),
+            *views.values(),
+        ]
+        values = np.array([[result[name] for name in "ln"] for result in results], "<f4")
+        # Byte by byte, since like bytes of the numbers then lie together, and pack well.
+        planes = values.view(np.uint8).reshape(-1, 4).T
+        return {
+            "times": shown.time.values.tolist(),
+            "views": list(views),
+            "packed": {"values": _packed(planes.tobytes())},
+        }
+
+    found = _fitted(reel, agents.sizes["time"], _MOST_MAP_FRAMES, _MAP_BYTES)
+    return found | {"boxes": boxes, "colours": palette(COLOUR_MAP)}
+
+
+def _fitted(
+    reel: Callable[[list[int]], dict[str, Any]], frames: int, most: int, budget: int
+) -> dict[str, Any]:
+    """A few frames tell about how many will fit. The first and the last are always there."""
+
+    def attempt(count: int) -> tuple[dict[str, Any], int]:
+        found = reel(spread_evenly(frames, count))
+        size = 0.75 * sum(map(len, found["packed"].values()))
+        return found, max(2, min(most, frames, int(len(found["times"]) * budget / size)))
+
+    count = attempt(_TRIAL_FRAMES)[1]
+    while True:
+        found, fitting = attempt(count)
+        if fitting >= count:
+            return found
+        count = max(2, int(0.97 * fitting))
+
+
+def _packed(content: bytes) -> str:
+    return base64.b64encode(zlib.compress(content)).decode("ascii")

@@ -1,0 +1,1 @@
+"""From anything that was computed to its figure: what to show is settled here, and drawn below."""

@@ -1,0 +1,185 @@
+"""What is shown of one run, or of a mean field beside its particles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from agglo import figures
+from agglo.figures.negative_diffusion import negative_figure
+from agglo.figures.snapshots import Scene, frame_figure, snapshot_figure, space_time_figure
+from agglo.figures.style import Figure
+from compare.observables.dots import dots_of
+from compare.observables.summaries import band
+from economy import InputError, scenario_of
+from economy.arrays import Floats, spread_evenly
+from economy.errors import suggest
+from economy.storage.labels import as_run, finite
+from economy.storage.positions import has_positions
+
+VIEWS = ("snapshots", "dots", "spacetime", "l", "n", "share", "d_eff", "d_rho")
+_DEFINITIONS: dict[str, Any] = {"d_eff": "paper", "d_rho": "consistent"}
+_SNAPSHOTS, _MOST_SNAPSHOTS, _GIF_FRAMES, _DIAGRAM_FRAMES = 4, 12, 100, 1000
+_MOST_DOTS = 20_000
+_NAMES = {"meanfield": "mean field", "particles": "particles"}
+
+
+@dataclass
+class Runs:
+    """`results` are by solver. A comparison's `film` has positions for replica 0."""
+
+    results: dict[str, xr.Dataset]
+    times: Sequence[float]
+    replica: int | None
+    cells: bool
+    film: xr.Dataset | None = None
+
+    def __post_init__(self) -> None:
+        self.results = {solver: as_run(result) for solver, result in sorted(self.results.items())}
+        scenarios = [scenario_of(result) for result in self.results.values()]
+        self.lengths, self.is_pair = scenarios[0].space.lengths, len(scenarios) == 2
+        if scenarios[-1].space.lengths != self.lengths:
+            raise InputError("The two results do not cover the same space.")
+        self.saved = reduce(np.intersect1d, (r.time.to_numpy() for r in self.results.values()))
+        if not self.saved.size:
+            raise InputError("The two results share no time.")
+        if "particles" not in self.results and self.replica is not None:
+            raise InputError("A replica is chosen of particles, and this is a mean field.")
+        if "meanfield" not in self.results and self.cells:
+            raise InputError("Cells are shown of a mean field, and these are particles.")
+        self.shown = {solver: self._one_replica(run) for solver, run in self.results.items()}
+        if self.replica:
+            self.film = None
+
+    def figure(self, view: str | None, ax: Axes | None) -> Figure:
+        view = self._checked(view or self._usual_view(ax is not None))
+        if view == "share":
+            return figures.curves.share_figure(self._shares(), self._replicas, ax)
+        if view in ("l", "n") and not (self.is_pair and ax is not None):
+            is_diagram = self._has_diagram and not self.times
+            scene = self._scene(view, self._pick(_DIAGRAM_FRAMES if is_diagram else 1, is_diagram))
+            return space_time_figure(scene, ax) if is_diagram else frame_figure(scene, ax)
+        if ax is not None:
+            if view != "dots":
+                raise InputError(
+                    f'The view "{view}" has several panels, so it takes no ax. Those with one are '
+                    '"dots" and "share", and for a single result "l" and "n".'
+                )
+            return frame_figure(self._scene(view, self._pick(1))._replace(fields=[]), ax)
+        if view == "spacetime":
+            return space_time_figure(self._scene(view, self._pick(_DIAGRAM_FRAMES, True)))
+        times = self._pick(_SNAPSHOTS)
+        if view in _DEFINITIONS:
+            labelled = {self._label(solver): run for solver, run in self.shown.items()}
+            return negative_figure(self.results, labelled, times, _DEFINITIONS[view])
+        return snapshot_figure(self._scene(view, times))
+
+    def moving(self, view: str | None) -> Scene:
+        view = self._checked(view or ("dots" if self._has_dots else "snapshots"))
+        if view not in ("snapshots", "dots", "l", "n"):
+            raise InputError(f'The view "{view}" is a still picture, and makes no GIF.')
+        scene = self._scene(view, self._pick(_GIF_FRAMES, True))
+        if not self.is_pair:
+            return scene._replace(shares=None)
+        return scene if view in ("l", "n") else scene._replace(fields=scene.fields[::2])
+
+    @property
+    def _has_dots(self) -> bool:
+        return self.is_pair or any(map(has_positions, self.results.values()))
+
+    @property
+    def _has_diagram(self) -> bool:
+        return len(self.lengths) == 1 and self.saved.size > 1
+
+    @property
+    def _replicas(self) -> int:
+        return max(result.sizes.get("replica", 1) for result in self.results.values())
+
+    def _usual_view(self, has_one_panel: bool) -> str:
+        is_diagram = self._has_diagram and not self.times
+        if has_one_panel:
+            return "share" if self.is_pair else "dots" if self._has_dots and not is_diagram else "l"
+        return "spacetime" if is_diagram else "dots" if self._has_dots else "snapshots"
+
+    def _checked(self, view: str) -> str:
+        if view not in VIEWS:
+            raise InputError(f"A run has no view {view!r}. {suggest(str(view), VIEWS)}")
+        if view == "dots" and "particles" not in self.results:
+            raise InputError("A mean field has no dots. Give a particle result beside it.")
+        if view == "spacetime" and not (self._has_diagram and len(self.times) != 1):
+            raise InputError("A space-time diagram needs a ring, and two times or more.")
+        if view in _DEFINITIONS and self.cells:
+            raise InputError("D_eff is drawn for l as it is sensed, so cells cannot be chosen.")
+        if view == "share" and (self.times or self.replica is not None):
+            raise InputError("The share is drawn for all times and replicas.")
+        return view
+
+    def _pick(self, usual: int, takes_many: bool = False) -> Floats:
+        """The times that were asked for, or else so many."""
+        most = 1 if usual == 1 else _MOST_SNAPSHOTS
+        if len(self.times) > most and not takes_many:
+            raise InputError(f"This picture holds up to {most} time{'s' * (most > 1)}.")
+        if not self.times:
+            film = None if usual == _DIAGRAM_FRAMES else self.film
+            saved = self.saved if film is None else film.time.to_numpy()
+            return saved[spread_evenly(saved.size, usual) if usual > 1 else [-1]]
+        nearest = np.array([self.saved[np.abs(self.saved - t).argmin()] for t in self.times])
+        for t, saved in zip(self.times, nearest, strict=True):
+            if not np.isclose(saved, t, rtol=1e-6, atol=0):
+                raise InputError(f"No frame was saved at t = {t:g}. The nearest is {saved:.10g}.")
+        return np.unique(nearest) if usual == _DIAGRAM_FRAMES else nearest
+
+    def _scene(self, view: str, times: Floats) -> Scene:
+        fields, dots, titles = [], None, []
+        for solver, run in self.shown.items():
+            frames = run.sel(time=times)
+            titles.append(self._title(solver))
+            if solver == "particles" and view == "dots":
+                dots = dots_of(frames, _MOST_DOTS, self.film)
+                continue
+            for name in view if view in ("l", "n") else "ln":
+                field = finite(frames, f"{name}_cell" if self._by_cell(solver) else name)
+                fields.append(field.assign_attrs(whose=f"{_NAMES[solver]}:" * self.is_pair))
+        return Scene(". ".join(titles), self.lengths, fields, dots, self._shares(), self._replicas)
+
+    def _shares(self) -> dict[str, xr.Dataset]:
+        return {solver: band(finite(run, "employed_share")) for solver, run in self.results.items()}
+
+    def _by_cell(self, solver: str) -> bool:
+        # Averages would hide the patterns at the grid scale that point sensing makes, and
+        # the shapes that a range leaves free of the boxes.
+        run = self.results[solver]
+        is_better = "l_cell" in run and (self.is_pair or scenario_of(run).sensing != "box")
+        return solver == "meanfield" and (self.cells or is_better)
+
+    def _title(self, solver: str) -> str:
+        run, scenario = self.shown[solver], scenario_of(self.shown[solver])
+        title = f"Particles at scale {scenario.particles.scale}, replica {_number(run)}"
+        if solver == "meanfield":
+            sites = "cell" if self._by_cell(solver) else "box"
+            title = f"Mean field, {scenario.sensing_label}, by {sites}"
+            title += " (depends on the grid)" * bool(run.attrs.get("grid_dependent"))
+        return title + " (unfinished)" * bool(run.attrs.get("unfinished"))
+
+    def _label(self, solver: str) -> str:
+        return _NAMES[solver] + f", replica {_number(self.shown[solver])}" * (solver == "particles")
+
+    def _one_replica(self, result: xr.Dataset) -> xr.Dataset:
+        if "replica" not in result.dims:
+            if self.replica is not None and result.attrs["solver"] == "particles":
+                raise InputError("The result's replicas were dropped or averaged over.")
+            return result
+        held = result.replica.to_numpy().tolist()
+        if self.replica is not None and self.replica not in held:
+            is_range = held == list(range(held[0], held[-1] + 1))
+            wanted = f"from {held[0]} to {held[-1]}" if is_range else f"one of {held}"
+            raise InputError(f"The replica must be {wanted}, not {self.replica}.")
+        return result.isel(replica=0 if self.replica is None else held.index(self.replica))
+
+
+def _number(picked: xr.Dataset) -> str:
+    return str(picked.replica.item()) if "replica" in picked.coords else "unknown"

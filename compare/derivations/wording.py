@@ -1,0 +1,58 @@
+"""What was found of a claim, in words."""
+
+from typing import Any
+
+RIGHT = "The right formula is"
+
+
+def claim_words(found: dict[str, Any]) -> list[str]:
+    tested = found["tested"]
+    if found["outcome"] != "holds":
+        words = [f"It does not hold. {_example(found['counter_example'])}", *found["diagnosis"]]
+    elif found["method"] == "proved":
+        words = ["It holds: proved symbolically, for all values of the parameters"]
+        words[0] += ", from l = 1 on." if tested["l"][0] == 1 else "."
+    else:
+        ranges = (f"{x} from {tested[x][0]:g} to {tested[x][1]:g}" for x in "lK" if x in tested)
+        varied = f", at the scenario's values and {tested['trials']} other sets of "
+        words = [
+            f"It holds numerically, to a relative {tested['precision']:g}, for "
+            + " and ".join(ranges)
+            + (varied + ", ".join(tested["varied"])) * bool(tested["varied"])
+            + ". It was not proved."
+        ]
+    words += found["notes"]
+    if found["outcome"] != "holds":
+        words.append(f"{RIGHT}  {found['name']} = {found['right']}")
+    return words
+
+
+def _example(found: dict[str, Any]) -> str:
+    at = dict(found["at"])
+    places = [at.pop(name) for name in ("l", "other_l") if name in at]
+    where = f", with {settings_text(at)}" * bool(at)
+    if found.get("kind") == "turn":
+        return (
+            f"It is no monotone function of the right one: it has no value or no slope, or goes "
+            f"with it at only one of l = {places[0]:.10g} and l = {places[1]:.10g}{where}."
+        )
+    if found.get("kind") == "pair":
+        first, second = (_value(value, *found["claimed"]) for value in found["claimed"])
+        return (
+            f"l = {places[0]:.10g} and l = {places[1]:.10g} can lie in one zero-flux state{where}, "
+            f"but it gives {first} and {second}."
+        )
+    claimed, true = (
+        _value(found[name], found["claimed"], found["true"]) for name in ("claimed", "true")
+    )
+    return f"At l = {places[0]:.12g}{where}, it gives {claimed}, and the right value is {true}."
+
+
+def _value(value: float, first: float, second: float) -> str:
+    """With the digits that tell the two apart."""
+    digits = next((n for n in range(4, 15) if f"{first:.{n}g}" != f"{second:.{n}g}"), 4)
+    return f"{value:.{digits + 2}g}" if value == value else "no real number"
+
+
+def settings_text(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())

@@ -1,0 +1,210 @@
+"""Both solvers kept at one time, for as long as someone watches and changes them."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import deepcopy
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import economy
+from compare.theory.uniform_states import mean_density
+from compare.verdict.side_by_side import notes_on_model
+from economy import InputError, Scenario
+from economy.arrays import Floats
+from economy.errors import quietly
+from economy.inputs.starts import check_reach, particles_per_density, rounded, rounding_note
+from economy.paths import expanded
+from economy.scenario import Start
+from economy.storage.positions import as_variables
+from economy.storage.results import REVISION, make_result, with_notes
+from economy.storage.safe_writing import replacing_all
+from meanfield.field_run import FieldRun, field_result
+from particles.replica import Replica
+from particles.size_limits import check_size
+from particles.step_warnings import note_on_run
+
+MOST_PARTICLES, MOST_CELLS = 1_000_000, 512**2
+RUNNING_KEYS = ("economy.diffusion", "economy.q")  # the others begin the run anew
+KEYS = ("start.density", *RUNNING_KEYS, "particles.scale", "economy.sensing_range")
+_DENSITY = KEYS[0]
+_ONE_FRAME = {"t_end": 1, "save_every": 1}  # a live run keeps none
+
+
+class LiveRun:
+    """One replica beside its mean field. A change that is refused leaves all as it was.
+
+    The bits depend on the strides that it is advanced by, so it repeats no batch run.
+    """
+
+    scenario: Scenario
+    density: float
+    _agents: Replica
+    _cells: Floats
+    _work: Iterator[float] | None  # towards the next frame
+
+    def __init__(self, scenario: Scenario) -> None:
+        keys = {"particles.replicas": 1, "particles.positions": 0}
+        self._begin(economy.load(scenario, keys), None)
+
+    def value(self, key: str) -> float:
+        return self.density if key == _DENSITY else self.scenario.value(key)
+
+    def change(self, key: str, value: float) -> None:
+        if key not in KEYS:
+            raise InputError(f"{key} cannot be changed in a live run.")
+        with quietly():  # a file's start does not use start.density, but is scaled to it
+            scenario = economy.load(self.scenario, {key: value})
+        if key not in RUNNING_KEYS:
+            self._begin(scenario, value if key == _DENSITY else self.density)
+            return
+        self._settle()
+        counts = np.rint(np.stack(self._agents.densities()) * particles_per_density(scenario))
+        agents = Replica(scenario, economy.law_of(scenario), 1.0, counts.astype(np.int64), 0)
+        agents.restore(self._agents.state())
+        agents.forget_effort()
+        self._field = _field_run(scenario, self._cells, self.t)
+        self.scenario, self._agents = scenario, agents
+        self._changed_at = self.t
+        self._take_frame(self.t)
+
+    def reset(self) -> None:
+        self._begin(self.scenario, self.density)
+
+    def restart_field(self) -> None:
+        """From the particles' present counts in the boxes."""
+        self._settle()
+        self._field = _field_run(self.scenario, self._boxes, self.t)
+        self._take_frame(self.t)
+
+    def advance(self, stride: float, seconds: float = math.inf) -> bool:
+        """Work towards a frame `stride` later, for about so long. Returns whether it is reached.
+
+        Until it is, the last frame is the one shown, and further calls go on towards the same one.
+        """
+        until = time.monotonic() + seconds
+        self._work = self._work or self._steps(self.t + stride)
+        try:
+            with quietly():
+                for _ in self._work:
+                    if time.monotonic() > until:
+                        return False
+        except BaseException:
+            self._settle()
+            raise
+        self._work = None
+        return True
+
+    @property
+    def cells(self) -> Floats:
+        """The mean field's l and n, stacked."""
+        return self._cells
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        """The employed share of the mean field, and of the particles."""
+        field, agents = (float(both[0].sum() / both.sum()) for both in (self._cells, self._boxes))
+        return field, agents
+
+    @property
+    def notes(self) -> list[str]:
+        lived, agents = max(self.t - self._changed_at, 1e-300), self._agents
+        on_step = note_on_run([], lived / max(agents.steps, 1), agents.coarseness / lived)
+        return [note for note in (*self._notes, *self._field.notes, on_step) if note]
+
+    def dots(self, most: int) -> Floats:
+        self._settle()
+        return self._agents.dots(most)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write a scenario and both states into a new folder within this one, and return that.
+
+        Each state is a result whose one frame is at t = 0. The scenario starts from the particles'.
+        """
+        self._settle()
+        for number in count(1):
+            place = expanded(folder) / f"save-{number:02}"
+            if not os.path.lexists(place):
+                place.mkdir(parents=True)
+                break
+        paths = [place / name for name in ("scenario.toml", "meanfield.nc", "particles.nc")]
+        start = Start(kind="file", file=paths[2].name)
+        scenario = self.scenario.model_copy(update={"start": start})
+        try:
+            with replacing_all(paths) as (text, *drafts):
+                text.write_text(economy.to_toml(scenario), "utf-8")
+                for result, draft in zip(self._results(scenario), drafts, strict=True):
+                    economy.save_result(result.assign_attrs(saved_at=self.t), draft)
+        except BaseException:
+            with suppress(OSError):
+                place.rmdir()
+            raise
+        return place
+
+    def _results(self, scenario: Scenario) -> tuple[xr.Dataset, xr.Dataset]:
+        field = field_result(scenario, self._cells[:, None], [0.0]).assign_attrs(start="given")
+        seen = scenario.model_copy(update={"particles": {"positions": "all"}})
+        l, n = self._boxes[:, None, None]
+        agents = make_result(seen, "particles", l, n, None, [0.0])
+        agents.update(as_variables(self._agents.dots(self.particles)[None, None], scenario.space))
+        agents.attrs.update(particles=self.particles, revision=REVISION)
+        return with_notes(field, self._field.notes), agents
+
+    def _begin(self, scenario: Scenario, density: float | None) -> None:
+        own = mean_density(scenario)
+        density = density or own
+        _check_size(scenario, density)
+        wanted = economy.start_densities(scenario) * (density / own)
+        check_reach(scenario, wanted)
+        counts = rounded(scenario, wanted)
+        check_size(scenario.model_copy(update={"run": _ONE_FRAME}), int(counts.sum()), 1)
+        agents = Replica(scenario, economy.law_of(scenario), 1.0, counts, 0)
+        field = _field_run(scenario, counts / particles_per_density(scenario), 0.0)
+        with quietly():
+            self._notes = [*notes_on_model(scenario), rounding_note(scenario, counts, wanted)]
+        self.scenario, self.density, self.particles = scenario, density, int(counts.sum())
+        self._agents, self._field = agents, field
+        self._changed_at = 0.0
+        self._work = None
+        self._take_frame(0.0)
+
+    def _steps(self, t_stop: float) -> Iterator[float]:
+        yield from self._field.advance(t_stop)
+        yield from self._agents.advance_to(t_stop, 1)
+        self._take_frame(t_stop)
+
+    def _take_frame(self, t: float) -> None:
+        self.t, self._cells, self._state = t, self._field.frame(), deepcopy(self._agents.state())
+        self._boxes = np.stack(self._agents.densities())
+
+    def _settle(self) -> None:
+        """Give up a frame that is half done, and go back to the last."""
+        if self._work:
+            self._work = None
+            self._agents.restore(self._state)
+            self._field = _field_run(self.scenario, self._cells, self.t)
+
+
+def _field_run(scenario: Scenario, start: Floats, t: float) -> FieldRun:
+    with quietly():
+        return FieldRun(scenario, start, check_grid=False, t=t)
+
+
+def _check_size(scenario: Scenario, density: float) -> None:
+    particles = density * scenario.space.area * scenario.particles.scale
+    advice = "agglo compare takes larger runs."
+    if particles > MOST_PARTICLES:
+        raise InputError(
+            f"{particles:,.0f} particles are too many to run live, where the limit is "
+            f"{MOST_PARTICLES:,}. Lower the scale or the density. {advice}"
+        )
+    if (cells := math.prod(scenario.cell_shape)) > MOST_CELLS:
+        raise InputError(
+            f"{cells:,} cells are too many to run live, where the limit is {MOST_CELLS:,}. "
+            f"Lower meanfield.cells_per_box or space.boxes. {advice}"
+        )

@@ -1,0 +1,58 @@
+"""Particles to be drawn as dots, from their saved positions or else from their counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from economy import InputError, Scenario, scenario_of
+from economy.arrays import Floats
+from economy.inputs.starts import particles_per_density
+from economy.storage.labels import finite
+from economy.storage.positions import as_dots, has_positions, lots, sample
+
+
+class Dots(NamedTuple):
+    frames: list[Floats]  # x, y and 1 if employed, by dot. On a ring, y is from 0 to 1
+    times: Floats
+    particles: int  # of which these are a sample
+    is_placed: bool  # at random within their boxes, for want of positions
+
+
+def dots_of(run: xr.Dataset, most: int, film: xr.Dataset | None = None) -> Dots:
+    """For every time of one replica that is in order. A `film` of it may supply the positions."""
+    scenario, times = scenario_of(run), run.time.to_numpy()
+    source = run if has_positions(run) else None
+    if source is None and film is not None and np.isin(times, film.time).all():
+        source = film.sel(time=times)
+    if source is None:
+        random = np.random.default_rng(0)
+        both = np.stack([finite(run, name) for name in "nl"], axis=1)
+        frames = [_placed(densities, scenario, most, random) for densities in both]
+    elif source.position_x.dims != ("time", "particle"):
+        raise InputError("The result's positions were averaged or selected. Keep their axes.")
+    else:
+        frames = [
+            sample(as_dots(source.isel(time=frame), scenario.space), most)
+            for frame in range(times.size)
+        ]
+    particles = int(run.attrs.get("particles") or frames[0].shape[1])
+    return Dots(list(map(in_plane, frames)), times, particles, source is None)
+
+
+def in_plane(dots: Floats) -> Floats:
+    """On a ring each gets a height, which means nothing and lasts while the particle rests."""
+    return dots if len(dots) == 3 else np.insert(dots, 1, lots(dots) % 997 / 997, axis=0)
+
+
+def _placed(
+    densities: Floats, scenario: Scenario, most: int, random: np.random.Generator
+) -> Floats:
+    """`densities` has n first, so that an index along that axis is the state."""
+    wanted = densities.ravel() * particles_per_density(scenario)
+    counts = np.rint(wanted).astype(int)
+    if counts.sum() > most or not np.allclose(counts, wanted, atol=1e-3):
+        counts = random.multinomial(min(most, round(wanted.sum())), wanted / wanted.sum())
+    state, *boxes = np.unravel_index(np.repeat(np.arange(counts.size), counts), densities.shape)
+    places = (boxes + random.random((len(boxes), state.size))) * scenario.space.box_size
+    return np.vstack([places, state])

@@ -1,0 +1,93 @@
+"""How a finding shows itself: the same words and tables in a terminal and in a notebook."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any, Generic, TypeVar
+
+Rows = Sequence[Sequence[str]]  # the first is the header
+Block = str | Rows
+Item = TypeVar("Item", bound="Tabled")
+
+# These classes keep a notebook from taking a user's $ for mathematics.
+_OPENING = '<div class="agglo tex2jax_ignore mathjax_ignore">'
+_CELL = 'style="text-align: left; vertical-align: top; padding: 2px 12px 2px 0"'
+
+
+class Displayed:
+    def _blocks(self) -> list[Block]:
+        """Paragraphs and tables."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __str__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+
+class Tabled(Displayed):
+    """One of several that make a table together."""
+
+    @classmethod
+    def _blocks_of(cls, items: Sequence[Any]) -> list[Block]:
+        raise NotImplementedError
+
+    def _blocks(self) -> list[Block]:
+        return self._blocks_of([self])
+
+
+class Listing(Displayed, list[Item], Generic[Item]):
+    """A list that shows as one table."""
+
+    def _blocks(self) -> list[Block]:
+        kinds = set(map(type, self))
+        is_table = len(kinds) == 1 and isinstance(self[0], Tabled)
+        return self[0]._blocks_of(self) if is_table else [repr(list(self))]
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    """The first paragraph stays on one line, for programs that read it."""
+    lines: list[str] = []
+    for block in blocks:
+        lines += (wrapped(block) if lines else [block]) if isinstance(block, str) else table(block)
+    return "\n".join(lines)
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return (
+            f"<tr>{''.join(f'<{tag} {_CELL}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+        )
+
+    parts = [
+        f"<p>{html.escape(block)}</p>"
+        if isinstance(block, str)
+        else f"<table><thead>{row(block[0], 'th')}</thead>"
+        f"<tbody>{''.join(row(cells, 'td') for cells in block[1:])}</tbody></table>"
+        for block in blocks
+    ]
+    return f"{_OPENING}{''.join(parts)}</div>"
+
+
+def table(rows: Rows) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def wrapped(words: str) -> list[str]:
+    return textwrap.wrap(words, 100, subsequent_indent="  ")
+
+
+def percent(part: float | None) -> str:
+    return "undefined" if part is None else f"{100 * part:.3g}%" if part < 9.995 else f"{part:.0%}"
+
+
+def percent_range(low: float | None, high: float | None) -> str:
+    return "unbounded" if high is None else f"{percent(low)} to {percent(high)}"

@@ -1,0 +1,104 @@
+"""A law's equations, as text and as LaTeX."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from economy.formulas.printing import latex_name
+
+_OPENING = (
+    ("∂l/∂t", "k+ n − k− l", r"\partial_t l", "k^{+} n - k^{-} l"),
+    (
+        "∂n/∂t",
+        "−∇·(f n) + D ∇²n − k+ n + k− l",
+        r"\partial_t n",
+        r"-\nabla \cdot (f \, n) + D \, \nabla^2 n - k^{+} n + k^{-} l",
+    ),
+)
+
+
+def as_text(law: Any) -> str:
+    formulas, values = _parts(law)
+    shown = {name: str(formula).replace("**", "^") for name, formula in formulas.items()}
+    if wage := _branches(formulas.get("w")):
+        shown["w"] = "{} if l < 1, and else {}".format(*wage).replace("**", "^")
+    urge = " exp(q (f_x + f_y))" if law.signed else " exp(q |f|)"
+    rows = [
+        *(row[:2] for row in _OPENING),
+        ("f", "∇(φ + landscape)" if law.landscape else "∇φ"),
+        ("φ", shown["phi"]),
+        ("k+", shown["k_plus"]),
+        ("k−", f"({shown['k_minus']}){urge}" if law.quitting else shown["k_minus"]),
+        *[("w", shown.get("w"))] * ("w" in shown),
+    ]
+    lines = [f"{left:>5} = {right}" for left, right in rows]
+    lines.append("with " + ", ".join(f"{name} = {value:.10g}" for name, value in values))
+    if law.sensing_range:
+        lines.append(f"φ, k+ and k− sense l through a Gaussian of width {law.sensing_range:.10g}")
+    return "\n".join(lines)
+
+
+def as_latex(law: Any) -> str:
+    formulas, values = _parts(law)
+    symbols = set().union(*(formula.free_symbols for formula in formulas.values()))
+    names = {symbol: latex_name(symbol.name) for symbol in symbols}
+    shown = {name: sympy.latex(one, symbol_names=names) for name, one in formulas.items()}
+    urge = r"e^{q \, (f_x + f_y)}" if law.signed else r"e^{q \, |f|}"
+    firing = rf"\left({shown['k_minus']}\right) {urge}" if law.quitting else shown["k_minus"]
+    rows = [
+        *(row[2:] for row in _OPENING),
+        ("f", r"\nabla (\phi + \text{landscape})" if law.landscape else r"\nabla \phi"),
+        (r"\phi", shown["phi"]),
+        ("k^{+}", shown["k_plus"]),
+        ("k^{-}", firing),
+        *[("w", shown.get("w"))] * ("w" in shown),
+    ]
+    lines = [f"{left} &= {right}" for left, right in rows]
+    lines.append(
+        "& " + r", \; ".join(rf"{latex_name(name)} = \text{{{x:.10g}}}" for name, x in values)
+    )
+    if law.sensing_range:
+        width = f"{law.sensing_range:.10g}"
+        lines.append(rf"& \phi, k^{{\pm}} \text{{ sense l through a Gaussian of width {width}}}")
+    return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+
+
+def _parts(law: Any) -> tuple[dict[str, sympy.Expr], list[tuple[str, float]]]:
+    """The formulas, with the wage written once, and the values of all that they name."""
+    formulas = {"phi": law.potential, "k_plus": law.hiring, "k_minus": law.firing}
+    pieces = set().union(*(formula.atoms(sympy.Piecewise) for formula in formulas.values()))
+    has_wage = "economy.alpha" in law.parameters and len(pieces) == 1
+    if has_wage:
+        (wage,) = pieces
+        formulas = {name: one.xreplace({wage: sympy.Dummy("w")}) for name, one in formulas.items()}
+        formulas["w"] = wage
+    symbols = set().union(*(formula.free_symbols for formula in formulas.values()))
+    used = sorted(symbol.name for symbol in symbols if symbol.name in law.parameters)
+    values = [("D", law.diffusion), *[("q", law.quitting)] * bool(law.quitting)]
+    short = _short_names(used, law.parameters, dict(values), {"l", "n", "f", "q", "phi", "w"})
+    renamed = {
+        symbol: sympy.Symbol(
+            symbol.name if isinstance(symbol, sympy.Dummy) else short.get(symbol.name, symbol.name)
+        )
+        for symbol in symbols
+    }
+    values += [(short[name], law.parameters[name]) for name in used]
+    return {name: one.xreplace(renamed) for name, one in formulas.items()}, [*dict(values).items()]
+
+
+def _short_names(
+    names: list[str], values: Mapping[str, float], given: dict[str, float], fixed: set[str]
+) -> dict[str, str]:
+    """Without their prefixes. One that would then be taken for another gets a trailing _."""
+    short, taken = {}, dict(given)
+    for name in names:
+        new = name.rpartition(".")[2]
+        while new in fixed or taken.setdefault(new, values[name]) != values[name]:
+            new += "_"
+        short[name] = new
+    return short
+
+
+def _branches(wage: Any) -> tuple[sympy.Expr, sympy.Expr] | None:
+    return None if wage is None else (wage.args[0].expr, wage.args[1].expr)
