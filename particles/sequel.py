@@ -37,5 +37,5 @@ class Sequel(Ensemble):
         if self._heading not in self._earlier.indexes["time"]:
             return super().frame()
         saved = self._earlier.sel(time=self._heading)
-        parts = [saved.l, saved.n, *[as_dots(saved, self.scenario.space)] * bool(self._kept)]
+        parts = [saved.l, saved.n, *([as_dots(saved, self.scenario.space)] if self._kept else [])]
         return np.hstack([np.reshape(np.asarray(part), (len(self._numbers), -1)) for part in parts])

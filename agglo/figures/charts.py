@@ -135,8 +135,9 @@ def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None
         colour = COLOURS[solver]
         if solver == "meanfield":
             axes.plot(band.time, band["mean"], "--", color=colour, label="mean field", zorder=3)
-        elif replicas == 1:
-            axes.plot(band.time, band["mean"], color=colour, label="particles, one replica")
+        elif replicas <= 1:  # 0 if their axis is gone
+            label = "particles" + ", one replica" * replicas
+            axes.plot(band.time, band["mean"], color=colour, label=label)
         else:
             axes.plot(band.time, band["mean"], color=colour, label=f"particles, mean of {replicas}")
             label = "lowest to highest replica"

@@ -26,7 +26,6 @@ from agglo.figures.style import Figure
 from agglo.text.formatting import dots_caption
 from compare.observables.dots import Dots
 from economy.arrays import Floats
-from economy.storage.positions import lots
 from economy.storage.results import MEANINGS
 
 _UNCLIPPED = 0.98  # of the cells in every frame
@@ -53,10 +52,12 @@ class Scene(NamedTuple):
 
 def snapshot_figure(scene: Scene) -> Figure:
     rows, columns = len(scene.rows), scene.times.size
-    size = max(8, 2.5 * columns + 1.2), 2.6 * (rows + 1) + 0.3 * bool(scene.dots)
+    size = max(8, 2.5 * columns + 1.2), 2.6 * (rows + 1) + 0.8 * bool(scene.dots)
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(scene.title)
-    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[rows, 1])[:, 0]
+    above, below = figure.subfigures(
+        2, 1, squeeze=False, height_ratios=[rows + 0.3 * bool(scene.dots), 1]
+    )[:, 0]
     grid = above.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
     scale = _scale(scene)
     for row, shown in zip(grid, scene.rows, strict=True):
@@ -267,8 +268,7 @@ def _dots_panel(axes: Axes, dots: Dots, lengths: list[float]) -> Callable[[int],
         axes.set(ylim=(0, 1), yticks=[], ylabel="spread out at random")
 
     def update(frame: int) -> None:
-        # In no order, so that neither kind lies on top of the other.
-        shown = dots.frames[frame][:, np.argsort(lots(dots.frames[frame]) % 1009, kind="stable")]
+        shown = dots.frames[frame]
         cloud.set_offsets(shown[:2].T)
         cloud.set_facecolor(colours[shown[2].astype(int)])
 

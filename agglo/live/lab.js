@@ -180,8 +180,7 @@ function render({ model, el }) {
       output.textContent = `${inPercent(frame.shares[solver])} employed`;
     });
     const [shown, all] = [words.length / 2, frame.particles].map((n) => n.toLocaleString("en"));
-    const ring = setup.lengths.length === 1 ? ". The ring runs across; height means nothing." : "";
-    one(".count").textContent = (shown === all ? `all ${all}` : `${shown} of ${all}`) + ring;
+    one(".count").textContent = shown === all ? `all ${all}` : `${shown} of ${all}`;
     if (one(".notes").textContent !== frame.notes.join("")) {
       const note = (textContent) => Object.assign(document.createElement("p"), { className: "note", textContent });
       one(".notes").replaceChildren(...frame.notes.map(note));
@@ -232,7 +231,8 @@ function render({ model, el }) {
   });
   one("select").addEventListener("input", draw);
   root.querySelectorAll(".key").forEach((key, i) => (key.style.background = setup.dotColours["ln"[i]]));
-  for (const canvas of [one(".field"), one(".dots")]) shapePanel(canvas, setup.lengths);
+  for (const canvas of [one(".field"), one(".dots")]) shapePanel(canvas, setup.aspect);
+  one(".extent").textContent = setup.extent;
   const watcher = new ResizeObserver(draw);
   watcher.observe(one(".bench"));
   model.on("msg:custom", receive);

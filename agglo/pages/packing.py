@@ -8,9 +8,9 @@ import numpy as np
 
 from agglo.figures.charts import DOT_COLOURS, INKS
 from economy.arrays import Floats
-from economy.storage.positions import lots
 
 _MOST_PIXELS, _LONGEST_SIDE = 200 * 200, 1000
+_SLIMMEST = 8
 _PLACES = 2048  # for a dot, along each side
 
 
@@ -32,8 +32,8 @@ def shades(values: Floats, top: float) -> bytes:
 
 
 def packed_dots(dots: Floats, lengths: list[float]) -> bytes:
-    """Two 16-bit words each: 2 x + the state, and y. In no order, so neither kind lies on top."""
-    x, y, state = dots[:, np.argsort(lots(dots) % 1009, kind="stable")]
+    """Two 16-bit words each: 2 x + the state, and y."""
+    x, y, state = dots
     across, up = (
         np.minimum(_PLACES * along / length, _PLACES - 1).astype(int)
         for along, length in zip((x, y), [*lengths, 1.0], strict=False)
@@ -46,9 +46,16 @@ def palette(name: str) -> list[list[int]]:
 
 
 def look(lengths: list[float]) -> dict[str, Any]:
-    """What the script needs besides."""
+    """What the script needs besides. A panel has the shape of the space, within reason."""
+    true = lengths[0] / lengths[-1]
+    aspect = float(np.clip(true, 1 / _SLIMMEST, _SLIMMEST))
+    extent = f"The space is {' × '.join(f'{length:g}' for length in lengths)}"
+    extent += "." if aspect == true else ", and is not drawn to scale."
+    if len(lengths) == 1:
+        aspect, extent = 1.3, f"A ring of length {lengths[0]:g} runs across; height means nothing."
     return {
-        "lengths": lengths,
+        "aspect": aspect,
+        "extent": extent,
         "inks": {name: palette(ink) for name, ink in INKS.items()},
         "dotColours": DOT_COLOURS,
         "places": _PLACES,

@@ -48,9 +48,11 @@ class Runs:
         if not self.saved.size:
             raise InputError("The two results share no time.")
         if "particles" not in self.results and self.replica is not None:
-            raise InputError("A replica is chosen of particles, and this is a mean field.")
+            raise InputError(
+                "A replica (--replica) is chosen of particles, and this is a mean field."
+            )
         if "meanfield" not in self.results and self.cells:
-            raise InputError("Cells are shown of a mean field, and these are particles.")
+            raise InputError("Cells (--cells) are shown of a mean field, and these are particles.")
         self.shown = {solver: self._one_replica(run) for solver, run in self.results.items()}
         if self.replica:
             self.film = None
@@ -97,7 +99,7 @@ class Runs:
 
     @property
     def _replicas(self) -> int:
-        return max(result.sizes.get("replica", 1) for result in self.results.values())
+        return max(result.sizes.get("replica", 0) for result in self.results.values())
 
     def _usual_view(self, has_one_panel: bool) -> str:
         is_diagram = self._has_diagram and not self.times
@@ -177,7 +179,7 @@ class Runs:
         if self.replica is not None and self.replica not in held:
             is_range = held == list(range(held[0], held[-1] + 1))
             wanted = f"from {held[0]} to {held[-1]}" if is_range else f"one of {held}"
-            raise InputError(f"The replica must be {wanted}, not {self.replica}.")
+            raise InputError(f"The replica (--replica) must be {wanted}, not {self.replica}.")
         return result.isel(replica=0 if self.replica is None else held.index(self.replica))
 
 

@@ -10,7 +10,7 @@ _CAUSES = {
     "the agents into one that the equations do not reach from this start.",
     "few agents per box": "A box holds so few agents that chance matters, and the equations know "
     "no chance.",
-    "an unstable state": "The even state is unstable, so small accidents grow, and each run of the "
+    "an unstable state": "The equations magnify small accidents here, so each run of the "
     "agents forms a pattern of its own.",
     "a coarse grid": "The equations were solved on too coarse a grid, so a part of the difference "
     "is numerical error.",
@@ -21,6 +21,10 @@ _CAUSES = {
     "different models": "These equations sense the wage at a point and the agents over a box, so "
     "they are two different models.",
 }
+_REDUCED = (
+    "These are not the model's full equations but a reduction of them, which the agents need not "
+    "follow."
+)
 _DIFFERENCES = {
     "employed_share": "how many are employed",
     "l_distribution": "how unevenly the employed are spread",
@@ -37,14 +41,16 @@ def plain_finding(summary: dict[str, Any]) -> str:
     if summary["verdict"] != "differ":
         return late.format(*shares)
     differing = [words for name, words in _DIFFERENCES.items() if _differs(found, name)]
-    return f"The difference is in {' and in '.join(differing[:2])}. {late.format(*shares)}"
+    most = f"{len(differing)} of the {len(_DIFFERENCES)} ways in which they were compared"
+    listed = " and in ".join(differing) if len(differing) < 3 else most
+    return f"The difference shows in {listed}. {late.format(*shares)}"
 
 
 def plain_reason(summary: dict[str, Any]) -> str:
     found, causes = summary["agreement"], summary["causes"]
     if summary["verdict"] == "agree":
         return (
-            f"Averaged over {found['replicas']} runs, the agents' densities stay within "
+            "Over the whole space, and with chance taken out, the agents' densities are within "
             f"{percent(found['measures']['l']['tolerance'])} of the equations' at every saved time."
         )
     if summary["verdict"] == "inconclusive":
@@ -57,7 +63,8 @@ def plain_reason(summary: dict[str, Any]) -> str:
         return "No cause was looked for."
     if causes[0]["outcome"] != "a cause":
         return "None of the causes that were tried stood out."
-    return _CAUSES[causes[0]["name"]]
+    is_reduced = summary["scenario"]["meanfield"]["equation"] != "full"
+    return _REDUCED if is_reduced else _CAUSES[causes[0]["name"]]
 
 
 def _differs(found: dict[str, Any], measure: str) -> bool:

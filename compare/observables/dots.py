@@ -55,4 +55,4 @@ def _placed(
         counts = random.multinomial(min(most, round(wanted.sum())), wanted / wanted.sum())
     state, *boxes = np.unravel_index(np.repeat(np.arange(counts.size), counts), densities.shape)
     places = (boxes + random.random((len(boxes), state.size))) * scenario.space.box_size
-    return np.vstack([places, state])
+    return sample(np.vstack([places, state]), most)

@@ -69,6 +69,11 @@ def find_causes(
     scenario = scenario_of(field)
     if scenario.sensing == "point":
         finding = "The particles sense the wage by boxes, and this mean field at points."
+        if (equation := scenario.meanfield.equation) != "full":
+            finding = (
+                f'The mean field is the reduction "{equation}", and no limit of these particles. '
+                "It senses the wage at points too, and they by boxes."
+            )
         remedy = 'Use meanfield.equation = "full" with meanfield.sensing = "box".'
         remedy += " Or give both an economy.sensing_range."
         return (Cause("different models", "a cause", finding, remedy),)

@@ -20,9 +20,9 @@ _OPENING = (
 
 def as_text(law: Any) -> str:
     formulas, values = _parts(law)
-    shown = {name: str(formula).replace("**", "^") for name, formula in formulas.items()}
+    shown = {name: _text(formula) for name, formula in formulas.items()}
     if wage := _branches(formulas.get("w")):
-        shown["w"] = "{} if l < 1, and else {}".format(*wage).replace("**", "^")
+        shown["w"] = "{} if l < 1, and else {}".format(*map(_text, wage))
     urge = " exp(q (f_x + f_y))" if law.signed else " exp(q |f|)"
     rows = [
         *(row[:2] for row in _OPENING),
@@ -64,6 +64,10 @@ def as_latex(law: Any) -> str:
     return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
 
 
+def _text(formula: sympy.Expr) -> str:
+    return str(sympy.sstr(formula, full_prec=False)).replace("**", "^")
+
+
 def _parts(law: Any) -> tuple[dict[str, sympy.Expr], list[tuple[str, float]]]:
     """The formulas, with the wage written once, and the values of all that they name."""
     formulas = {"phi": law.potential, "k_plus": law.hiring, "k_minus": law.firing}
@@ -73,6 +77,7 @@ def _parts(law: Any) -> tuple[dict[str, sympy.Expr], list[tuple[str, float]]]:
         (wage,) = pieces
         formulas = {name: one.xreplace({wage: sympy.Dummy("w")}) for name, one in formulas.items()}
         formulas["w"] = wage
+    formulas = {name: one.xreplace({sympy.Float(1): sympy.S.One}) for name, one in formulas.items()}
     symbols = set().union(*(formula.free_symbols for formula in formulas.values()))
     used = sorted(symbol.name for symbol in symbols if symbol.name in law.parameters)
     values = [("D", law.diffusion), *[("q", law.quitting)] * bool(law.quitting)]

@@ -19,7 +19,8 @@ def names(space: Space) -> list[str]:
 
 
 def has_positions(result: xr.Dataset) -> bool:
-    return "position_x" in result and "is_employed" in result
+    """An average over replicas or times has none, since it mixes up different particles."""
+    return {"position_x", "is_employed"} <= set(result) and result.is_employed.dtype.kind in "biu"
 
 
 def as_variables(dots: Floats, space: Space) -> dict[str, xr.Variable]:
@@ -39,10 +40,13 @@ def as_dots(result: xr.Dataset, space: Space) -> Floats:
 
 
 def sample(dots: Floats, most: int) -> Floats:
-    """Those with the lowest lots: a fair sample, which keeps a particle for as long as it rests."""
-    if dots.shape[1] <= most:
-        return dots
-    return dots[:, np.sort(np.argpartition(lots(dots), most)[:most])]
+    """Those with the lowest lots: a fair sample, which keeps a particle for as long as it rests.
+
+    They are in the order of their lots, so any slice is a fair sample too.
+    """
+    drawn = lots(dots)
+    kept = np.argpartition(drawn, most)[:most] if drawn.size > most else np.arange(drawn.size)
+    return dots[:, kept[np.argsort(drawn[kept])]]
 
 
 def lots(dots: Floats) -> NDArray[np.uint64]:

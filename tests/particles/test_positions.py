@@ -61,7 +61,7 @@ def test_within_a_box_the_migrants_have_the_density_of_the_closed_form(method):
 def test_a_sample_is_fair_and_a_part_of_the_whole():
     whole, part = (particles.simulate(case(positions)) for positions in ("all", 40))
     assert part.sizes["particle"] == 40
-    assert np.isin(part.position_x[1, 3], whole.position_x[1, 3]).all()
+    xr.testing.assert_equal(part, whole.isel(particle=slice(40)))
     assert particles.simulate(case(10**9)).sizes["particle"] == whole.particles
     ordered = np.stack([np.linspace(0, 1, 10**5), np.arange(10**5) % 4 == 0])
     x, states = sample(ordered, 4000)

@@ -47,7 +47,7 @@ async function setUpShow() {
   const words = new Uint16Array(dots.buffer);
   const [size, each] = [cells.length / 2, words.length].map((all) => all / show.times.length);
   const [field, cloud, kind] = ["field", "cloud", "kind"].map(byId);
-  for (const canvas of [field, cloud]) shapePanel(canvas, show.lengths);
+  for (const canvas of [field, cloud]) shapePanel(canvas, show.aspect);
   byId("ink-top").textContent = short(show.top) + (show.isClipped ? " or more" : "");
 
   const draw = (frame) => {

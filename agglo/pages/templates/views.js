@@ -3,9 +3,8 @@
 const short = (value) => String(Number(value.toPrecision(3)));
 const inPercent = (share) => `${(100 * share).toFixed(1)}%`;
 
-function shapePanel(canvas, lengths) {
-  const [width, height = width / 1.3] = lengths;
-  canvas.style.aspectRatio = Math.max(1, Math.min(4, width / height));
+function shapePanel(canvas, aspect) {
+  Object.assign(canvas.style, { aspectRatio: aspect, width: `${100 * Math.min(1, aspect)}%` });
 }
 
 // Shades by x and then y, as in the result files. A ring is one row, stretched.

@@ -111,6 +111,16 @@ def test_the_first_screen_shows_the_cells_and_the_particles_where_they_are(show)
     assert cloud[x, y, :3].tolist() == expected.tolist()
 
 
+def test_a_tall_space_keeps_its_shape_and_a_reduction_is_named_as_the_cause(show):
+    keys = {"space.boxes": [3, 9], "meanfield.equation": "effective", "economy.q": 0}
+    with quietly():
+        page = show(compare.run(economy.load("paper", KEYS | keys), explain=True), unfolded=False)
+    for panel in ("#field", "#cloud"):
+        box = page.locator(panel).bounding_box()
+        assert box["height"] / box["width"] == pytest.approx(3, rel=0.02)
+    assert "a reduction" in page.inner_text("#cause")
+
+
 def test_dots_that_are_not_the_particles_own_say_so(show, comparison):
     saved = agglo.compare(comparison.meanfield, comparison.particles)
     assert "placed at random in their boxes" in show(saved, unfolded=False).inner_text(".stage")

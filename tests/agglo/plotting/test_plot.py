@@ -55,6 +55,15 @@ def test_a_comparison_shows_the_cells_beside_the_true_positions(comparison):
     assert clouds(agglo.plot(turned, times=2)) == clouds(figure)
 
 
+def test_an_average_of_positions_is_not_drawn_as_particles():
+    mean = agglo.simulate(agglo.load("paper", KEYS | {"particles.positions": "all"})).mean(
+        "replica", keep_attrs=True
+    )
+    figure = agglo.plot(mean)
+    assert (clouds(figure), "one replica" in words(figure)) == ([], False)
+    assert "placed at random" in words(agglo.plot(mean, view="dots"))
+
+
 def test_without_positions_dots_keep_to_their_boxes_and_say_so(comparison):
     figure = agglo.plot(comparison, times=2, replica=1)
     frame = comparison.particles.sel(replica=1, time=2)
