@@ -43,6 +43,7 @@ check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 bench: .venv/.has-bench
+	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/growth.py
 

@@ -21,7 +21,7 @@ from agglo.commands import (
     transition,
 )
 from agglo.commands.streams import guard_streams
-from agglo.commands.terminal import reporting_failures, treat_as_ctrl_c
+from agglo.commands.terminal import hide_dask, reporting_failures, treat_as_ctrl_c
 
 _BY_PURPOSE = {
     "Set up and run a scenario": (
@@ -89,6 +89,7 @@ def start() -> None:
     # The libraries make millions of lasting objects. Sweeping them again and again as they load,
     # and once more at the end, would take a second.
     gc.set_threshold(100_000)
+    hide_dask()
     treat_as_ctrl_c()
     guard_streams()
     try:

@@ -74,7 +74,9 @@ def field_growth() -> None:
                 "meanfield.cells_per_box": side // 8,
                 "meanfield.tolerance": 1e-3,
             }
-            solve = partial(meanfield.solve, economy.load("paper", WAVE | keys))
+            solve = partial(
+                meanfield.solve, economy.load("paper", WAVE | keys), threads=1, check_grid=False
+            )
             seconds, result = timed(solve, 3 if side < 512 else 1)
             cells, memory = side**2, peak_bytes(solve)
             print(
@@ -94,7 +96,8 @@ def range_cost() -> None:
         scenario = economy.load("paper", keys | {"economy.sensing_range": width})
         state = meanfield.initial_state(scenario)
         system, u = meanfield.MigrationPDE(scenario).system(state), np.array(state.data, order="C")
-        step = partial(explicit.advance, u, 0 * u, system, 0.0, 1.0, 1e-3, 1e-6, 5)
+        work = explicit.make_work(u, 0 * u, np.empty((3, *u.shape)), system)
+        step = partial(explicit.advance, work, system, 0.0, 1.0, 1e-3, 1e-6, 5)
         rows["explicit"].append(timed(step, 10)[0] / 5)
         attempt = ImplicitStepper(system, u.shape, 1e-6).attempt
         rows["implicit"].append(

@@ -1,10 +1,9 @@
 """agglo beside plain baselines, for docs/methods/speed.md. Run it on an idle machine."""
 
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +29,7 @@ WAVE = {
     "run.t_end": 50,
     "run.save_every": 50,
 }
+FINE = {"meanfield.cells_per_box": 64, "meanfield.tolerance": 1e-3}
 
 
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -115,11 +115,24 @@ def two_cores() -> None:
         row(f"{work}, two cores", two, bits, "one core", one, "", f"{one / two:.2f}x")
 
 
+def field_on_two_cores() -> None:
+    for work, scenario in (
+        ("`centres` on 512² cells", ("centres", {"space.boxes": (64, 64), "run.t_end": 5})),
+        ("the wave on 512² cells", ("paper", WAVE | FINE)),
+    ):
+        solve = partial(meanfield.solve, economy.load(*scenario), check_grid=False)
+        (one, alone), (two, shared) = (timed(partial(solve, threads=n)) for n in (1, 2))
+        bits = ", the same bits" if alone.identical(shared) else ", OTHER BITS"
+        row(f"{work}, two cores", two, bits, "one core", one, "", f"{one / two:.2f}x")
+
+
 def wave_field() -> None:
     """The error is relative, in L2, at the end. Each takes its loosest setting that meets it."""
 
     def solve(tolerance: float) -> Floats:
-        end = meanfield.solve(economy.load("paper", {**WAVE, "meanfield.tolerance": tolerance}))
+        end = meanfield.solve(
+            economy.load("paper", {**WAVE, "meanfield.tolerance": tolerance}), check_grid=False
+        )
         return np.stack([end.l_cell[-1], end.n_cell[-1]])
 
     reference, start = solve(1e-8), meanfield.initial_state(economy.load("paper", WAVE)).data
@@ -154,7 +167,9 @@ def long_fields() -> None:
                 "run.save_every": t_end / 40,
                 "meanfield.tolerance": tolerance,
             }
-            return meanfield.solve(economy.load(preset, keys)).l_cell[-1].to_numpy()
+            return (
+                meanfield.solve(economy.load(preset, keys), check_grid=False).l_cell[-1].to_numpy()
+            )
 
         (short, early), (long, late) = (timed(lambda: solve(t_end)) for t_end in (1e3, 1e5))
         errors = [
@@ -172,36 +187,15 @@ def long_fields() -> None:
         )
 
 
-def commands() -> None:
-    def python(*words: str) -> float:
-        return timed(
-            lambda: subprocess.run(
-                [sys.executable, *words], capture_output=True, check="q=x" not in words
-            )
-        )[0]
-
-    importing = python("-c", "import pde")
-    with tempfile.TemporaryDirectory() as folder:
-        compare = ["compare", "paper", "-o", folder, "--force"]
-        for work, words in (
-            ("`agglo compare paper`", compare),
-            ("`agglo --help`", ["--help"]),
-            ("a refusal of bad input", [*compare, "--set", "q=x"]),
-        ):
-            ours = python("-m", "agglo", *words)
-            row(
-                work,
-                ours,
-                "",
-                "`import pde`",
-                importing,
-                "",
-                f"{ours / importing:.1f} times as long",
-            )
-
-
 if __name__ == "__main__":
     print("| work | agglo | beside | ratio |\n|---|---|---|---|")
-    for part in (paper_particles, million_particles, two_cores, wave_field, long_fields, commands):
+    for part in (
+        paper_particles,
+        million_particles,
+        two_cores,
+        field_on_two_cores,
+        wave_field,
+        long_fields,
+    ):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -11,6 +11,7 @@ from .observables.negative_diffusion import negative_regions as negative_regions
 from .observables.regions import employment_regions as employment_regions
 from .observables.settling import settling as settling
 from .observables.structure_factor import structure_factor as structure_factor
+from .recording import record as record
 from .replication import replicate as replicate
 from .resuming import resume as resume
 from .states.following import bifurcation_diagram as bifurcation_diagram

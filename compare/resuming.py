@@ -3,6 +3,7 @@
 import os
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,8 @@ from economy.running.recording import FramesDiffer, Recordable, Recording
 from economy.storage.growing_file import read_checkpoints, replaced_by
 from economy.storage.results import OLD_EXACT, is_of_old_exact, notes_of, reading, require_whole
 from economy.storage.safe_writing import fingerprint, understudy
+
+_KEPT = "The frames up to t ="
 
 
 def resume(
@@ -33,7 +36,18 @@ def resume(
     first frame, and checked on the way. Attributes that were added to the file stay.
     Returns False if there was nothing to do.
     """
-    path = expanded(path)
+    return carry_on(expanded(path), t_end, max_steps, threads, checkpoint_every, progress)
+
+
+def carry_on(
+    path: Path,
+    t_end: float | None = None,
+    max_steps: int | None = None,
+    threads: int | None = None,
+    checkpoint_every: float | None = None,
+    progress: Progress | None = None,
+    film: Any = None,
+) -> bool:
     source = _latest_file(path)
     if source != path and path.exists():
         if t_end is not None:
@@ -54,7 +68,9 @@ def resume(
             warn(f"{source} was made by agglo {made_by}, whose bits may differ from this one's.")
         if is_of_old_exact(earlier):
             warn(OLD_EXACT)
-        run, solver = _run_from(earlier, scenario, threads), earlier.attrs["solver"]
+        run = _run_from(earlier, scenario, threads, film)
+        # A mean field of this revision that comes out differently was changed.
+        has_sequel = earlier.attrs["solver"] == "particles" or "revision" not in earlier.attrs
         times, checkpoints = earlier.time.to_numpy(), read_checkpoints(source)
     recording = Recording(run, path, checkpoint_every, progress)
     if not recording.go_on_from(source.resolve(), times, checkpoints):
@@ -64,7 +80,7 @@ def resume(
     try:
         recording.finish()
     except FramesDiffer:
-        if solver != "particles":
+        if not has_sequel:
             raise
         recording = Recording(_sequel(source, scenario, threads), path, checkpoint_every, progress)
         recording.go_on_from(source.resolve(), times, [])
@@ -96,33 +112,40 @@ def _check_resumable(path: Path, earlier: xr.Dataset, own: Scenario, t_end: floa
         raise InputError(f"{path} already reaches t = {times[-1]:g}, which is past {t_end:g}.")
 
 
-def _run_from(earlier: xr.Dataset, scenario: Scenario, threads: int | None) -> Recordable:
+def _run_from(
+    earlier: xr.Dataset, scenario: Scenario, threads: int | None, film: Any
+) -> Recordable:
     """At the file's first frame, so that its start table need not still be there."""
     first = earlier.isel(time=0)
     if earlier.attrs["solver"] == "particles":
         from particles.ensemble import Ensemble
 
         start = np.stack([first.l[0], first.n[0]])
-        return Ensemble.from_frame(scenario, start, notes_of(earlier), threads)
+        return Ensemble.from_frame(scenario, start, notes_of(earlier), threads, film)
     from meanfield.field_run import FieldRun
 
     start = np.stack([first.l_cell, first.n_cell])
-    return FieldRun.from_frame(scenario, start, earlier.attrs.get("start", "given"))
+    run = FieldRun.from_frame(scenario, start, earlier.attrs.get("start", "given"), threads)
+    run.kept_notes = [note for note in notes_of(earlier) if note.startswith(_KEPT)]
+    return run
 
 
 def _sequel(source: Path, scenario: Scenario, threads: int | None) -> Recordable:
-    from particles.sequel import Sequel
-
     with quietly():
         earlier = economy.open_result(source)
-    note = (
-        f"The frames up to t = {float(earlier.time[-1]):g} come out differently here, and are kept "
-        "as they were. The run goes on from their last counts, with particles placed anew."
-    )
+    reached = float(earlier.time[-1])
+    note = f"{_KEPT} {reached:g} come out differently here, and are kept as they were. "
+    if earlier.attrs["solver"] == "meanfield":
+        from meanfield import sequel
+
+        warn(note := f"{note}The run goes on from the last, with no check of its grid.")
+        return sequel.Sequel(scenario, earlier, note, threads)
+    from particles.sequel import Sequel
+
+    warn(note := f"{note}The run goes on from their last counts, with particles placed anew.")
     first = earlier.isel(time=0, replica=0)
     run = Sequel.from_frame(
         scenario, np.stack([first.l, first.n]), [*notes_of(earlier), note], threads
     )
     run.follow(earlier)
-    warn(note)
     return run

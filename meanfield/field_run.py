@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from itertools import takewhile
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -16,8 +16,9 @@ from economy.arrays import Floats, average, centres
 from economy.errors import quietly, warn
 from economy.inputs.starts import check_reach
 from economy.limits import MOST_CELLS, require_room, require_within
+from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, take
-from economy.storage.results import density_attrs, make_result, with_notes
+from economy.storage.results import REVISION, density_attrs, make_result, with_notes
 from meanfield.equations.base import GridEquation
 from meanfield.equations.full import MigrationPDE
 from meanfield.equations.initial_state import initial_state
@@ -41,8 +42,10 @@ class FieldRun:
         is_balanced: bool = False,
         check_grid: bool = True,
         t: float = 0.0,
+        threads: int | None = None,
     ) -> None:
         self.scenario, self._law, self._note, self._t = scenario, law, None, t
+        self.kept_notes: list[str] = []
         self._origin = origin or ("scenario" if start is None else "given")
         self._fields: Any = initial_state(scenario, start, law)
         if not self._fields.data.any():
@@ -54,6 +57,7 @@ class FieldRun:
         equation: GridEquation
         if settings.equation == "full":
             equation = MigrationPDE(scenario, law)
+            equation._threads = available_threads(threads)
         else:
             equation = ReducedPDE(scenario, law)
             self._fields = self._fields if is_balanced else equation.balanced(self._fields)
@@ -68,9 +72,11 @@ class FieldRun:
         self._check = GridCheck(equation, self._fields, start_on) if check_grid else None
 
     @classmethod
-    def from_frame(cls, scenario: Scenario, frame: Floats, origin: str) -> "FieldRun":
+    def from_frame(
+        cls, scenario: Scenario, frame: Floats, origin: str, threads: int | None = None
+    ) -> Self:
         check_size(scenario, in_memory=False)
-        return cls(scenario, frame, origin=origin, is_balanced=True)
+        return cls(scenario, frame, origin=origin, is_balanced=True, threads=threads)
 
     def advance(self, t_stop: float) -> Iterator[float]:
         if self._t == 0 and self._is_sampled:
@@ -92,6 +98,7 @@ class FieldRun:
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
         result = field_result(self.scenario, np.moveaxis(frames, 0, 1), times, self._law)
+        result.attrs["revision"] = REVISION
         steps, on_grid = self._solver.info["steps"], self._solver.info["grid_dependent"]
         result.attrs.update(steps=steps, start=self._origin, grid_dependent=int(bool(on_grid)))
         return with_notes(result, self.notes)
@@ -99,7 +106,8 @@ class FieldRun:
     @property
     def notes(self) -> list[str | None]:
         on_grid = self._solver.info["grid_dependent"]
-        return [self._note, on_grid, self._check.note if self._check else None]
+        own = self._note, on_grid, self._check.note if self._check else None
+        return [*dict.fromkeys([*self.kept_notes, *own])]
 
     def state(self) -> State:
         state = {"t": self._t, "fields": self._fields.data, **self._stepper.state()}

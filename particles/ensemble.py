@@ -56,11 +56,16 @@ class Ensemble:
 
     @classmethod
     def from_frame(
-        cls, scenario: Scenario, frame: Floats, notes: list[str], threads: int | None
+        cls,
+        scenario: Scenario,
+        frame: Floats,
+        notes: list[str],
+        threads: int | None,
+        film: Film | None = None,
     ) -> Self:
         counts = counted(scenario, frame)
         check_size(scenario, int(counts.sum()), threads, in_memory=False)
-        return cls(scenario, counts, without_note_on_run(notes), threads)
+        return cls(scenario, counts, without_note_on_run(notes), threads, film=film)
 
     def in_memory(self, progress: Progress | None = None) -> xr.Dataset:
         times = self.scenario.run.times
@@ -76,7 +81,7 @@ class Ensemble:
                 if self._kept:
                     dots[place, frame] = replica.dots(self._kept)
                 if self._film and not place:
-                    self._film.look_at(replica, t_stop)
+                    self._film.look_at(replica)
             return replica.steps, replica.coarseness
 
         if progress:
@@ -113,6 +118,8 @@ class Ensemble:
 
     def frame(self) -> Floats:
         """For each replica a row: l and n, and then any dots."""
+        if self._film:
+            self._film.look_at(self._replicas[0])
         rows = [
             [replica.densities(), replica.dots(self._kept) if self._kept else ()]
             for replica in self._replicas
@@ -128,6 +135,8 @@ class Ensemble:
         return self._dataset(stacked, dots, times, *self._steps_so_far())
 
     def state(self) -> State:
+        if self._film:  # so that it reaches as far as any checkpoint
+            self._film.keep()
         states = [replica.state() for replica in self._replicas]
         return {name: np.stack([state[name] for state in states]) for name in states[0]}
 

@@ -1,26 +1,47 @@
 """A bounded sample of one replica's positions, for pictures. It is no part of the result."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
 from economy import Scenario
 from economy.arrays import spread_evenly
+from economy.storage.checkpoints import UnusableState, pack, unpack
 from economy.storage.positions import as_variables
+from economy.storage.safe_writing import replacing
 from particles.replica import Replica
 
 MOST_DOTS, MOST_FRAMES = 5000, 101
 
 
 class Film:
-    def __init__(self, scenario: Scenario) -> None:
-        self._space, run = scenario.space, scenario.run
-        self._wanted = {run.time_of(frame) for frame in spread_evenly(run.frames, MOST_FRAMES)}
-        self._taken: dict[float, np.ndarray] = {}
+    """A run into a file keeps its film at `path`, and takes that up again if it `is_begun`."""
 
-    def look_at(self, replica: Replica, t: float) -> None:
-        if t in self._wanted:
-            self._taken[t] = replica.dots(MOST_DOTS)
+    def __init__(
+        self, scenario: Scenario, path: Path | None = None, is_begun: bool = False
+    ) -> None:
+        self._space, self._path, run = scenario.space, path, scenario.run
+        self._times = [run.time_of(frame) for frame in spread_evenly(run.frames, MOST_FRAMES)]
+        self._taken: dict[str, np.ndarray] = {}
+        if path and is_begun:
+            with suppress(OSError, UnusableState):  # the pictures then do without it
+                self._taken = unpack(path.read_bytes())
+        self._kept = len(self._taken)
 
-    def dataset(self) -> xr.Dataset:
-        dots = np.stack(list(self._taken.values()))
-        return xr.Dataset(as_variables(dots, self._space), {"time": list(self._taken)})
+    def look_at(self, replica: Replica) -> None:
+        if replica.t in self._times and str(replica.t) not in self._taken:
+            self._taken[str(replica.t)] = replica.dots(MOST_DOTS)
+
+    def keep(self) -> None:
+        if self._path and len(self._taken) > self._kept:
+            with replacing(self._path) as draft:
+                draft.write_bytes(pack(self._taken))
+            self._kept = len(self._taken)
+
+    def dataset(self) -> xr.Dataset | None:
+        if any(str(t) not in self._taken for t in self._times):
+            return None
+        dots = np.stack([self._taken[str(t)] for t in self._times])
+        return xr.Dataset(as_variables(dots, self._space), {"time": self._times})

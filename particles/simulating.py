@@ -59,11 +59,23 @@ def record(
     `checkpoint_every` is in seconds. A file that is already there stays until this one is whole.
     """
     require_scenario(scenario)
+    record_filmed(scenario, path, threads, checkpoint_every, progress, None)
+
+
+def record_filmed(
+    scenario: Scenario,
+    path: str | os.PathLike[str],
+    threads: int | None,
+    checkpoint_every: float | None,
+    progress: Progress | None,
+    film: Film | None,
+) -> None:
     wanted = start_densities(scenario)
     counts = rounded(scenario, wanted)
     require_disk(check_size(scenario, int(counts.sum()), threads, in_memory=False), path)
     notes = _start_notes(scenario, law_of(scenario), counts, wanted)
-    Recording(Ensemble(scenario, counts, notes, threads), path, checkpoint_every, progress).finish()
+    ensemble = Ensemble(scenario, counts, notes, threads, film=film)
+    Recording(ensemble, path, checkpoint_every, progress).finish()
 
 
 def simulate_from(

@@ -108,6 +108,7 @@ def test_agents_are_conserved_and_nothing_is_negative_or_nan(scenario):
 
 @seeded
 @given(SCENARIOS, st.integers(1, 4), st.integers(0, 4))
+@pytest.mark.slow
 def test_a_shift_of_the_start_shifts_the_mean_field(scenario, along_x, along_y):
     start, axes = rough_start(scenario), range(1, 1 + len(scenario.space.boxes))
     boxes = np.array([along_x, along_y][: len(axes)])
@@ -117,6 +118,7 @@ def test_a_shift_of_the_start_shifts_the_mean_field(scenario, along_x, along_y):
 
 @seeded
 @given(SCENARIOS, st.tuples(st.integers(1, 5), st.integers(2, 4)))
+@pytest.mark.slow
 def test_a_transpose_of_the_start_transposes_the_mean_field(scenario, boxes):
     upright, turned = (economy.load(scenario, {"space.boxes": b}) for b in (boxes, boxes[::-1]))
     start = rough_start(upright)
@@ -135,6 +137,7 @@ def test_a_scenario_survives_its_file(scenario, encoding, line_end):
 
 @settings(seeded, max_examples=16)
 @given(SCENARIOS, st.booleans(), between(0.1, 0.9))
+@pytest.mark.slow
 def test_a_result_survives_its_file_whole_or_in_two_parts(scenario, is_field, part):
     module, solve = (meanfield, meanfield.solve) if is_field else (particles, particles.simulate)
     whole, t_end = solve(scenario), scenario.run.t_end

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from agglo.commands.outputs import paths_in, write_pictures, writing_data
 from agglo.commands.terminal import CHECK_FAILED
 from agglo.text.formatting import end_text, json_text
 from agglo.text.progress import ProgressBars
-from economy import InputError
+from economy import InputError, NumericalError
 from economy.display import as_text
 
 _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
+_UNFINISHED = "unfinished"  # the folder in which the runs wait, until all is whole
 
 
 @click.command(epilog=options.SCENARIO_HELP)
@@ -64,6 +66,7 @@ def compare(
 
     A verdict needs replicas: add --set particles.replicas=8 if the scenario has only one.
     Given a saved result of each solver, it runs nothing. Given one, it runs the other solver.
+    If the run of a scenario is stopped, the same command carries it on.
 
     \b
     Examples: agglo compare agreement -o out
@@ -72,6 +75,7 @@ def compare(
     paths = paths_in(output, _FILES)
     given = {name: value for name, value in limits.items() if value is not None}
     saved: dict[str, Path] = {}
+    work, recorded = output / _UNFINISHED, {}
     with ProgressBars(quiet) as progress:
         given |= {"threads": threads, "progress": progress.show}
         if other or options.is_result(source):
@@ -82,16 +86,17 @@ def compare(
             comparison = of_results(*results, allow_other_scenario=allow_other_scenario, **given)
         else:
             scenario = options.prepare_run(source, settings, paths, force)
-            from compare import run
-
-            comparison = run(scenario, explain=not no_explain, **given)
+            comparison = _record(scenario, work, force, explain=not no_explain, **given)
+            recorded = {name: work / f"{name}.nc" for name in ("meanfield", "particles")}
     from compare.verdict.wording import verdict_blocks
 
     summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
     page, *data = _to_write(paths, saved)
     with writing_data(data, [page]) as (numbers, *drafts):
         for path, draft in zip(data[1:], drafts, strict=True):
-            if path.stem in saved:
+            if path.stem in recorded:
+                _link_or_copy(recorded[path.stem], draft)
+            elif path.stem in saved:
                 shutil.copyfile(saved[path.stem], draft)
             else:
                 economy.save_result(getattr(comparison, path.stem), draft)
@@ -100,10 +105,57 @@ def compare(
     for solver, label in (("meanfield", "Mean field"), ("particles", "Particles ")):
         click.echo(f"{label} at t = {summary['t_end']:g}: {end_text(summary[solver])}")
     click.echo(as_text(verdict_blocks(summary["agreement"], summary["causes"])))
-    write_pictures({page: lambda: agglo.report(comparison, page, name=title, settings=settings)})
+    try:
+        write_pictures(
+            {page: lambda: agglo.report(comparison, page, name=title, settings=settings)}
+        )
+    finally:
+        if recorded:
+            comparison.meanfield.close()
+            _clear(work)
     click.echo(f"Wrote {click.format_filename(page)}")
     if strict and summary["verdict"] != "agree":
         sys.exit(CHECK_FAILED)
+
+
+def _record(scenario: economy.Scenario, work: Path, force: bool, **given: Any) -> Any:
+    from compare.recording import OtherComparison, record
+
+    try:
+        try:
+            return record(scenario, work, **given)
+        except OtherComparison as error:
+            if not force:
+                raise InputError(
+                    f"{error} Give that comparison's command to carry it on, or add --force."
+                ) from None
+            _clear(work)
+            return record(scenario, work, **given)
+    except BaseException as error:
+        # The runs' own advice is for a single solver.
+        error.__notes__ = []
+        if any(work.glob("*.nc")) and not isinstance(error, InputError | NumericalError):
+            error.add_note(f"What is done is in {work}. The same command carries it on.")
+        with suppress(OSError):
+            work.rmdir()
+        raise
+
+
+def _clear(work: Path) -> None:
+    """Only of what a comparison puts there."""
+    from compare.recording import FILES
+
+    for name in FILES:
+        (work / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        work.rmdir()
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 def _open_saved(

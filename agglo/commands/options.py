@@ -46,7 +46,7 @@ threads = click.option(
     "--threads",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Threads for the particles; by default one a core. Results do not depend on it.",
+    help="For particles and large grids; by default one a core. Results do not depend on it.",
 )
 seed = click.option(
     "--seed",

@@ -26,6 +26,7 @@ _check = click.option(
 )
 @_check
 @_checkpoints
+@options.threads
 @options.quiet
 def meanfield(
     source: str,

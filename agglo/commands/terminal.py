@@ -14,6 +14,7 @@ from economy import AggloWarning, InputError, NumericalError
 from economy.running.interrupts import STOP_SIGNALS
 
 CHECK_FAILED, BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 1, 2, 3, 130
+_DASK = ("dask", "distributed")
 
 
 @contextmanager
@@ -50,8 +51,17 @@ def treat_as_ctrl_c() -> None:
             signal.signal(number, signal.default_int_handler)
 
 
-def silence_dask() -> None:
+def hide_dask() -> None:
+    """xarray loads Dask wherever it finds it, which takes half a second, to see if it is in use."""
+    for name in _DASK:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
+def use_dask() -> None:
     """It logs a traceback for a lost connection, which agglo's error puts into words."""
+    for name in _DASK:
+        if name in sys.modules and sys.modules[name] is None:
+            del sys.modules[name]
     logging.getLogger("distributed.client").addFilter(lambda _: False)
 
 

@@ -9,6 +9,7 @@ from agglo.figures.charts import COLOURS, draw_share
 from agglo.figures.snapshots import draw_map
 from agglo.figures.style import Figure
 from compare import effective_diffusion, negative_regions
+from compare.observables.negative_diffusion import negative_area
 from compare.observables.summaries import band
 from compare.theory.negative_bands import Definition
 from economy import scenario_of
@@ -30,10 +31,7 @@ def negative_figure(
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[len(rows), 1])[:, 0]
     last = [*results.values()][-1]
     draw_maps(above, rows, scenario_of(last).space.lengths, definition)
-    areas = {
-        solver: band(effective_diffusion(result, definition).negative_area)
-        for solver, result in results.items()
-    }
+    areas = {solver: band(negative_area(result, definition)) for solver, result in results.items()}
     quantity = f"share of space with {SYMBOLS[definition]} < 0"
     draw_share(below.subplots(), areas, last.sizes.get("replica", 1), quantity)
     return figure
@@ -72,6 +70,7 @@ def draw_maps(
             axes.set_title(f"t = {float(row.time[frame]):g}: {regions}", fontsize=9)
             axes.set_ylabel(f"{label}\n{axes.get_ylabel()}")
             axes.label_outer()
+            axes.locator_params(nbins=3)  # each tick takes longer to draw than a map
     if len(lengths) == 2:
         figure.colorbar(
             image, ax=grid.ravel().tolist(), fraction=0.07, pad=0.02, label=SYMBOLS[definition]

@@ -141,7 +141,9 @@ def _two_rungs(model: IncomeModel, before: Rung, after: Rung) -> View:
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    # Fixed margins, since a layout engine would take longer than all the rest.
+    figure = Figure(figsize=(8, 3.6))
+    figure.subplots_adjust(left=0.09, right=0.98, bottom=0.14, top=0.96, wspace=0.28)
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
@@ -150,4 +152,5 @@ def _legend(axes: Axes) -> None:
     for number, (wage, colour) in enumerate(zip(wages, draw.region_colours(3), strict=True), 1):
         axes.plot([], [], "s", color=colour, label=f"region {number}, w = {wage:g}")
     axes.set_ylim(-0.02, 1.02)
-    axes.figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+    axes.figure.subplots_adjust(right=0.72)
+    axes.figure.legend(loc="upper left", bbox_to_anchor=(0.72, 0.98), frameon=False, fontsize=9)

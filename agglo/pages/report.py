@@ -22,8 +22,8 @@ from agglo.pages import reels
 from agglo.pages.templating import embedded, template
 from agglo.plotting.entry import plot
 from agglo.text.verdict import HEADINGS, plain_finding, plain_reason
-from compare import Comparison, effective_diffusion, employment_regions, structure_factor
-from compare.observables.negative_diffusion import CENTRE_FACTOR
+from compare import Comparison, employment_regions, structure_factor
+from compare.observables.negative_diffusion import CENTRE_FACTOR, negative_area
 from compare.observables.settling import (
     CONTRAST_CHANGE,
     FIELD_CHANGE,
@@ -95,10 +95,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
     replicas, definition = scenario.particles.replicas, definitions_for(scenario)[0]
     results = {"meanfield": field, "particles": agents}
     bands = {solver: band(result.employed_share) for solver, result in results.items()}
-    areas = {
-        solver: band(effective_diffusion(result, definition).negative_area)
-        for solver, result in results.items()
-    }
+    areas = {solver: band(negative_area(result, definition)) for solver, result in results.items()}
     late = {solver: late_state(result) for solver, result in results.items()}
     summary = comparison.summary()
     return template("report.html", percent=percent, percent_range=percent_range).render(

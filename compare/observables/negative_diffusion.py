@@ -22,6 +22,7 @@ from economy.model.balance import Balance, Local
 from economy.model.gaussian import smoothed
 from economy.storage.labels import as_run, finite, in_order, space_dims, whole_space
 
+_AT_ONCE = 10**6  # values
 CENTRE_FACTOR = 2.0  # a centre's l is at least this many times the mean
 _LASTING = 4  # frames over which it must be so on average
 
@@ -70,6 +71,17 @@ def effective_diffusion(result: xr.Dataset, definition: Definition = "paper") ->
     )
 
 
+def negative_area(result: xr.Dataset, definition: Definition) -> xr.DataArray:
+    """That of `effective_diffusion`, a few frames at a time, for a run that is in order."""
+    is_by_cell = "l_cell" in result and scenario_of(result).sensing != "box"
+    frames = result.sizes["time"]
+    step = max(1, _AT_ONCE * frames // result["l_cell" if is_by_cell else "l"].size)
+    parts = (result.isel(time=slice(first, first + step)) for first in range(0, frames, step))
+    return xr.concat(
+        [effective_diffusion(part, definition).negative_area for part in parts], "time"
+    )
+
+
 def negative_regions(result: xr.Dataset, definition: Definition = "paper") -> xr.Dataset:
     """The edge-connected regions with D_eff < 0: `region` numbers them from 1, `count` by time."""
     negative = effective_diffusion(whole_space(result), definition).negative
@@ -85,13 +97,13 @@ def centre_seeding(result: xr.Dataset) -> Seeding:
     whether the sign at the start foretells the place better than chance does. For a scenario's own
     force or rates, D_ρ takes the place of the paper's D_eff.
     """
-    l, local = _sensed(as_run(result))
+    l, local = _sensed(as_run(result), slice(1))
     if l.time[0] != 0:
         raise InputError(
             f"The result begins at t = {float(l.time[0]):g}, and this needs its frame at t = 0."
         )
     by_site = (-1, l.sizes["time"], int(np.prod([l.sizes[dim] for dim in space_dims(l)])))
-    negative = is_negative(local, definitions_for(scenario_of(result))[0]).reshape(by_site)[:, 0]
+    negative = is_negative(local, definitions_for(scenario_of(result))[0]).reshape(by_site[::2])
     counts = [
         (centres.sum(), (centres & was).sum(), others.sum(), (others & was).sum())
         for (centres, others), was in zip(
@@ -136,7 +148,8 @@ def _first_centres(l: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     return formed[np.argmax(number >= number.max() / 2)] & lasting, others
 
 
-def _sensed(result: xr.Dataset) -> tuple[xr.DataArray, Local]:
+def _sensed(result: xr.Dataset, frames: slice = slice(None)) -> tuple[xr.DataArray, Local]:
+    """l, and the balance at what is sensed in these frames."""
     if "law" in result.attrs:
         raise InputError("This result has a law of its own, so its scenario does not give D_eff.")
     scenario = scenario_of(result)
@@ -144,11 +157,13 @@ def _sensed(result: xr.Dataset) -> tuple[xr.DataArray, Local]:
     if width := scenario.economy.sensing_range:
         l = finite(whole_space(result), "l_cell" if by_cell else "l")
         width /= scenario.cell_width if by_cell else scenario.space.box_size
-        sensed = smoothed(l.to_numpy(), width, len(scenario.space.boxes))
+        sensed = smoothed(
+            l.isel(time=frames, missing_dims="ignore").to_numpy(), width, len(scenario.space.boxes)
+        )
         return l, Balance(law_of(scenario)).at(sensed)
     l = finite(result, "l_cell" if by_cell else "l")
     for axis in scenario.space.axes if by_cell else ():
         if axis in result.coords and f"{axis}_cell" in l.dims:  # a crop of boxes leaves all cells
             size = scenario.space.box_size
             l = l.isel({f"{axis}_cell": np.isin(l[f"{axis}_cell"] // size, result[axis] // size)})
-    return l, Balance(law_of(scenario)).at(l.to_numpy())
+    return l, Balance(law_of(scenario)).at(l.isel(time=frames, missing_dims="ignore").to_numpy())

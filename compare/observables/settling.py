@@ -7,6 +7,7 @@ import xarray as xr
 
 from compare.intervals import mean_interval
 from economy import InputError, law_of, scenario_of
+from economy.arrays import Floats
 from economy.display import Block, Displayed
 from economy.storage.labels import as_run, finite
 
@@ -88,10 +89,17 @@ def _field(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
 
 
 def _largest_change(part: xr.Dataset) -> float:
-    frames = np.hstack(
-        [finite(part, f"{name}_cell").to_numpy().reshape(part.sizes["time"], -1) for name in "ln"]
-    )
-    return float(np.linalg.norm(frames - frames[-1], axis=1).max() / np.linalg.norm(frames[-1]))
+    """A few frames at a time, since the cells may be on the disk."""
+
+    def cells(frames: slice) -> Floats:
+        both = [finite(part.isel(time=frames), f"{name}_cell").to_numpy() for name in "ln"]
+        return np.hstack([values.reshape(len(values), -1) for values in both])
+
+    last = cells(slice(-1, None))
+    step = max(1, 10**7 // last.size)
+    parts = (cells(slice(first, first + step)) for first in range(0, part.sizes["time"], step))
+    largest = max(np.linalg.norm(frames - last, axis=1).max() for frames in parts)
+    return float(largest / np.linalg.norm(last))
 
 
 def _particles(earlier: xr.Dataset, later: xr.Dataset) -> Settling:

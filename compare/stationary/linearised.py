@@ -1,21 +1,17 @@
 """Sparse linear algebra about a state of the mean field."""
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from compare.stationary.ranged_solver import ranged_solver
-from economy.arrays import Floats, Integers
+from economy.arrays import Floats
 from economy.model.gaussian import smoothed
-from meanfield.equations.jacobian import NUDGE, Discretised
-
-Solve = Callable[[Floats], Floats]
-
-_MOST_DENSE_SITES = 1200
-_ACCURATE = 1e-11
+from meanfield.equations.jacobian import Discretised
+from meanfield.fluxes.jacobian import NUDGE
+from meanfield.steppers.sparse_solver import Solve, factored
 
 
 class Linearised:
@@ -24,7 +20,6 @@ class Linearised:
     def __init__(self, equation: Discretised, u: Floats, nudge: float = NUDGE) -> None:
         self._motion, self._response = equation.jacobian(u, nudge)
         self._averaging = equation.averaging
-        self._order = _elimination_order(equation.shape[1:], equation.averaging.shape[0])
         self.size, self._shape, self._width = u.size, equation.shape[1:], equation.width
 
     def dense(self) -> Floats:
@@ -64,62 +59,9 @@ class Linearised:
 
         It takes one right-hand side, or without a sensing range one in each column.
         """
-        sites, size = self._averaging.shape
-        if self._width:
-            if columns is None or rows is None:
-                columns = rows = np.empty((0, size))
-            motion = self._motion - shift * sparse.eye_array(size)
-            return ranged_solver(motion, self._response, self._shape, self._width, columns, rows)
-        blocks = [
-            [self._motion - shift * sparse.eye_array(size), self._response],
-            [self._averaging, -sparse.eye_array(sites)],
-        ]
-        # Dense rows are scaled down, so that they are pivoted on last and cause no fill.
-        faint = 1e-6 / size
-        if columns is not None and rows is not None:
-            blocks[0].append(sparse.csr_array(columns.T))
-            blocks[1].append(None)
-            blocks.append(
-                [
-                    sparse.csr_array(faint * rows[:, :size]),
-                    None,
-                    sparse.csr_array(faint * rows[:, size:]),
-                ]
-            )
-        matrix = sparse.block_array(blocks, format="csr")
-        order, ordering = np.arange(matrix.shape[0]), "MMD_AT_PLUS_A"
-        if self._order is not None:
-            order[:size], ordering = self._order, "NATURAL"
-            matrix = matrix[order][:, order]
-        factors = splu(
-            matrix.tocsc(), ordering, 1e-3, relax=1, panel_size=4, options={"SymmetricMode": True}
-        )
-        places = np.delete(np.argsort(order), np.s_[size : size + sites])
-        # The pivoting is lax, so a second pass may have to make up for it.
-        known = np.sin(np.arange(order.size) ** 2.0)
-        is_rough = not abs(factors.solve(matrix @ known) - known).max() < _ACCURATE
-
-        def solve(right: Floats) -> Floats:
-            padded = np.zeros((order.size, *right.shape[1:]), matrix.dtype)
-            padded[places[:size]], padded[places[size:]] = right[:size], faint * right[size:]
-            x = factors.solve(padded)
-            if is_rough:
-                x += factors.solve(padded - matrix @ x)
-            return x[places]
-
-        return solve
-
-
-@lru_cache(maxsize=4)
-def _elimination_order(shape: tuple[int, ...], sites: int) -> Integers | None:
-    """l, and then n in the best order for diffusion alone, or None to leave it to SuperLU.
-
-    With the few sites of a torus last, the factors take a seventh of the time.
-    """
-    cells = np.arange(shape[0] * shape[1]).reshape(shape)
-    if min(shape) == 1 or sites > min(_MOST_DENSE_SITES, cells.size / 4):
-        return None
-    beside = np.concatenate([np.roll(cells, 1, axis) for axis in (0, 1)], axis=None)
-    links = sparse.csc_array((np.ones(beside.size), (np.tile(cells.ravel(), 2), beside)))
-    pattern = links + links.T + 9 * sparse.eye_array(cells.size)
-    return np.append(cells, cells.size + np.argsort(splu(pattern.tocsc(), "MMD_AT_PLUS_A").perm_c))
+        motion = self._motion - shift * sparse.eye_array(self.size)
+        if not self._width:
+            return factored(motion, self._response, self._averaging, self._shape, columns, rows)
+        if columns is None or rows is None:
+            columns = rows = np.empty((0, self.size))
+        return ranged_solver(motion, self._response, self._shape, self._width, columns, rows)

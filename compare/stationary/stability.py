@@ -34,7 +34,8 @@ from economy.arrays import Floats
 from economy.model.balance import Balance, is_near_kink
 from economy.model.law import Conditions
 from economy.model.schweitzer import rate_constant
-from meanfield.equations.jacobian import NUDGE, Discretised
+from meanfield.equations.jacobian import Discretised
+from meanfield.fluxes.jacobian import NUDGE
 
 _FLAT = 1e-8  # the spread of l, beside its mean
 _MOST_ALIASES = 256  # the cells of a box, for a flat state to be taken wave by wave

@@ -8,14 +8,12 @@ import numpy as np
 import xarray as xr
 
 import economy
-import meanfield
 import particles
 from compare.intervals import Estimate, mean_interval
 from compare.observables.settling import last_quarter, settling
 from compare.verdict.agreement import Agreement
 from compare.verdict.deviations import NAMES, Deviations
 from compare.verdict.error_floors import Floor, grid_floor, step_floor, stepper_floor
-from compare.verdict.other_states import restart
 from compare.verdict.pairing import matched_field
 from compare.verdict.predicted_shift import theory_for
 from economy import InputError, NumericalError, scenario_of, start_counts
@@ -24,6 +22,7 @@ from economy.errors import quietly
 from economy.inputs.starts import counted_start
 from economy.model.schweitzer import rate_constant
 from economy.running.progress import Progress, in_parts
+from meanfield.solving import solve_by_box
 
 Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
@@ -118,6 +117,8 @@ def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
             "merge for far longer than restarts could wait, so none was tried.",
             "",
         )
+    from compare.verdict.other_states import restart  # with Newton's method, slow to load
+
     found = restart(case.field, case.agents, case.threads, progress)
     tried, others = len(found.states), len(found.others)
     words = f"Restarted from late frames of {tried} replicas, the mean field comes to rest "
@@ -212,11 +213,10 @@ def _unstable(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
         return np.sqrt((change.l**2 + change.n**2).sum(axes).to_numpy()[1:] / (size**2).sum())
 
     field = case.field if scenario == own else matched_field(scenario)
-    nudged = meanfield.solve(scenario, start=start * (1 + nudge), progress=first, check_grid=False)
-    rippled = meanfield.solve(scenario, start=flat * (1 + nudge), progress=second, check_grid=False)
-    rippled = rippled[["l", "n"]]
+    nudged = solve_by_box(scenario, start * (1 + nudge), first)
+    rippled = solve_by_box(scenario, flat * (1 + nudge), second)[["l", "n"]]
     # A stable state can amplify a change for a while, but not to the end.
-    along = growth(nudged - field, start * nudge).max()
+    along = growth(nudged - field[["l", "n"]], start * nudge).max()
     on_flat = growth(rippled - rippled.mean(axes), flat * nudge)[-1]
     fates = [
         f"grows {_rounded(g, 2)}-fold" if g >= 2 else "does not even double"

@@ -6,24 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import meanfield
 from economy import InputError, Law, Scenario, scenario_of
 from economy.arrays import centres
 from economy.inputs.starts import counted_start
 from economy.running.progress import Progress
 from economy.scenario import Space
 from economy.storage.labels import as_run, finite
+from meanfield.solving import solve_by_box
 
 
 def matched_field(
-    scenario: Scenario,
-    progress: Progress | None = None,
-    law: Law | None = None,
-    check_grid: bool = False,
+    scenario: Scenario, progress: Progress | None = None, law: Law | None = None
 ) -> xr.Dataset:
-    """The mean field from the box counts that the scenario's particles begin with."""
-    start = counted_start(scenario)
-    return meanfield.solve(scenario, start=start, law=law, progress=progress, check_grid=check_grid)
+    """The mean field by box, from the counts that the scenario's particles begin with."""
+    return solve_by_box(scenario, counted_start(scenario), progress, law)
 
 
 def paired(

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+import meanfield
 from compare.observables.negative_diffusion import centre_seeding
 from compare.observables.regions import check_threshold
 from compare.observables.settling import late_state, settling
@@ -14,16 +15,17 @@ from compare.observables.summaries import last_frame
 from compare.verdict.agreement import TOLERANCE, Agreement, agreement, defined, tolerances
 from compare.verdict.causes import Cause, find_causes
 from compare.verdict.distance import distance
-from compare.verdict.pairing import matched_field
 from compare.verdict.wording import verdict_blocks
 from economy import Scenario, start_counts, start_densities
 from economy.display import Block, Displayed
 from economy.errors import warn
 from economy.inputs.loading import require_scenario
+from economy.inputs.starts import counted_start
 from economy.running.progress import Progress
 from economy.storage.results import notes_of
 from meanfield.field_run import check_size as check_field_size
 from particles.film import Film
+from particles.precompiling import compiling_beside
 from particles.simulating import simulate_from
 from particles.size_limits import check_size as check_particle_size
 
@@ -32,6 +34,12 @@ _POINT_SENSING = (
     "models. The full equations with box sensing are the limit of the particles, and so are those "
     "with economy.sensing_range."
 )
+
+
+class Limits(NamedTuple):
+    tolerance: float
+    pattern_tolerance: float | None
+    threshold: float | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,29 +100,51 @@ def run(
     the cause by further runs, which take up to a few times as long as the comparison itself.
     `progress` is told "meanfield", "particles" or "causes", and the fraction of that work done.
     """
-    require_scenario(scenario)
-    tolerances(tolerance, pattern_tolerance)
-    check_threshold(threshold)
-    check_field_size(scenario)
-    check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
-    notes = notes_on_model(scenario)
-    field = matched_field(scenario, of_stage(progress, "meanfield"), check_grid=True)
+    limits = Limits(tolerance, pattern_tolerance, threshold)
+    notes, report = prepared(scenario, limits, threads)[0], of_stage(progress, "meanfield")
+    with compiling_beside(scenario, threads):
+        start = counted_start(scenario)
+        field = meanfield.solve(scenario, start=start, progress=report, threads=threads)
     agents, dots = filmed(scenario, threads, of_stage(progress, "particles"))
-    notes += notes_of(field) + notes_of(agents)
-    verdict = agreement(
-        field, agents, tolerance=tolerance, pattern_tolerance=pattern_tolerance, threshold=threshold
-    )
+    return judged(scenario, field, agents, dots, notes, limits, explain, threads, progress)
+
+
+def prepared(
+    scenario: Scenario, limits: Limits, threads: int | None, keeps_cells: bool = True
+) -> tuple[list[str], float]:
+    """Refuse what would fail later. Returns any notes on the model, and the bytes of the frames."""
+    require_scenario(scenario)
+    tolerances(limits.tolerance, limits.pattern_tolerance)
+    check_threshold(limits.threshold)
+    size = check_field_size(scenario, in_memory=keeps_cells)
+    size += check_particle_size(scenario, int(start_counts(scenario).sum()), threads)
+    return notes_on_model(scenario), size
+
+
+def judged(
+    scenario: Scenario,
+    field: xr.Dataset,
+    agents: xr.Dataset,
+    dots: xr.Dataset | None,
+    notes: list[str],
+    limits: Limits,
+    explain: bool,
+    threads: int | None,
+    progress: Callable[[str, float], None] | None,
+) -> Comparison:
+    verdict = agreement(field, agents, **limits._asdict())
     causes: tuple[Cause, ...] = ()
     if explain:
         causes = find_causes(field, agents, verdict, threads, of_stage(progress, "causes"))
+    all_notes = (*notes, *notes_of(field), *notes_of(agents))
     return Comparison(
-        scenario, field, agents, distance(field, agents), tuple(notes), verdict, causes, dots
+        scenario, field, agents, distance(field, agents), all_notes, verdict, causes, dots
     )
 
 
 def filmed(
     scenario: Scenario, threads: int | None, progress: Progress | None
-) -> tuple[xr.Dataset, xr.Dataset]:
+) -> tuple[xr.Dataset, xr.Dataset | None]:
     """The particles' result, and a comparison's `dots`."""
     film = Film(scenario)
     agents = simulate_from(scenario, start_densities(scenario), None, threads, progress, film=film)

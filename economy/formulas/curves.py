@@ -7,7 +7,7 @@ formula or a new parameter value is data, and nothing is compiled again.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +53,7 @@ class Curve:
         return evaluate(self.program, l)[0]
 
     def derivative(self) -> "Curve":
-        return Curve(sympy.diff(self.formula, l), self.parameters)
+        return Curve(_slope(self.formula), self.parameters)
 
     @cached_property
     def program(self) -> Program:
@@ -64,14 +64,31 @@ def as_formula(value: sympy.Expr | float) -> sympy.Expr:
     """A number or sympy formula, with its symbols known by name alone."""
     if isinstance(value, str):
         raise InputError(f"Expected a sympy formula or a number, not the text {value!r}.")
-    formula = sympy.sympify(value, strict=True)
+    return _by_name(sympy.sympify(value, strict=True))
+
+
+@lru_cache(maxsize=256)
+def _slope(formula: sympy.Expr) -> sympy.Expr:
+    return sympy.diff(formula, l)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _by_name(formula: sympy.Expr) -> sympy.Expr:
     # To sympy a "positive" l is another symbol than ours, and its derivative would be 0.
     return formula.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in formula.free_symbols})
 
 
 def assemble(formulas: Sequence[sympy.Expr], parameters: Mapping[str, float]) -> Program:
     """One program for several formulas, in which a shared part is computed once."""
-    assembler = _Assembler(parameters, fold=True)
+    try:
+        return _assembled(tuple(formulas), tuple(parameters.items()))
+    except TypeError:  # a value that cannot be hashed
+        return _assembled.__wrapped__(tuple(formulas), tuple(parameters.items()))
+
+
+@lru_cache(maxsize=128)
+def _assembled(formulas: tuple[sympy.Expr, ...], values: tuple[tuple[str, float], ...]) -> Program:
+    assembler = _Assembler(dict(values), fold=True)
     return assembler.program([assembler.row(formula) for formula in formulas])
 
 

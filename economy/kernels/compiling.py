@@ -3,19 +3,22 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+import numpy as np
 
 from economy.kernels.disk_cache import DiskCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath as a rule: it would let results differ between runs, and fluxes cease to cancel.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# For numbers that kernels pass on. For each plain one, the callee would be compiled anew.
+variable: Any = np.int64
+variables: Any = np.arange
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -35,7 +38,18 @@ def lean(function: Function) -> Function:
 
     The counting is atomic, and for a small system costs as much as the work.
     """
-    return kernel(function, _nrt=False)
+    return on_demand(function, _nrt=False)
+
+
+def on_demand(function: Function, **options: Any) -> Function:
+    """A kernel whose Python entry is compiled only if Python calls it. Most of them it does not."""
+    entry = kernel(function, **options)
+
+    @wraps(function)
+    def call(*given: Any) -> Any:
+        return entry(*given)
+
+    return _with_compiled_twin(cast(Function, call), function, **options)
 
 
 def summing(function: Function) -> Function:
@@ -44,13 +58,57 @@ def summing(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """For a function that only kernels call. It has no Python entry, so it compiles sooner."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    """Compiled for kernels, and plain for Python. With no Python entry, it compiles sooner."""
+    return _with_compiled_twin(function, function, _nrt=True)
+
+
+def shared(
+    function: Function, pieces: Callable[..., int], join: Callable[..., Any], **options: Any
+) -> Function:
+    """For a kernel whose first argument is a part of its pieces, or None for all.
+
+    Kernels call it with None. Python calls it with a `Crew`, whose threads each take a part of so
+    many `pieces`, and gets their answers `join`ed.
+    """
+    entry = kernel(function, **options)
+
+    def call(crew: Any, *given: Any) -> Any:
+        return join(crew.share(entry, pieces(*given), *given))
+
+    return _with_compiled_twin(cast(Function, call), function, **options)
+
+
+def crewed(driver: Any, crew: Any, *given: Any) -> Any:
+    """Run a kernel that calls `shared` ones: compiled for one thread, and as Python for a crew."""
+    is_alone = crew is None or crew.threads == 1
+    return driver(None, *given) if is_alone else driver.py_func(crew, *given)
+
+
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel will not be compiled, or else cannot be shared with another process."""
+    cache = compiled._cache
+    return bool(compiled.overloads) or not isinstance(cache, DiskCache) or cache.has_entries
+
+
+def merged(function: Function) -> Function:
+    """A large helper with one caller. Apart, its code would be optimised once more for each."""
+    return _with_compiled_twin(function, function, inline="always")
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into its callers, which saves passing arrays in a hot loop."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """A small `lean` helper that is compiled into its callers, so that their loops vectorise.
+
+    LLVM does that. numba's own inlining would type it anew at every call, which takes far longer.
+    """
+    return on_demand(function, _nrt=False, forceinline=True)
+
+
+def _with_compiled_twin(entry: Function, function: Function, **options: Any) -> Function:
+    """numba takes a function for whatever its `_numba_type_` says."""
+    twin = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    vars(entry).update(_twin=twin, _numba_type_=numba.typeof(twin))
+    vars(entry).update(targetoptions=options, py_func=function)  # which its inlining looks for
+    return entry
 
 
 def _package(file: str) -> Path:

@@ -4,6 +4,7 @@ import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -16,6 +17,10 @@ class DiskCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    @property
+    def has_entries(self) -> bool:
+        return any(Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):

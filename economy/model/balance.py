@@ -40,9 +40,9 @@ class Balance:
 
     def __init__(self, law: Law) -> None:
         self.law = law
-        self._program = assemble(
-            local_formulas(law.potential, law.hiring, law.firing), law.parameters
-        )
+        formulas = local_formulas(law.potential, law.hiring, law.firing)
+        self._program = assemble(formulas, law.parameters)
+        self._odds_program = assemble(formulas[2:4], law.parameters)
         # Where a rate vanishes with l, or has no slope there, the balance at 0 is a limit.
         at_0 = evaluate(self._program, 0.0)
         self._is_plain_at_0 = at_0[2] > 0 and np.isfinite(at_0[3:]).all()
@@ -68,6 +68,13 @@ class Balance:
                 d_paper=D - pull,
                 d_consistent=margin / (odds + 1 - feedback),
             )
+
+    def density_and_slope(self, l: Floats) -> tuple[Floats, Floats]:
+        """Those two of `at`, for less work."""
+        l = l if self._is_plain_at_0 else np.maximum(l, _NEARLY_0)
+        odds, feedback = evaluate(self._odds_program, l)
+        with np.errstate(all="ignore"):
+            return l + l / odds, 1 + (1 - feedback) / odds
 
     def folds(self, highest: float) -> Floats:
         """The l up to `highest` at which l + n turns from rising to falling, or back."""

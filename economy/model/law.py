@@ -93,7 +93,8 @@ class Law:
         if l.ndim not in (1, 2):
             raise InputError(f"l must have one or two axes, not {l.ndim}.")
         sensed = self.sensed(l, spacing).reshape(plane(l.shape))
-        found = sense(sensed, self.sensing(l.shape, spacing), True)
+        sensing = self.sensing(l.shape, spacing)
+        found = sense(sensed, sensing.landscape, sensing)
         return Conditions(
             found.potential.reshape(l.shape),
             found.drift[-l.ndim :].reshape(l.ndim, *l.shape),
@@ -163,30 +164,48 @@ def urge(f_x: float, f_y: float, q: float, signed: bool) -> float:
 
 
 @kernel
-def sense(l: Floats, sensing: Sensing, with_drift: bool) -> Conditions:
-    """The conditions for the sensed `l`. Unless `with_drift`, that may be left unset."""
+def sense(l: Floats, landscape: Floats, sensing: Sensing) -> Conditions:
+    """The conditions for the sensed `l`, on the lattice or on a band of its rows."""
     rows, columns = l.shape
-    values = np.empty((3, rows, columns))
-    run(sensing.program, l.reshape(-1), values.reshape(3, -1))
-    potential, firing = values[POTENTIAL], values[FIRING]
-    for row in range(rows):
-        for column in range(columns):
-            potential[row, column] += sensing.landscape[row, column]
-    if sensing.blur.axes.size and not with_drift:
-        _add_quitting(potential, firing, sensing)
-        return Conditions(potential, np.empty((2, 0, 0)), values[HIRING], firing)
-    drift = np.empty((2, rows, columns))
-    for row in range(rows if with_drift or sensing.quitting else 0):
-        for column in range(columns):
+    values, drift = np.empty((3, rows, columns)), np.empty((2, rows, columns))
+    run(sensing.program, l.ravel(), values.reshape(3, rows * columns))
+    _add_landscape(values[POTENTIAL], landscape)
+    _add_drift(values[POTENTIAL], values[FIRING], sensing, drift)
+    return Conditions(values[POTENTIAL], drift, values[HIRING], values[FIRING])
+
+
+@helper
+def sense_without_drift(l: Floats, landscape: Floats, sensing: Sensing) -> Conditions:
+    rows, columns = l.shape
+    values, drift = np.empty((3, rows, columns)), np.empty((2, 0, 0))
+    run(sensing.program, l.ravel(), values.reshape(3, rows * columns))
+    _add_landscape(values[POTENTIAL], landscape)
+    if sensing.blur.axes.size:
+        _add_quitting(values[POTENTIAL], values[FIRING], sensing)
+    elif sensing.quitting:
+        _add_drift(values[POTENTIAL], values[FIRING], sensing, np.empty((2, rows, columns)))
+    return Conditions(values[POTENTIAL], drift, values[HIRING], values[FIRING])
+
+
+@helper
+def _add_landscape(potential: Floats, landscape: Floats) -> None:
+    for row in range(len(potential)):
+        for column in range(potential.shape[1]):
+            potential[row, column] += landscape[row, column]
+
+
+@helper
+def _add_drift(potential: Floats, firing: Floats, sensing: Sensing, drift: Floats) -> None:
+    for row in range(len(potential)):
+        for column in range(potential.shape[1]):
             f_x, f_y = drift_at(potential, row, column, sensing.spacing)
             drift[0, row, column], drift[1, row, column] = f_x, f_y
             firing[row, column] *= quitting_factor(f_x, f_y, sensing.quitting, sensing.signed)
-    return Conditions(potential, drift, values[HIRING], firing)
 
 
 @helper
 def _add_quitting(potential: Floats, firing: Floats, sensing: Sensing) -> None:
-    """As `sense` does, but a row at a time, for the many sites of a range."""
+    """As `_add_drift` does, but a row at a time, for the many sites of a range."""
     rows, columns = potential.shape
     q, signed = sensing.quitting / (2 * sensing.spacing), sensing.signed
     urges, factors, wrapped = np.empty(columns), np.empty(columns), np.empty(columns + 2)

@@ -19,7 +19,7 @@ from economy.formulas.curves import Curve, l
 from economy.formulas.finiteness import check_rule
 from economy.formulas.symbolic import own_curve, own_rule
 from economy.model.law import Law
-from economy.scenario import PAPER_NAMES, Economy, Reading, Scenario
+from economy.scenario import PAPER_NAMES, Economy, Parameters, Reading, Scenario
 
 A, beta, a1, a2 = sympy.symbols("A beta a1 a2")
 alpha, minimum_wage = sympy.symbols("economy.alpha economy.minimum_wage")  # dotted: no Y uses them
@@ -46,6 +46,17 @@ def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
 
 def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
     """The scenario's force and rates, under its readings. `output` is as for `wage`."""
+    if output is None:
+        return _law_of(scenario.economy, scenario.reading)
+    return _make_law(scenario, output)
+
+
+@lru_cache(maxsize=64)
+def _law_of(economy: Economy, reading: Reading) -> Law:
+    return _make_law(Scenario(economy=economy, reading=reading), None)
+
+
+def _make_law(scenario: Scenario, output: Curve | None) -> Law:
     economy, reading = scenario.economy, scenario.reading
     w = wage(scenario, output)
     check_rules(scenario, 1.0)
@@ -56,12 +67,14 @@ def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
         diffusion=economy.diffusion,
         quitting=economy.q,
         signed=reading.quitting == "signed",
-        parameters={
-            **w.parameters,
-            **{name: v for curve in curves.values() for name, v in curve.parameters.items()},
-            alpha.name: economy.alpha,
-            minimum_wage.name: economy.minimum_wage,
-        },
+        parameters=Parameters(
+            {
+                **w.parameters,
+                **{name: v for curve in curves.values() for name, v in curve.parameters.items()},
+                alpha.name: economy.alpha,
+                minimum_wage.name: economy.minimum_wage,
+            }
+        ),
         sensing_range=economy.sensing_range,
     )
 

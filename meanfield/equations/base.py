@@ -20,6 +20,7 @@ class GridEquation(pde.PDEBase):
     """An equation for a `FieldCollection` of l and n, on a periodic grid with square cells."""
 
     explicit_time_dependence = False
+    _threads: int | None = None  # for a large grid; by default one a core
 
     def __init__(self, scenario: Scenario, law: Law) -> None:
         super().__init__()
@@ -99,7 +100,8 @@ class GridEquation(pde.PDEBase):
         """The equation on this state's grid, in the form that the kernels take."""
         l, spacing = self.sensed(state)
         sensing, h = self._kernel_law.sensing(l.shape, spacing), self._cells(state)[0]
-        return System(sensing, h, self._point, float(self._upwind_quitting), self._slope.program)
+        slope = self._slope.program if self._point else None
+        return System(sensing, h, float(self._upwind_quitting), slope)
 
     def _cells(self, state: Any) -> tuple[float, int]:
         """The width of a cell, and how many lie along the side of a sensing site."""

@@ -73,8 +73,8 @@ class LocalOdds:
             below = 0.0 if densities[0] == 0 else np.nan
             l[cells] = np.interp(density[cells], densities, employment, left=below, right=np.nan)
         # The table is good to 1e-7, so one Newton step reaches round-off.
-        local = self._balance.at(l)
-        l -= (local.density - density) / local.density_slope
+        found, slope = self._balance.density_and_slope(l)
+        l -= (found - density) / slope
         return np.minimum(l, density)  # where nearly all are employed, l could round above ρ
 
     def slopes(self, local: Local) -> tuple[Floats, Floats]:

@@ -63,4 +63,6 @@ class MigrationPDE(GridEquation):
     def make_advance(self, state: Any, tolerance: float) -> Advance:
         if changes_rate(self, MigrationPDE):
             return AsWritten(self, state, tolerance)
-        return Switching(self.system(state), (2, *plane(state.grid.shape)), tolerance)
+        return Switching(
+            self.system(state), (2, *plane(state.grid.shape)), tolerance, self._threads
+        )

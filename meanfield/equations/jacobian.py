@@ -1,111 +1,21 @@
-"""The discretised eqs. 7-8 as a function of one vector, with its sparse Jacobian."""
+"""An equation on a state's grid, as a function of one vector."""
 
-import itertools
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-from economy.arrays import Floats, Integers, plane
+from economy.arrays import plane
 from meanfield.equations.full import MigrationPDE
-from meanfield.fluxes.right_hand_side import fill_rates, site_averages
+from meanfield.fluxes.jacobian import Probed
 from meanfield.steppers.positive_solver import Advance
 from meanfield.steppers.switching import Switching
 
-NUDGE = 1e-6  # relative, for central differences in the sensed l
 
-
-class Discretised:
-    """du/dt = rate(u), where u lists l and then n by cell.
-
-    The Jacobian is `motion + response @ averaging`. Multiplied out, it would couple every cell of
-    a box to every cell of its neighbours, so the factors are kept apart. A sensing range of `width`
-    cells stands between those two, and is no sparse matrix.
-    """
+class Discretised(Probed):
+    """`width` is that of any sensing range, in cells."""
 
     def __init__(self, equation: MigrationPDE, state: Any) -> None:
-        self._system = equation.system(state)
-        self.shape = (2, *plane(state.grid.shape))
+        super().__init__(equation.system(state), (2, *plane(state.grid.shape)))
         self.width = equation.law.sensing_range / self._system.cell_width
-        self._sites = self._system.sensing.landscape.shape
-        field, *self._cell = np.indices(self.shape).reshape(3, -1)
-        self._site = [
-            i // (cells // sites)
-            for i, cells, sites in zip(self._cell, self.shape[1:], self._sites, strict=True)
-        ]
-        employed = np.flatnonzero(field == 0)
-        sites = int(np.prod(self._sites))
-        self.averaging = sparse.csr_array(
-            (
-                np.full(employed.size, sites / employed.size),
-                (np.ravel_multi_index(self._site, self._sites)[employed], employed),
-            ),
-            shape=(sites, field.size),
-        )
-
-    def rate(self, u: Floats) -> Floats:
-        return self._frozen(u, self.sensed(u))
 
     def stepper(self, tolerance: float) -> Advance:
-        """The solver's own, for u in `shape`."""
-        return Switching(self._system, self.shape, tolerance)
-
-    def jacobian(self, u: Floats, nudge: float = NUDGE) -> tuple[Any, Any]:
-        """`motion`, at a fixed sensed l, and the `response` of the rate to the sensed l."""
-        sensed, nobody = self.sensed(u), np.zeros(self.shape[1:])
-        by_l = _probe(
-            lambda l: self._frozen(np.stack([l, nobody]), sensed), self._cell, nobody.shape, 0
-        )
-        by_n = _probe(
-            lambda n: self._frozen(np.stack([nobody, n]), sensed), self._cell, nobody.shape, 1
-        )
-        nudge *= float(sensed.mean())
-
-        def respond(sites: Floats) -> Floats:
-            up, down = (self._frozen(u, sensed + sign * nudge * sites) for sign in (1, -1))
-            return (up - down) / (2 * nudge)
-
-        # A face feels the drift of the site beyond it, which feels the wage one site further.
-        return sparse.hstack([by_l, by_n], "csr"), _probe(respond, self._site, self._sites, 2)
-
-    def sensed(self, u: Floats) -> Floats:
-        """l by site, as agents sense it."""
-        return site_averages(np.array(u).reshape(self.shape)[0], self._system)
-
-    def _frozen(self, u: Floats, sensed: Floats) -> Floats:
-        change = np.empty(self.shape)
-        fill_rates(np.array(u).reshape(self.shape), sensed, self._system, change)
-        return change.ravel()
-
-
-def _probe(
-    linear: Callable[[Floats], Floats], homes: list[Integers], lattice: tuple[int, ...], reach: int
-) -> Any:
-    """The matrix of a linear map whose outputs feel only inputs within `reach` of their home.
-
-    Inputs that are far enough apart are probed together, so the calls do not grow with the grid.
-    """
-    rows, columns, values = [], [], []
-    colourings = [_colours(size, reach) for size in lattice]
-    for (first, near_first), (second, near_second) in itertools.product(*colourings):
-        answer = linear(np.outer(first, second).astype(float))
-        felt = np.flatnonzero(answer)
-        rows.append(felt)
-        columns.append(near_first[homes[0][felt]] * lattice[1] + near_second[homes[1][felt]])
-        values.append(answer[felt])
-    entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
-    return sparse.csr_array(entries, shape=(homes[0].size, lattice[0] * lattice[1]))
-
-
-def _colours(size: int, reach: int) -> list[tuple[Any, Integers]]:
-    """Groups of sites on a ring that share no neighbour, each with its member nearest each site."""
-    runs = np.array_split(np.arange(size), max(1, size // (2 * reach + 1)))
-    colour = np.concatenate([np.arange(run.size) for run in runs])
-    groups = []
-    for chosen in range(colour.max() + 1):
-        members, nearest = np.flatnonzero(colour == chosen), np.zeros(size, np.int64)
-        for shift in range(-reach, reach + 1):
-            nearest[(members + shift) % size] = members
-        groups.append((colour == chosen, nearest))
-    return groups
+        """The solver's own, for u in `shape`. Its callers share the cores among themselves."""
+        return Switching(self._system, self.shape, tolerance, threads=1)

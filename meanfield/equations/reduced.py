@@ -20,6 +20,7 @@ from meanfield.steppers.legendre import longest_step, try_step
 from meanfield.steppers.positive_solver import Advance
 
 _AT_A_FOLD = 1e3  # dl/dρ
+_AT_REST = 1e-14
 
 
 class ReducedPDE(GridEquation):
@@ -85,18 +86,18 @@ class ReducedPDE(GridEquation):
         gain = closure.slopes(self._balance.at(1.0))[1]
         h, change = system.cell_width, np.empty(shape)
 
-        def split(density: Floats) -> tuple[Floats, float]:
-            l = closure.employed(density)
-            fields = np.stack([l, density - l])
-            return fields, fill_rates(fields, l, system, change)
+        fields, leaving = np.empty(shape), 0.0  # as the last call of `rate` found them
 
         def rate(density: Floats) -> Floats:
-            split(density)
+            nonlocal leaving
+            fields[0] = closure.employed(density)
+            fields[1] = density - fields[0]
+            leaving = fill_rates(fields, fields[0], system, change)
             return gain * change[1]
 
         def radius(density: Floats, t: float) -> float:
             """A bound on the fastest decay: by motion at a fixed wage, and through the wage."""
-            (l, _), leaving = split(density)
+            l = fields[0]
             local = self._balance.at(l)
             slope = closure.slopes(local)[0]
             if slope.max() > _AT_A_FOLD:
@@ -110,18 +111,22 @@ class ReducedPDE(GridEquation):
             values: Floats, t: float, t_stop: float, dt: float, most_steps: int
         ) -> tuple[float, float, int, bool]:
             density = values.sum(axis=0)
-            slope, steps = rate(density), 0
+            slope, steps, fastest = rate(density), 0, 0.0
             while t < t_stop and steps < most_steps:
-                if not np.isfinite(fastest := radius(density, t)):
+                if not np.isfinite(fastest := fastest or radius(density, t)):
                     return t, dt, steps, False
+                # At rest, as far as round-off lets the rates say.
+                idle = min(_AT_REST * fastest, tolerance / 10 / (t_stop - t)) * density.mean()
+                if abs(slope).max() <= idle or np.ptp(density) <= 10 * _AT_REST * density.mean():
+                    return t_stop, dt, steps + 1, True
                 dt = min(dt, longest_step(fastest))
                 step = min(dt, t_stop - t)
                 new, new_slope, error, stages = try_step(density, slope, rate, step, fastest)
                 steps += stages
                 if error <= tolerance:
-                    density, slope = new, new_slope
+                    density, slope, fastest = new, new_slope, 0.0
                     t = t_stop if step == t_stop - t else t + step
-                    values[...] = split(density)[0]
+                    values[...] = fields
                 if error > tolerance or step == dt:
                     dt = step * min(4, max(0.1, 0.8 * (tolerance / (error + 1e-300)) ** (1 / 3)))
             return t, dt, steps, True

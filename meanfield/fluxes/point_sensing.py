@@ -5,23 +5,18 @@ import numpy as np
 from economy.arrays import Floats
 from economy.kernels import exp_log
 from economy.kernels.compiling import helper, inlined
-from economy.model.law import next_site
+from economy.model.law import Conditions, next_site
 
 _SERIES = (-691 / 1307674368000, 1 / 47900160, -1 / 1209600, 1 / 30240, -1 / 720, 1 / 12)
 
 
 @helper
 def fill_point_rates(
-    state: Floats,
-    potential: Floats,
-    hiring: Floats,
-    firing: Floats,
-    D: float,
-    h: float,
-    change: Floats,
+    state: Floats, conditions: Conditions, D: float, h: float, top: int, halo: int, change: Floats
 ) -> float:
-    """As `right_hand_side.fill_rates`, for these conditions by cell."""
-    rows, columns = potential.shape
+    """As `fill_band`, from the row `top` on. The conditions have a `halo` of rows more."""
+    rows, columns = state.shape[1:]
+    potential, _, hiring, firing = conditions
     # Speeds over the cell width, forward and backward, through the faces of a row of cells.
     below = np.zeros((2, columns))
     above = np.zeros((2, columns))
@@ -29,21 +24,22 @@ def fill_point_rates(
     wrapped, n = np.empty(columns + 2), np.empty(columns + 2)
     losses = np.zeros(columns)
     if rows > 1:  # what leaves the only cell of an axis comes straight back
-        _speeds(potential[-1], potential[0], D, h, below)
-    for i in range(rows):
+        _speeds(potential[halo - 1], potential[halo], D, h, below)
+    for own in range(change.shape[1]):
+        i, site = top + own, halo + own
         n_below, n_above = state[1, i - 1], state[1, next_site(i, rows)]
         if rows > 1:
-            _speeds(potential[i], potential[next_site(i, rows)], D, h, above)
+            _speeds(potential[site], potential[next_site(site, len(potential))], D, h, above)
         _wrap(state[1, i], n)
         if columns > 1:
-            _wrap(potential[i], wrapped)
+            _wrap(potential[site], wrapped)
             _speeds(wrapped[:-1], wrapped[1:], D, h, beside)
         l, k_plus, k_minus, hired, total = (
             state[0, i],
-            hiring[i],
-            firing[i],
-            change[0, i],
-            change[1, i],
+            hiring[site],
+            firing[site],
+            change[0, own],
+            change[1, own],
         )
         for j in range(columns):
             hired[j] = k_plus[j] * n[j + 1] - k_minus[j] * l[j]

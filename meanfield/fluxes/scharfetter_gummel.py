@@ -12,15 +12,19 @@ import math
 import numpy as np
 
 from economy.arrays import Floats
-from economy.kernels.compiling import kernel
+from economy.kernels.compiling import helper, kernel
 
 
 @kernel
 def face_speeds(f_below: float, f_above: float, D: float, h: float) -> tuple[float, float]:
     """(forward, backward) between cells of width h, each with its own drift."""
-    forward, lag_below = _half_face(f_below, D, h)
-    backward, lag_above = _half_face(-f_above, D, h)
-    lag = lag_below + lag_above
+    return joined(half_face(f_below, D, h), half_face(-f_above, D, h))
+
+
+@helper
+def joined(below: tuple[float, float], above: tuple[float, float]) -> tuple[float, float]:
+    """`face_speeds` from the two halves."""
+    forward, backward, lag = below[0], above[0], below[1] + above[1]
     if lag == 0:  # no diffusion, and both drifts lead away from the face
         return 0.0, 0.0
     return forward / lag, backward / lag
@@ -35,8 +39,8 @@ def speeds_by_face(f_below: Floats, f_above: Floats, D: float, h: float) -> Floa
     return speeds
 
 
-@kernel
-def _half_face(f: float, D: float, h: float) -> tuple[float, float]:
+@helper
+def half_face(f: float, D: float, h: float) -> tuple[float, float]:
     """(D/h) B(−P) and W(−P) for a drift f towards the face.
 
     P = f h / D,  B(P) = P / (exp(P) − 1),  W(P) = (1 − B(P)) / P.

@@ -5,19 +5,54 @@ times the fastest rate of loss is at most 1. A step that breaks this, or the tol
 rejected and tried again shorter; nothing is clipped.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from economy.arrays import Floats
-from economy.kernels.compiling import helper, kernel
-from meanfield.fluxes.right_hand_side import System, fill_rates, site_averages
+from economy.arrays import Floats, Integers
+from economy.kernels.compiling import crewed, helper, kernel, lean, shared, variable
+from economy.running.threads import Crew
+from meanfield.fluxes.right_hand_side import System, as_sensed, average_band, bands_of, fill_band
 
 _SAFETY = 0.9
+# The passes over the grid. Within one, no band writes what another reads.
+_AVERAGE, _FIRST_RATE, _FIRST_STAGE, _SECOND, _THIRD, _FOURTH, _ACCEPT = range(7)
+
+
+class Work(NamedTuple):
+    state: Floats
+    carry: Floats  # what rounding dropped from the state, so that mass does not drift in long runs
+    spare: Floats  # the sum of the slopes so far, and two stages
+    averages: Floats  # of l by box, for each of the two
+    bands: Integers
+
+
+def make_work(state: Floats, carry: Floats, spare: Floats, system: System) -> Work:
+    boxes = (0, 0) if system.point else system.sensing.landscape.shape
+    return Work(state, carry, spare, np.empty((2, *boxes)), bands_of(system, state.shape))
+
+
+def advance(
+    work: Work,
+    system: System,
+    t: float,
+    t_stop: float,
+    dt: float,
+    tolerance: float,
+    most_steps: int,
+    crew: Crew | None = None,
+) -> tuple[float, float, int, bool]:
+    """Step the state in place towards `t_stop`, first trying `dt`.
+
+    Returns the time reached, the next step, the steps tried, and whether the rates were finite.
+    """
+    return crewed(_advance, crew, work, system, t, t_stop, dt, tolerance, most_steps)
 
 
 @kernel
-def advance(
-    state: Floats,
-    carry: Floats,
+def _advance(
+    crew: Any,
+    work: Work,
     system: System,
     t: float,
     t_stop: float,
@@ -25,64 +60,128 @@ def advance(
     tolerance: float,
     most_steps: int,
 ) -> tuple[float, float, int, bool]:
-    """Step `state` in place towards `t_stop`, first trying `dt`.
-
-    `carry` holds what rounding dropped from the state, so that mass does not drift in long runs.
-    Returns the time reached, the next step, the steps tried, and whether the rates were finite.
-    """
-    slopes = np.empty((4, *state.shape))
-    stage = np.empty_like(state)
-    u, lost, v, k = state.reshape(-1), carry.reshape(-1), stage.reshape(-1), slopes.reshape(4, -1)
-    typical = u.mean()
-    steps = 0
-    while t < t_stop and steps < most_steps:
-        steps += 1
-        fastest = fill_rates(state, site_averages(state[0], system), system, slopes[0])
-        if np.isnan(fastest):
-            return t, dt, steps, False
-        dt = min(dt, _SAFETY * 2 / fastest)
-        h = min(dt, t_stop - t)
-
-        valid = True
-        for known in range(1, 4):
-            valid = valid and _fill_stage(u, k, known, h / 6 if known == 3 else h / 2, v)
-            sensed = site_averages(stage[0], system)
-            valid = valid and not np.isnan(fill_rates(stage, sensed, system, slopes[known]))
-        error = _finish(u, lost, k, h, typical, v) / tolerance if valid else np.inf
-
-        if error <= 1:
-            for i in range(u.size):
-                updated = u[i] + v[i]
-                lost[i] = v[i] - (updated - u[i])
-                u[i] = updated
-            t = t_stop if h == t_stop - t else t + h
-        if error > 1 or h == dt:  # a step cut short by t_stop says nothing about the next
-            dt = h * min(4.0, max(0.25, _SAFETY * error ** (-1 / 3)))
+    """This runs compiled on one thread, and as Python when a `crew` shares the bands."""
+    typical, steps, h, error = _mean(work.state), 0, 0.0, 0.0
+    sensed = own = work.state[0]
+    stage = variable(_AVERAGE)
+    while stage > _FIRST_RATE or (t < t_stop and steps < most_steps):
+        found = _each_band(crew, stage, work, system, sensed, h, typical)
+        following = stage + 1
+        if stage == _FIRST_RATE:
+            steps += 1
+            if not found < np.inf:
+                return t, dt, steps, False
+            dt = min(dt, _SAFETY * 2 / found) if found else dt
+            h = min(dt, t_stop - t)
+        elif stage == _FOURTH or not found < np.inf:
+            error = found / tolerance
+            if not error <= 1:
+                dt, following = _next_step(h, error), _AVERAGE
+        elif stage == _ACCEPT:
+            t, following = t_stop if h == t_stop - t else t + h, _FIRST_RATE
+            if h == dt:  # a step cut short by t_stop says nothing about the next
+                dt = _next_step(h, error)
+        stage = following
+        if _SECOND <= stage <= _FOURTH:
+            source = (stage - _SECOND) % 2
+            sensed = as_sensed(
+                work.spare[1 + source, 0], work.averages[source], system, system.slope
+            )
+        elif stage == _FIRST_RATE:
+            sensed = as_sensed(own, work.averages[1], system, system.slope)
     return t, dt, steps, True
 
 
-@helper
-def _fill_stage(u: Floats, k: Floats, known: int, weight: float, stage: Floats) -> bool:
-    """stage = u + weight · (the sum of the known slopes). Returns whether it is all ≥ 0."""
-    negative = 0
-    for i in range(u.size):
-        total = k[0, i] + (k[1, i] if known > 1 else 0.0) + (k[2, i] if known > 2 else 0.0)
-        stage[i] = u[i] + weight * total
-        negative += not stage[i] >= 0
-    return negative == 0
+@lean
+def _next_step(h: float, error: float) -> float:
+    return h * min(4.0, max(0.25, _SAFETY * error ** (-1 / 3)))
+
+
+@lean
+def _mean(state: Floats) -> float:
+    total = 0.0
+    for field in range(2):
+        for i in range(state.shape[1]):
+            for j in range(state.shape[2]):
+                total += state[field, i, j]
+    return total / state.size
+
+
+def _pass(
+    part: Any, stage: int, work: Work, system: System, sensed: Floats, h: float, typical: float
+) -> float:
+    """Over the bands in a `part`, or over all if that is None.
+
+    Returns the fastest rate of loss, or the largest relative error; infinity if it is unusable.
+    """
+    state, carry, spare, averages, bands = work
+    low, high = 0, len(bands) - 1
+    if part is not None:
+        low, high = part
+    columns, tall, worst = state.shape[2], state.shape[1] // bands[-1], 0.0
+    for band in range(low, high):
+        first, last = bands[band], bands[band + 1]
+        has_rate = stage == _FIRST_RATE or _SECOND <= stage <= _FOURTH
+        rates = np.empty((2, (last - first) * tall * has_rate, columns))
+        if has_rate:
+            source = state if stage == _FIRST_RATE else spare[1 + (stage - _SECOND) % 2]
+            fastest = fill_band(source, sensed, system, system.slope, first, last, rates)
+            if not fastest < np.inf:
+                return np.inf
+            worst = max(worst, fastest * (stage == _FIRST_RATE))
+        made = (stage - _FIRST_STAGE) % 2  # the stage that this pass writes
+        for field in range(2 * (stage != _AVERAGE)):
+            own = slice(first * tall, last * tall)
+            u, lost = state[field][own].ravel(), carry[field][own].ravel()
+            total = spare[0, field][own].ravel()
+            new = spare[2 if stage == _ACCEPT else 1 + made, field][own].ravel()
+            worst = max(
+                worst, _combine(stage, u, lost, total, rates[field].ravel(), new, h, typical)
+            )
+        if _FIRST_STAGE <= stage <= _THIRD:
+            average_band(spare[1 + made, 0], first, last, averages[made])
+        elif stage in (_AVERAGE, _ACCEPT):
+            average_band(state[0], first, last, averages[1])
+    return worst
 
 
 @helper
-def _finish(u: Floats, lost: Floats, k: Floats, h: float, typical: float, step: Floats) -> float:
-    """Fill in the step, and return its largest relative error (infinite if it is unusable)."""
-    unusable = 0
-    for i in range(u.size):
-        early = k[0, i] + k[1, i] + k[2, i]
-        step[i] = h / 6 * (early + 3 * k[3, i]) + lost[i]
-        unusable += not 0 <= u[i] + step[i] < np.inf
-        # Against the second-order method that weighs the four slopes equally.
-        k[0, i] = abs(h / 12 * (3 * k[3, i] - early)) / (u[i] + typical + 1e-300)
-    error = 0.0
-    for i in range(u.size):
-        error = max(error, k[0, i])
-    return np.inf if unusable else error
+def _combine(
+    stage: int,
+    u: Floats,
+    lost: Floats,
+    total: Floats,
+    k: Floats,
+    new: Floats,
+    h: float,
+    typical: float,
+) -> float:
+    """Take in the slope `k`, and write the `new` stage, or after the last the whole step."""
+    unusable, error = 0, np.int64(0)
+    if stage == _FIRST_RATE:
+        for i in range(u.size):
+            total[i] = k[i]
+    elif stage == _FOURTH:
+        for i in range(u.size):
+            new[i] = step = h / 6 * (total[i] + 3 * k[i]) + lost[i]
+            unusable += not ((u[i] + step >= 0) & (u[i] + step < np.inf))
+            # Against the second-order method that weighs the four slopes equally. The bits of
+            # floats that are not negative are in their order, and that maximum vectorises.
+            gap = abs(h / 12 * (3 * k[i] - total[i])) / (u[i] + typical + 1e-300)
+            error = max(error, np.float64(gap).view(np.int64))
+    elif stage == _ACCEPT:
+        for i in range(u.size):
+            updated = u[i] + new[i]
+            lost[i] = new[i] - (updated - u[i])
+            u[i] = updated
+    else:
+        for i in range(k.size):
+            total[i] += k[i]
+        weight = h / 6 if stage == _THIRD else h / 2
+        for i in range(u.size):
+            new[i] = value = u[i] + weight * total[i]
+            unusable += not value >= 0
+    return np.inf if unusable else np.int64(error).view(np.float64)
+
+
+_each_band = shared(_pass, lambda _stage, work, *_: len(work.bands) - 1, max, inline="always")

@@ -8,7 +8,7 @@ import numpy as np
 
 from economy import Law, Scenario
 from economy.errors import warn
-from economy.model.balance import Balance
+from economy.model.balance import Balance, Local
 from economy.running.diagnosis import place
 
 _FAULTS = {
@@ -16,6 +16,7 @@ _FAULTS = {
     "effective": "D_eff is negative, so eq. 22 is ill-posed,",
     "effective-consistent": "D_ρ is negative, so the reduction is ill-posed,",
 }
+_FEW_CELLS = 4000
 _LEAST_CELLS = 2  # in one sensing range; the waves that grow are then four cells long, or more
 
 
@@ -40,13 +41,10 @@ class GridWatch:
             warn(note)
         if self.note or not self._balance:
             return
-        local = self._balance.at(state.data[0])
-        if self._equation == "full":
-            # Without hiring, l takes no notice of n and nothing feeds back.
-            unstable = (local.margin < 0) & (local.hiring > 0)
-        else:
-            unstable = (local.d_paper if self._equation == "effective" else local.d_consistent) < 0
-        if unstable.any():
+        l = state.data[0]
+        if l.size > _FEW_CELLS and not self._may_be_unstable(l.min(), l.max()):
+            return
+        if (unstable := self._is_unstable(local := self._balance.at(l))).any():
             site = np.unravel_index(np.argmax(unstable), unstable.shape)
             self.note = (
                 f"{_FAULTS[self._equation]} by t = {t:.6g} at "
@@ -57,6 +55,22 @@ class GridWatch:
                 "Box sensing has no such fault either."
             )
             warn(self.note)
+
+    def _may_be_unstable(self, low: float, high: float) -> bool:
+        """By samples of l that are 0.06% apart, which are far fewer than the cells."""
+        assert self._balance
+        count = math.log(high / low) / 6e-4 if 0 < low <= high < math.inf else math.inf
+        if count > _FEW_CELLS:
+            return True
+        return bool(
+            self._is_unstable(self._balance.at(np.geomspace(low, high, int(count) + 2))).any()
+        )
+
+    def _is_unstable(self, local: Local) -> Any:
+        if self._equation == "full":
+            # Without hiring, l takes no notice of n and nothing feeds back.
+            return (local.margin < 0) & (local.hiring > 0)
+        return (local.d_paper if self._equation == "effective" else local.d_consistent) < 0
 
 
 def range_note(scenario: Scenario, cell_width: float) -> str | None:

@@ -1,16 +1,18 @@
 """Implicit steps: Alexander's three-stage, third-order, L-stable Runge-Kutta method (1977).
 
-Each stage is solved without a Jacobian, by Anderson's acceleration of the smoothed residual.
+Each stage is solved without a Jacobian, by Anderson's acceleration of the smoothed residual. The
+residual is always taken in double precision, so the corrections may be kept in single.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from economy.arrays import Floats
-from economy.kernels.compiling import kernel, summing
-from meanfield.fluxes.right_hand_side import System, fill_rates, site_averages
+from economy.running.threads import Crew
+from meanfield.fluxes.right_hand_side import System, as_sensed, average_band, bands_of, fill_band
+from meanfield.steppers import vectors
 from meanfield.steppers.preconditioner import Smoother
 
 GAMMA = 0.4358665215084590
@@ -23,12 +25,22 @@ SECOND_ORDER = (GAMMA / (1 - GAMMA), (1 - 2 * GAMMA) / (1 - GAMMA), 0.0)
 
 _SOLVED = 0.1  # of the tolerance
 _ROUND_OFF, _AT_REST = 1e-14, 1e-14
-_MEMORY = 8  # iterations that Anderson's method draws on
+_MEMORY, _LEAN_MEMORY, _LEAN_FROM = 8, 5, 2**16  # iterations that Anderson's method draws on; cells
 _PATIENT_ITERATIONS, _MOST_ITERATIONS = 10, 30
 
 
+class Preconditioner(Protocol):
+    precision: Any
+
+    def adapt(self, state: Floats, g: float) -> bool:
+        """Get ready for a step from this state. Returns False if it cannot be taken."""
+
+    def __call__(self, residual: Floats, g: float) -> Floats:
+        """About (1 − g J)⁻¹ of it, as one vector. The residual is that of l, and that of l + n."""
+
+
 class Trial(NamedTuple):
-    state: Floats
+    state: Floats  # until the next attempt
     error: float  # over the tolerance; infinite if the step is unusable
     change: float  # the largest, relative
     iterations: int
@@ -36,131 +48,139 @@ class Trial(NamedTuple):
 
 
 class ImplicitStepper:
-    def __init__(self, system: System, shape: tuple[int, ...], tolerance: float) -> None:
+    """`spare` is room for three states, which others may use between its steps."""
+
+    def __init__(
+        self,
+        system: System,
+        shape: tuple[int, ...],
+        tolerance: float,
+        preconditioner: Preconditioner | None = None,
+        spare: Floats | None = None,
+        crew: Crew | None = None,
+    ) -> None:
         self._system, self._shape, self._tolerance = system, shape, tolerance
-        self._smoother = Smoother(system, shape)
-        size = math.prod(shape)
-        self._rate = np.empty(size)
-        self._corrections, self._guesses = np.empty((2, _MEMORY, size))
+        self._crew = crew or Crew(1)
+        self._smoother = preconditioner or Smoother(system, shape, self._crew)
+        self._bands, size = bands_of(system, shape), math.prod(shape)
+        self._spare = (np.empty((3, size)) if spare is None else spare).reshape(3, size)
+        self._averages = np.empty((0, 0) if system.point else system.sensing.landscape.shape)
+        self._residual = np.empty(shape, self._smoother.precision)
+        memory = _MEMORY if size < 2 * _LEAN_FROM else _LEAN_MEMORY
+        # Each correction, and how far it leads from where the one before it led.
+        self._corrections, self._leads = np.empty((2, memory, size), self._smoother.precision)
+        self._chunks = vectors.chunks(size)
+        self._findings = np.empty((self._chunks, memory + 1))
         self._iterations = 0
         self.fastest = math.inf  # rate of loss from any cell, at the start of the last attempt
 
     def attempt(self, state: Floats, h: float, last_slope: Floats) -> Trial:
         """`last_slope` is the first guess, and is overwritten with that for the next step."""
-        u, self._iterations, self._is_strained = state.ravel(), 0, False
-        self._weights = 1 / (u + (u.mean() + 1e-300))
-        self.fastest = fastest = self._evaluate(u)
+        u, g, self._iterations, self._is_strained = state.ravel(), GAMMA * h, 0, False
+        u = u.copy() if np.may_share_memory(u, self._spare) else u  # the last trial's own state
+        total = u.sum()
+        self._u, self._typical = u, total / u.size + 1e-300
+        self.fastest = fastest = self._evaluate(u, u, 1.0)
         if math.isnan(fastest):
             return Trial(u, math.inf, 0.0, 1)
         # At rest, as far as round-off lets the rates say.
-        if _largest(self._rate, self._weights) <= min(
+        if self._largest(self._residual.ravel()) <= min(
             _AT_REST * fastest, _SOLVED * self._tolerance / h
         ):
             return Trial(u, 0.0, 0.0, 1)
-        if not self._smoother.adapt(state):
+        if not self._smoother.adapt(state, g):
             return Trial(u, math.inf, 0.0, 1)
 
-        g, stage, slope = GAMMA * h, u, last_slope
-        slopes: list[Floats] = []
-        for row in BELOW_DIAGONAL:
-            known = sum((h * a * k for a, k in zip(row, slopes, strict=True)), u)
-            if (solved := self._solve(known, known + g * slope, g)) is None:
+        (known, stage, first), gain = self._spare, last_slope  # a gain is g times a stage's slope
+        self._set(gain, 0, u, g, last_slope)
+        for number, row in enumerate(BELOW_DIAGONAL):
+            if number == 1:
+                self._set(first, 1, gain, 0, u)
+                self._set(known, 1, u, row[0] / GAMMA, first)
+            elif number == 2:
+                self._set(known, 1, u, row[0] / GAMMA, first, row[1] / GAMMA, gain)
+                rougher = SECOND_ORDER[0] / GAMMA, first, SECOND_ORDER[1] / GAMMA, gain
+                self._set(first, 1, u, *rougher)
+            base = known if number else u
+            self._set(stage, 1, base, 1, gain)
+            if not self._solve(base, stage, g):
                 last_slope[:] = 0
                 return Trial(u, math.inf, 0.0, self._iterations)
-            stage, slope = solved, (solved - known) / g
-            slopes.append(slope)
-        rougher = u + h * SECOND_ORDER[0] * slopes[0] + h * SECOND_ORDER[1] * slopes[1]
+            self._set(gain, 1, stage, -1, base)
         # Smoothed, since the lower order overstates the error of waves that have died out.
-        error = _largest(self._smoother(stage - rougher, g), self._weights) / self._tolerance
+        self._crew.share(self._fill_residual, len(self._bands) - 1, stage, first, 0.0, None)
+        error = self._largest(self._smoother(self._residual, g)) / self._tolerance
         if not stage.min() >= 0:
             error = math.inf
-        last_slope[:] = slope if error <= 1 else 0
-        stage *= u.sum() / stage.sum()  # the transforms keep the total only to round-off times h
-        return Trial(
-            stage,
-            error,
-            _largest(stage - u, self._weights),
-            self._iterations + 1,
-            self._is_strained,
-        )
+        self._set(last_slope, (error <= 1) / g, gain, 0, u)
+        # The transforms keep the total only to their round-off.
+        self._set(stage, total / stage.sum(), stage, 0, u)
+        self._set(known, 1 / self._typical, stage, -1 / self._typical, u)
+        return Trial(stage, error, self._largest(known), self._iterations + 1, self._is_strained)
 
-    def _evaluate(self, u: Floats) -> float:
-        """Fill in the rate. Returns the fastest rate of loss, or NaN."""
-        fields = u.reshape(self._shape)
-        sensed = site_averages(fields[0], self._system)
-        self._iterations += 1
-        return fill_rates(fields, sensed, self._system, self._rate.reshape(self._shape))
-
-    def _solve(self, known: Floats, guess: Floats, g: float) -> Floats | None:
-        """The y with y = known + g · rate(y)."""
-        products, first = np.zeros((_MEMORY, _MEMORY)), math.inf
+    def _solve(self, known: Floats, guess: Floats, g: float) -> bool:
+        """Turn the guess into the y with y = known + g · rate(y), if that can be found."""
+        memory, first = len(self._corrections), math.inf
+        products, kept = np.zeros((memory, memory)), (self._corrections, self._leads)
         for iteration in range(_MOST_ITERATIONS):
-            if math.isnan(self._evaluate(guess)):
-                return None
-            correction = self._smoother(_residual(known, guess, g, self._rate), g)
-            size = _largest(correction, self._weights)
+            if math.isnan(self._evaluate(known, guess, g)):
+                return False
+            place, count = iteration % memory, min(iteration + 1, memory)
+            new = self._smoother(self._residual, g), place, count, *kept, self._findings
+            self._crew.share(vectors.remember, self._chunks, *new, self._u, self._typical)
+            size = self._findings[:, -1].max()
             first = first if iteration else size
-            if not size <= 100 * first:
-                return None
-            place, count = iteration % _MEMORY, min(iteration + 1, _MEMORY)
-            products[place, :count] = products[:count, place] = _remember(
-                guess, correction, place, self._guesses[:count], self._corrections[:count]
-            )
-            guess = _blend(_least_squares(products[:count, :count]), self._guesses)
+            if not size <= 100 * first < math.inf:
+                return False
+            products[place, :count] = products[:count, place] = self._findings[:, :count].sum(0)
+            retreats = vectors.retreats(products, place, count)
+            blend = retreats, place, *kept, guess, self._typical
+            self._crew.share(vectors.blend, self._chunks, *blend)
             if size <= _SOLVED * self._tolerance:
                 # A change far below the tolerance is still followed, since it may be growing.
                 is_followed = size <= max(first / 4, _ROUND_OFF)
                 if is_followed or iteration >= _PATIENT_ITERATIONS:
                     self._is_strained |= not is_followed
-                    return guess
-        return None
+                    return True
+        return False
 
+    def _evaluate(self, known: Floats, guess: Floats, g: float) -> float:
+        """Fill in known − guess + g · rate(guess). Returns the fastest rate of loss, or NaN."""
+        system, count, l = self._system, len(self._bands) - 1, guess.reshape(self._shape)[0]
+        if not system.point:
+            self._crew.share(self._average, count, l)
+        sensed = as_sensed(l, self._averages, system, system.slope)
+        self._iterations += 1
+        found = self._crew.share(self._fill_residual, count, known, guess, g, sensed)
+        return max(found) if sum(found) < math.inf else math.nan
 
-def _least_squares(products: Floats) -> Floats:
-    """The weights, summing to 1, for which the corrections cancel best."""
-    lengths = np.sqrt(products.diagonal()) + 1e-150
-    cosines = products / np.outer(lengths, lengths) + 1e-10 * np.eye(lengths.size)
-    weights = np.linalg.solve(cosines, lengths.min() / lengths) * (lengths.min() / lengths)
-    return weights / weights.sum()
+    def _average(self, part: tuple[int, int], l: Floats) -> None:
+        average_band(l, self._bands[part[0]], self._bands[part[1]], self._averages)
 
+    def _fill_residual(
+        self, part: tuple[int, int], known: Floats, guess: Floats, g: float, sensed: Floats | None
+    ) -> float:
+        """With no `sensed` l, the rate counts as 0."""
+        system, shape, fastest = self._system, self._shape, 0.0
+        known, guess, tall = known.reshape(shape), guess.reshape(shape), shape[1] // self._bands[-1]
+        for band in range(*part):
+            first, last = self._bands[band : band + 2]
+            rates = (np.zeros if sensed is None else np.empty)((2, (last - first) * tall, shape[2]))
+            if sensed is not None:
+                found = fill_band(guess, sensed, system, system.slope, first, last, rates)
+                fastest = max(fastest, found) if found < math.inf else math.inf
+            vectors.fill_residual(
+                known, guess, g, rates, first * tall, self._typical, self._residual
+            )
+        return fastest
 
-@kernel
-def _residual(known: Floats, guess: Floats, g: float, rate: Floats) -> Floats:
-    for i in range(rate.size):
-        rate[i] = known[i] - guess[i] + g * rate[i]
-    return rate
+    def _largest(self, values: Floats) -> float:
+        """Relative to the state, of values that are in units of its mean. NaN if any is."""
+        given = values, self._u, self._typical
+        return float(np.max(self._crew.share(vectors.largest, self._chunks, *given)))
 
-
-@kernel
-def _largest(values: Floats, weights: Floats) -> float:
-    """NaN if any value is. The bits of floats that are not negative are in their order."""
-    largest: Any = 0
-    for i in range(values.size):
-        largest = max(largest, np.float64(abs(values[i] * weights[i])).view(np.int64))
-    return np.int64(largest).view(np.float64)
-
-
-@summing
-def _remember(
-    guess: Floats, correction: Floats, place: int, guesses: Floats, corrections: Floats
-) -> Floats:
-    """Keep a correction and where it leads. Returns its products with all that are kept."""
-    for i in range(guess.size):
-        guesses[place, i], corrections[place, i] = guess[i] + correction[i], correction[i]
-    products = np.empty(len(corrections))
-    for row in range(len(corrections)):
-        total = 0.0
-        for i in range(guess.size):
-            total += corrections[row, i] * correction[i]
-        products[row] = total
-    return products
-
-
-@kernel
-def _blend(weights: Floats, guesses: Floats) -> Floats:
-    """As differences from the first, so that round-off does not grow with the weights."""
-    blend = guesses[0].copy()
-    for row in range(1, weights.size):
-        for i in range(blend.size):
-            blend[i] += weights[row] * (guesses[row, i] - guesses[0, i])
-    return blend
+    def _set(
+        self, target: Floats, a: float, x: Floats, b: float, y: Floats, c: float = 0, z: Any = None
+    ) -> None:
+        terms = float(a), x, float(b), y, float(c), y if z is None else z
+        self._crew.share(vectors.combine, self._chunks, target, *terms)

@@ -135,13 +135,14 @@ class Stepper:
     def advance(self, state: Any, t: float, t_stop: float) -> Iterator[float]:
         """Step the state in place, yielding the time every fraction of a second."""
         pace, watch = self._pace, self._watch
-        values = np.array(state.data, dtype=float, order="C").reshape(2, *plane(state.grid.shape))
+        values = np.ascontiguousarray(state.data, dtype=float).reshape(2, *plane(state.grid.shape))
         watch(state, t)
         while t < t_stop:
             before = t
             most_steps = 1 if self._hook else min(pace.steps_per_call, watch.steps_between_looks)
             t, self._dt, steps, finite = self._advance(values, t, t_stop, self._dt, most_steps)
-            state.data[...] = values.reshape(state.data.shape)
+            if not np.may_share_memory(values, state.data):
+                state.data[...] = values.reshape(state.data.shape)
             self.last_work = work_of(self._advance, steps, values[0].size)
             if not finite:
                 raise self._failure(state, t, "a rate is negative or not finite")

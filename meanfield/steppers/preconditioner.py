@@ -9,20 +9,23 @@ from scipy import fft
 
 from economy.arrays import Floats
 from economy.formulas.curves import evaluate
-from economy.kernels.compiling import kernel
+from economy.kernels.compiling import lean
 from economy.model.law import FIRING, HIRING, POTENTIAL
+from economy.running.threads import Crew
 from meanfield.fluxes.right_hand_side import System, site_averages
 
 _SAMPLES = 500  # cells that the coefficients are averaged over
 
 
 class Smoother:
-    def __init__(self, system: System, shape: tuple[int, ...]) -> None:
-        self._system, self._shape, h = system, shape, system.cell_width
+    precision = np.float32
+
+    def __init__(self, system: System, shape: tuple[int, ...], crew: Crew) -> None:
+        self._system, self._shape, self._crew, h = system, shape, crew, system.cell_width
         along = 2 * np.pi * fft.fftfreq(shape[1], h)[:, None], 2 * np.pi * fft.rfftfreq(shape[2], h)
         self._squares = sum((2 * np.sin(K * h / 2) / h) ** 2 for K in along)
         # How much of a wave in l is sensed, and the K² with which its drift then gathers migrants.
-        self._sensed, self._gathering = np.ones_like(self._squares), self._squares
+        self._sensed, self._gathering = np.ones_like(self._squares, np.float32), self._squares
         self._has_range = bool(system.sensing.blur.axes.size)
         if self._has_range:
             spike = np.zeros(shape[1:])
@@ -36,8 +39,9 @@ class Smoother:
             ) ** 2
             self._sensed = sensed
             self._gathering = sensed * np.maximum(sum(K * np.sin(K * box) / box for K in along), 0)
+        self._sensed = self._sensed.astype(np.float32, copy=False)
 
-    def adapt(self, state: Floats) -> bool:
+    def adapt(self, state: Floats, g: float) -> bool:
         """Take the coefficients from this state. Returns False if the shortest waves grow in it."""
         l, n = state.reshape(2, -1)
         at = (
@@ -61,14 +65,19 @@ class Smoother:
         return bool(np.isfinite(means).all() and (not is_local or margin.min() >= 0))
 
     def __call__(self, residual: Floats, g: float) -> Floats:
-        waves = fft.rfft2(residual.reshape(self._shape))
+        threads, (_, rows, columns) = self._crew.threads, self._shape
+        waves = fft.rfft2(residual, workers=threads)
         symbols = self._squares, self._sensed, self._gathering
-        _invert(waves, g, self._system.sensing.diffusion, self._rates, *symbols)
-        return fft.irfft2(waves, self._shape[1:], overwrite_x=True).ravel()
+        self._crew.share(
+            _invert, rows, waves, g, self._system.sensing.diffusion, self._rates, *symbols
+        )
+        waves = fft.ifft(waves, axis=1, overwrite_x=True, workers=threads)
+        return fft.irfft(waves, columns, overwrite_x=True, workers=threads).ravel()
 
 
-@kernel
+@lean
 def _invert(
+    part: tuple[int, int],
     waves: np.ndarray,
     g: float,
     D: float,
@@ -79,10 +88,10 @@ def _invert(
 ) -> None:
     """Solve the equation for l, and the sum of both, which holds no hiring or firing."""
     hiring, firing, feedback, pull = rates
-    for i in range(waves.shape[1]):
+    for i in range(np.uintp(part[0]), np.uintp(part[1])):
         for j in range(waves.shape[2]):
             a, b = 1 + g * (firing - feedback * sensed[i, j]), -g * hiring
             c, d = 1 - g * pull * gathering[i, j], 1 + g * D * squares[i, j]
-            l, total, scale = waves[0, i, j], waves[0, i, j] + waves[1, i, j], 1 / (a * d - b * c)
+            l, total, scale = waves[0, i, j], waves[1, i, j], 1 / (a * d - b * c)
             waves[0, i, j] = d * scale * l - b * scale * total
             waves[1, i, j] = a * scale * total - c * scale * l

@@ -8,82 +8,127 @@ import math
 import numpy as np
 
 from economy.arrays import Floats
-from economy.storage.checkpoints import State, attributes, restore_attributes
+from economy.running.threads import Crew, available_threads
+from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.fluxes.right_hand_side import System
 from meanfield.steppers import explicit
 from meanfield.steppers.implicit import ImplicitStepper
+from meanfield.steppers.sparse_solver import SparseSmoother
 
 _USUAL_ITERATIONS = 10  # of an implicit step
 _QUIET = 1e-4  # a step that changes less than this gives the error control little to see
 _QUIET_STEP = 0.05  # of the time so far, which leaves a hidden instability the steps to grow in
 _SAFETY = 0.85
+_EMPTY = 1e-4  # a cell, beside the mean
+_STALE_ITERATIONS = 20  # of a step, after which the sparse factors are made anew
+_MOST_SPARSE, _WORTH_SHARING = 2**16, 2**16  # cells
 _STATE = ("_carry", "_patience", "_wait", "_h", "_credit", "_elapsed", "_slope")
 
 
 class Switching:
-    """An `Advance` for eqs. 7-8."""
+    """An `Advance` for eqs. 7-8. A large grid is shared among `threads`, with the same bits."""
 
-    def __init__(self, system: System, shape: tuple[int, ...], tolerance: float) -> None:
+    def __init__(
+        self, system: System, shape: tuple[int, ...], tolerance: float, threads: int | None = None
+    ) -> None:
         self._system, self._shape, self._tolerance = system, shape, tolerance
-        self._carry = np.zeros(shape)
+        self._carry, self._spare = np.zeros(shape), np.empty((3, *shape))
         self._slope = np.zeros(math.prod(shape))  # of the last implicit step, as a first guess
         self._implicit: ImplicitStepper | None = None
-        cells = shape[1] * shape[2]
+        self._sparse: SparseSmoother | None = None  # while cells are empty
+        self._cells = cells = shape[1] * shape[2]
+        self._crew = Crew(available_threads(threads) if cells >= _WORTH_SHARING else 1)
         taps = system.sensing.blur.offsets.size
-        evaluation = 1000 + cells * (30 + taps // 5 if taps else 20 if system.point else 6)
-        # What an implicit iteration costs, in explicit steps.
-        self._price = (evaluation + 60_000 + 25 * cells) / (4 * evaluation)
+        self._evaluation = 1000 + cells * (30 + taps // 5 if taps else 20 if system.point else 6)
+        self._renewal = (5e6 + 5e3 * cells) / (4 * self._evaluation)  # of the sparse factors
         self._patience = self._wait = math.ceil(self._price * _USUAL_ITERATIONS / 2)
         self._h = 0.0  # the next implicit step, or 0 while steps are explicit
         self._credit = self._elapsed = 0.0
-        self._step_work, self.work = 4 * evaluation, 0.0  # of the last call
+        self.work = 0.0  # of the last call
 
     def __call__(
         self, values: Floats, t: float, t_stop: float, dt: float, most_steps: int
     ) -> tuple[float, float, int, bool]:
-        steps, work, finite, self.work = 0, 0.0, True, 0.0
+        steps, taken_explicitly, work, finite = 0, 0, 0.0, True
         while t < t_stop and max(steps, work) < most_steps and finite:
-            before, worthwhile = t, self._price * _USUAL_ITERATIONS * dt
-            if not self._h and self._wait <= 0 and t_stop - t > worthwhile:
-                self._h, self._credit = 1.5 * worthwhile, 2 * worthwhile
+            before = t
+            if not self._h and self._wait <= 0:
+                self._try_implicit(values, t_stop - t, dt)
             if self._h:
-                t, iterations = self._implicit_step(values, t, t_stop, dt)
-                steps, work = steps + 1, work + iterations * self._price
+                t, cost = self._implicit_step(values, t, t_stop, dt)
+                steps, work = steps + 1, work + cost
             else:
-                allowed = (
-                    most_steps - steps if self._wait <= 0 else min(most_steps - steps, self._wait)
-                )
+                allowed = min(most_steps - steps, self._wait if self._wait > 0 else most_steps)
+                given = explicit.make_work(values, self._carry, self._spare, self._system)
                 t, dt, taken, finite = explicit.advance(
-                    values, self._carry, self._system, t, t_stop, dt, self._tolerance, allowed
+                    given, self._system, t, t_stop, dt, self._tolerance, allowed, self._crew
                 )
                 steps, self._wait = steps + taken, self._wait - taken
-                self.work += taken * self._step_work
+                taken_explicitly += taken
             self._elapsed += t - before
-        self.work += work * self._step_work
+        self.work = (taken_explicitly + work) * 4 * self._evaluation
         return t, dt, steps, finite
 
     def state(self) -> State:
-        return attributes(self, _STATE)
+        state = attributes(self, _STATE)
+        if self._sparse:
+            u, g = self._sparse.anchor or (self._slope, 0.0)
+            state |= {"_anchor": u, "_anchor_g": g}
+        return state
 
     def restore(self, state: State) -> None:
         restore_attributes(self, _STATE, state)
+        self._use_sparse(False)
+        self._use_sparse("_anchor" in state and self._can_be_sparse)
+        if self._sparse and (g := take(state, "_anchor_g", 0.0)):
+            self._sparse.anchor = take(state, "_anchor", self._slope), g
+
+    @property
+    def _price(self) -> float:
+        """What an implicit iteration costs, in explicit steps."""
+        solving = self._cells * (130 if self._sparse else 25)
+        return (self._evaluation + 60_000 + solving) / (4 * self._evaluation)
+
+    @property
+    def _can_be_sparse(self) -> bool:
+        return not self._system.point and self._cells <= _MOST_SPARSE
+
+    def _use_sparse(self, is_wanted: bool) -> None:
+        if is_wanted != bool(self._sparse):
+            self._sparse = SparseSmoother(self._system, self._shape) if is_wanted else None
+            self._implicit = None
+
+    def _try_implicit(self, values: Floats, span: float, dt: float) -> None:
+        """Begin implicit steps, if the time to the next stop is long enough for them to pay."""
+        self._use_sparse(self._can_be_sparse and values.min() < _EMPTY * values.mean())
+        advance = 2 * self._renewal * bool(self._sparse)
+        if self._patience < advance:  # so that a short run never pays for the factors
+            self._patience = self._wait = math.ceil(advance)
+        elif span > (worthwhile := self._price * _USUAL_ITERATIONS * dt):
+            self._h, self._credit = 1.5 * worthwhile, 2 * worthwhile + advance * dt
 
     def _implicit_step(
         self, values: Floats, t: float, t_stop: float, dt: float
-    ) -> tuple[float, int]:
-        """Try one. `dt` is what an explicit step would gain."""
+    ) -> tuple[float, float]:
+        """Try one. `dt` is what an explicit step would gain. Returns the time, and the cost."""
+        sparse = self._sparse
         self._implicit = self._implicit or ImplicitStepper(
-            self._system, self._shape, self._tolerance
+            self._system, self._shape, self._tolerance, sparse, self._spare, self._crew
         )
         h = (t_stop - t) / math.ceil((t_stop - t) / self._h * 0.99)
+        renewals = sparse.renewals if sparse else 0
         trial = self._implicit.attempt(values, h, self._slope)
-        is_good = trial.error <= 1
+        is_good, cost = trial.error <= 1, trial.iterations * self._price
         if is_good:
             values[...] = trial.state.reshape(values.shape)
             t = t_stop if h == t_stop - t else t + h
         wanted = h * min(5.0, max(0.25, _SAFETY * (trial.error + 1e-9) ** (-1 / 3)))
         if trial.is_strained:
             wanted = min(wanted, h / 2)
+        if sparse and sparse.renewals > renewals:
+            cost += self._renewal
+        elif sparse and trial.iterations > _STALE_ITERATIONS:
+            sparse.anchor = None
         # A step that was cut short by t_stop is no reason for a shorter next one.
         self._h = max(wanted, self._h) if wanted > h else wanted
         if is_good and trial.change < _QUIET:
@@ -94,11 +139,12 @@ class Switching:
         if self._implicit.fastest > 0:
             dt = max(dt, 0.5 / self._implicit.fastest)
         # Time gained beyond what explicit steps would have, with a limit on what can be saved up.
-        self._credit = min(self._credit, 10 * h) + h * is_good - trial.iterations * self._price * dt
+        self._credit = min(self._credit, 10 * h) + h * is_good - cost * dt
         if self._credit < 0 or not self._h > dt:
             self._h, self._patience = 0.0, 2 * self._patience
             self._wait = self._patience
-        return t, trial.iterations
+            self._use_sparse(False)
+        return t, cost
 
 
 def work_of(advance: object, steps: int, cells: int) -> float:

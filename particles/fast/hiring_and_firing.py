@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import helper, inlined, kernel, lean
+from economy.kernels.compiling import helper, inlined, lean, on_demand
 from economy.model.law import POTENTIAL, drift_at, next_site, quitting_factor
 from particles.fast.memory_layout import Boxes, Crowd, margin
 from particles.random_numbers import STRIDE, bits, exponential, uniform
@@ -67,7 +67,7 @@ def box_by_box(
     return due == 0
 
 
-@kernel
+@on_demand
 def all_together(crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, duration: float) -> bool:
     """All boxes share one clock, and feel their neighbours' events at once. This is exact."""
     rows, columns, size = rules.rows, rules.columns, boxes.employed.size

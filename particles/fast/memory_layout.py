@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import helper, kernel
+from economy.kernels.compiling import helper, on_demand
 from economy.model.law import POTENTIAL
 from particles.rate_table import Rules
 
@@ -121,7 +121,7 @@ def room_for(present: Counts | int) -> Counts:
     return present + present // 4 + 4  # type: ignore[return-value]
 
 
-@kernel
+@on_demand
 def deliver(crowd: Crowd, boxes: Boxes) -> int:
     """Take in the migrants that left their tile or met a full box. Returns the most room of any
     box that was given more.

@@ -9,14 +9,14 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.kernels import exp_log
-from economy.kernels.compiling import inlined, lean
+from economy.kernels.compiling import inlined, lean, variables
 from economy.model.law import FIRING
 from particles.fast.memory_layout import Boxes, margin
 from particles.rate_table import FALL, RISE, Rules, at, event_rates
 
 # The columns of `Boxes.reports`: seven sums, then four maxima.
-HIRINGS, FIRINGS, EMPLOYED, MOBILE, SPEEDS, SQUARES, FALLS = range(7)
-CHURN, JUMP, QUICKEST, FASTEST = range(7, 11)
+HIRINGS, FIRINGS, EMPLOYED, MOBILE, SPEEDS, SQUARES, FALLS = variables(7)
+CHURN, JUMP, QUICKEST, FASTEST = variables(7, 11)
 
 
 @lean

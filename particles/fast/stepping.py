@@ -4,16 +4,14 @@ While the particles stand still, hirings and firings happen event by event, with
 following each of its events. Half a turn of this comes first and last (Strang splitting).
 """
 
-import itertools
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import kernel, lean
+from economy.kernels.compiling import crewed, kernel, lean, shared, variables
+from economy.running.threads import Crew
 from economy.storage.checkpoints import State
 from particles.fast.checkpoint import crowd_state, restore_crowd
 from particles.fast.hiring_and_firing import all_together, box_by_box
@@ -34,7 +32,8 @@ from particles.goals import MOST_STEPS_A_LOOK, Watch, Watched, is_last
 from particles.motion import equal_step, move_limit, noise_length
 from particles.rate_table import Rules, make_rules, tabulate
 
-_HIRE, _SENSE, _MOVE = range(3)
+# Within a phase, no tile writes what another reads.
+_HIRE, _SENSE, _MOVE = variables(3)
 
 
 class FastRun:
@@ -69,11 +68,7 @@ class FastRun:
         """
         given = self._crowd, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
         threads = min(threads, len(self._boxes.reports))
-        if threads == 1:
-            found = _advance(None, *given)
-        else:
-            with ThreadPoolExecutor(threads - 1) as pool:
-                found = _advance.py_func((pool, threads), *given)  # type: ignore[attr-defined]
+        found = crewed(_advance, Crew(threads), *given)
         t, steps, finite, coarseness, self._table = found
         return t, steps, finite, coarseness
 
@@ -103,7 +98,7 @@ class FastRun:
 
 @kernel
 def _advance(
-    team: Any,
+    crew: Any,
     crowd: Crowd,
     boxes: Boxes,
     rules: Rules,
@@ -113,7 +108,7 @@ def _advance(
     fixed_dt: float,
     most_steps: int,
 ) -> tuple[float, int, bool, float, Floats]:
-    """This runs compiled on one thread, and as Python when a `team` shares the tiles."""
+    """This runs compiled on one thread, and as Python when a `crew` shares the tiles."""
     steps, dt, finite, coarseness = 0, 0.0, True, 0.0
     longest, needed, fastest, longest_apart = survey(boxes, rules)
     while finite:
@@ -128,9 +123,9 @@ def _advance(
         if turn > longest_apart:
             finite = all_together(crowd, boxes, rules, table, turn)
         else:
-            finite = _each_tile(team, _HIRE, crowd, boxes, rules, table, turn)
+            finite = _each_tile(crew, _HIRE, crowd, boxes, rules, table, turn)
         close_ring(boxes, rules)
-        _each_tile(team, _SENSE, crowd, boxes, rules, table, 0.0)
+        _each_tile(crew, _SENSE, crowd, boxes, rules, table, 0.0)
         longest, needed, fastest, longest_apart = survey(boxes, rules)
         if not (going_on and finite):
             break
@@ -139,7 +134,7 @@ def _advance(
         finite = pieces > 0
         for piece in range(pieces):
             share_lists(crowd, boxes, piece == 0)
-            _each_tile(team, _MOVE, crowd, boxes, rules, table, dt / pieces)
+            _each_tile(crew, _MOVE, crowd, boxes, rules, table, dt / pieces)
             most = deliver(crowd, boxes) if is_waiting(crowd) else 0
             if most >= len(table):
                 table = tabulate(rules, 2 * most)
@@ -184,24 +179,19 @@ def _pieces(rules: Rules, size: int, fastest: float, dt: float, is_fixed: bool) 
     return int(pieces) if pieces < 1e6 and jump < LONGEST_JUMP else 0
 
 
-@kernel
+@lean
 def _sense_all(boxes: Boxes, rules: Rules, table: Floats) -> None:
     for tile in range(len(boxes.reports)):
         sense(boxes, rules, table, tile)
 
 
-@lean
 def _run_tiles(
-    low: int,
-    high: int,
-    phase: int,
-    crowd: Crowd,
-    boxes: Boxes,
-    rules: Rules,
-    table: Floats,
-    time: float,
+    part: Any, phase: int, crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, time: float
 ) -> bool:
-    finite = True
+    """Over the tiles in a `part`, or over all if that is None."""
+    low, high, finite = 0, len(boxes.reports), True
+    if part is not None:
+        low, high = part
     for tile in range(low, high):
         if phase == _HIRE:
             finite = box_by_box(crowd, boxes, rules, table, tile, time) and finite
@@ -212,22 +202,6 @@ def _run_tiles(
     return finite
 
 
-def _each_tile(
-    team: Any, phase: int, crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, time: float
-) -> bool:
-    """Within a phase, no tile writes what another reads."""
-    pool, threads = team
-    given = phase, crowd, boxes, rules, table, time
-    (low, high), *others = itertools.pairwise(
-        len(boxes.reports) * k // threads for k in range(threads + 1)
-    )
-    started = [pool.submit(_run_tiles, *tiles, *given) for tiles in others]
-    return all([_run_tiles(low, high, *given), *(part.result() for part in started)])
-
-
-@overload(_each_tile, jit_options={"_nrt": False})
-def _each_tile_compiled(team, phase, crowd, boxes, rules, table, time):  # type: ignore[no-untyped-def]
-    def alone(team, phase, crowd, boxes, rules, table, time):  # type: ignore[no-untyped-def]
-        return _run_tiles(0, len(boxes.reports), phase, crowd, boxes, rules, table, time)
-
-    return alone
+_each_tile = shared(
+    _run_tiles, lambda _phase, _crowd, boxes, *_: len(boxes.reports), all, _nrt=False
+)

@@ -18,6 +18,7 @@ def test_the_interval_covers_on_a_hundred_ensembles():
     assert 0.92 <= sum(found.coverage.values()) / 5 < 0.99
 
 
+@pytest.mark.slow
 def test_the_calibration_rejects_an_interval_that_is_too_narrow(agglo, monkeypatch):
     monkeypatch.setattr(intervals, "student", lambda runs, risk=0: 1.0)
     monkeypatch.setattr(compare, "calibrate", lambda *a, **k: calibration.calibrate(*a, [SMALL]))

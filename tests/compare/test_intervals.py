@@ -24,6 +24,7 @@ def sample(spread, distance, replicas, skewed=False):
 
 @pytest.mark.parametrize("spread", SPREADS.values(), ids=SPREADS)
 @pytest.mark.parametrize("replicas", [2, 3, 4, 16])
+@pytest.mark.slow
 def test_the_interval_covers_from_no_distance_to_a_clear_one(spread, replicas):
     allowed = stats.binom.isf(1e-4, TRIALS, 0.05) / TRIALS
     misses = []

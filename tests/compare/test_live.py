@@ -106,6 +106,7 @@ def test_a_files_start_is_scaled_to_the_density(table_start):
     assert run.cells[0, ::8].tolist() == [6, 0, 12]
 
 
+@pytest.mark.slow
 def test_the_command_line_carries_on_from_what_is_saved(agglo, tmp_path):
     run = LiveRun(economy.load("centres", KEYS))
     run.advance(1)

@@ -34,6 +34,11 @@ SMOOTH = {"start.kind": "wave", "start.density": 5, "economy.q": 0, "space.boxes
 CASES = {
     "explicit": (meanfield, {}),
     "implicit": (meanfield, {**SMOOTH, "meanfield.cells_per_box": 200, "economy.diffusion": 1}),
+    "empty cells": (
+        meanfield,
+        {"space.boxes": 12, "start.kind": "blocks", "start.blocks": 1, "start.block_side": 7}
+        | {"start.density": 3, "run.t_end": 6000, "run.save_every": 1500},
+    ),
     "reduction": (meanfield, {**SMOOTH, "meanfield.equation": "effective-consistent"}),
     "paper's reduction": (meanfield, {**SMOOTH, "meanfield.equation": "effective"}),
     "fast": (particles, {"particles.replicas": 3, "reading.drift": "as-printed"}),
@@ -373,6 +378,7 @@ def test_real_signals_one_after_another(path):
 
 @posix
 @pytest.mark.parametrize("room", [20_000, 90_000, 250_000, 400_000])
+@pytest.mark.slow
 def test_a_disk_that_fills_up(room, path):
     import resource
 

@@ -21,6 +21,7 @@ def blocks(language, pages=None):
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split("\n")[-2][:40])
+@pytest.mark.slow
 def test_python_examples_run_and_keep_their_agents(code):
     names = {}
     exec(code, names)

@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+import compare
 import economy
 import meanfield
 import particles
@@ -24,7 +25,6 @@ from economy import AggloWarning, InputError, NumericalError
         ("meanfield paper --set run.save_every=1e-6", "5e+09 frames are beyond the limit"),
         ("meanfield paper --set run.t_end=1e300 --set run.save_every=1e-300", "inf frames"),
         ("meanfield paper --set run.save_every=1e-4", "the limit for a result is 1000 GB"),
-        ("compare paper --set run.save_every=1e-3", "keep their frames on disk"),
         ("sweep paper --vary economy.q=0:1:1e9", "1e+09 values are beyond the limit"),
         ("sweep paper --vary run.seed=1:9999:9999 --vary economy.q=0:1:999", "runs are beyond"),
     ],
@@ -35,6 +35,11 @@ def test_a_job_beyond_a_limit_is_refused_with_its_memory(command, message, agglo
     assert message in refused.stderr
     assert "GB of memory" in refused.stderr
     assert not list(Path().iterdir())
+
+
+def test_frames_that_memory_cannot_hold_are_refused_with_the_remedy():
+    with pytest.raises(InputError, match=r"GB of memory.*keep their frames on disk"):
+        compare.run(economy.load("paper", {"run.save_every": 1e-3}))
 
 
 def test_a_result_that_the_disk_cannot_hold(tmp_path, monkeypatch):
@@ -65,11 +70,13 @@ def test_a_scenario_file_has_a_largest_size(tmp_path):
     ],
 )
 @pytest.mark.filterwarnings("ignore:particles.dt")
+@pytest.mark.slow
 def test_steep_rates_are_stopped_with_the_cause(solve, keys, cause):
     with pytest.raises(NumericalError, match=cause):
         solve(economy.load("paper", keys))
 
 
+@pytest.mark.slow
 def test_two_hundred_solves_in_one_process_keep_no_memory():
     def memory_after(values):
         for a1 in values:

@@ -65,7 +65,8 @@ def test_implicit_steps_are_taken_and_agree_with_explicit_ones():
     scenario = economy.load("paper", keys)
     state = meanfield.initial_state(scenario)
     system, values = meanfield.MigrationPDE(scenario).system(state), state.data[:, None].copy()
-    steps = explicit.advance(values, 0 * values, system, 0.0, 10.0, 1.0, 1e-6, 10**6)[2]
+    work = explicit.make_work(values, 0 * values, np.empty((3, *values.shape)), system)
+    steps = explicit.advance(work, system, 0.0, 10.0, 1.0, 1e-6, 10**6)[2]
     field = meanfield.solve(scenario, check_grid=False)
     assert field.steps < steps / 5
     assert apart(field.l_cell[-1].values, values[0, 0]) < 1e-4

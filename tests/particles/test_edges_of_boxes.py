@@ -32,6 +32,7 @@ def test_a_migrant_is_hired_only_in_the_box_that_hires(method, table_start):
 
 
 @pytest.mark.parametrize("method", ["exact", "fast"])
+@pytest.mark.slow
 def test_steep_wages_give_the_share_of_tiny_steps(method):
     keys = {"space.boxes": [6, 6], "economy.productivity": 8, "economy.minimum_wage": 4}
     keys |= {"start.density": 2, "run.t_end": 30, "run.save_every": 1, "particles.replicas": 80}

@@ -90,6 +90,7 @@ def test_a_particle_on_the_seam_stays_in_a_box(offset, box, position):
 @pytest.mark.parametrize(
     "keys", [{"economy.a2": 1}, {"economy.a1": 1e300}, {"economy.alpha": 1e12}], ids=str
 )
+@pytest.mark.slow
 def test_runaway_rates_stop_the_run_with_the_cause(keys, scenario):
     with pytest.raises(NumericalError, match=r"at t = \S+: .* at x = .* where l = .* Try "):
         particles.simulate(scenario({**keys, "start.density": 18, "particles.replicas": 2}))

@@ -42,6 +42,7 @@ def p_of_counts(counts, chances):
 
 
 @pytest.mark.parametrize("axis", ["x", "y"])
+@pytest.mark.slow
 def test_mean_squared_displacement(axis, simulate, table_start):
     size, n = 0.25, np.zeros((31, 31))
     n[15, 15] = 200 / size**2
@@ -57,6 +58,7 @@ def test_mean_squared_displacement(axis, simulate, table_start):
     assert p_value(0.11) < REJECT
 
 
+@pytest.mark.slow
 def test_the_unemployed_count_is_binomial(simulate, table_start):
     keys = {**table_start(0, [10, 10]), "run.t_end": 2, "particles.replicas": 2000}
     chances = stats.binom(20, known.UNEMPLOYED_SHARE).pmf(range(21))
@@ -101,6 +103,7 @@ def test_one_closed_box_obeys_detailed_balance(simulate):
     assert p_value(0.15) < REJECT
 
 
+@pytest.mark.slow
 def test_slow_rates_do_not_make_long_jumps(simulate, table_start):
     # Four agents wait about 250 for an event, but cross a box in 3 and must be caught by the well.
     def landscape(x):
@@ -123,6 +126,7 @@ def excess(field, agents):
 
 
 @pytest.mark.parametrize("reading", known.READINGS, ids=lambda keys: "-".join(keys.values()))
+@pytest.mark.slow
 def test_many_particles_follow_the_mean_field_under_every_reading(reading, table_start):
     l, n = np.random.default_rng(1).integers(0, 12, (2, 6, 4)) / 4
     keys = {**table_start(l, n), **reading, "space.box_size": 0.8, "economy.diffusion": 0.05}
@@ -162,6 +166,7 @@ def test_fast_follows_exact_where_one_hiring_sets_off_a_wave_of_quitting():
     assert stats.ttest_ind(shares("fast", q=4), exact).pvalue < REJECT
 
 
+@pytest.mark.slow
 def test_the_error_falls_with_the_square_root_of_the_scale(table_start):
     start, scales = np.round(known.RING_START, 1), [10, 100, 1000, 10_000]
     keys = {**table_start(*start), "run.t_end": 5, "particles.replicas": 12}

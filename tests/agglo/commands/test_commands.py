@@ -123,6 +123,7 @@ def test_values_of_set(text, value):
 
 
 @pytest.mark.parametrize(("solver", "boxes"), [("meanfield", "5"), ("particles", "6,4")])
+@pytest.mark.slow
 def test_plot_writes_the_kind_that_the_ending_names(solver, boxes, agglo):
     agglo(solver, "paper", *SHORT, "--set", f"space.boxes={boxes}", "-o", "run.nc")
     for ending, mark in {

@@ -25,6 +25,7 @@ def test_strict_exits_1_unless_they_agree(options, verdict, status, agglo):
     assert summary["agreement"]["regions"]["threshold"] == 2.5
 
 
+@pytest.mark.slow
 def test_saved_results_must_share_their_start(agglo, table_start):
     keys = table_start([1.4, 5], 3) | {"run.t_end": 1, "run.save_every": 0.5}
     Path("s.toml").write_text(economy.to_toml(economy.load("paper", keys)))
@@ -39,6 +40,7 @@ def test_saved_results_must_share_their_start(agglo, table_start):
     assert not Path("c").exists()
 
 
+@pytest.mark.slow
 def test_compare_takes_saved_results(agglo):
     keys = ("--set=run.t_end=2", "--set=particles.scale=20", "--set=start.kind=random", "-q")
     agglo("init", "s.toml", "--preset", "centres", *keys[:-1], "--set=run.save_every=0.5")

@@ -52,10 +52,11 @@ def test_data_that_cannot_be_written_leave_all_of_the_earlier_run(agglo, monkeyp
     Path("out").mkdir()
     for name in ("report.html", "summary.json"):
         Path("out", name).write_text("earlier")
-    monkeypatch.setattr(economy, "save_result", fail)
+    monkeypatch.setattr("agglo.commands.compare.json_text", fail)
     with pytest.raises(OverflowError):
         agglo("compare", "paper", *SMALL.split(), "-o", "out", "--force")
-    assert [path.read_text() for path in Path("out").iterdir()] == ["earlier"] * 2
+    assert [path.read_text() for path in Path("out").glob("*.*")] == ["earlier"] * 2
+    assert economy.open_result("out/unfinished/particles.nc").time.size > 1
 
 
 @pytest.fixture

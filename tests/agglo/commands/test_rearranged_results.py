@@ -16,6 +16,7 @@ def turned(result):
 
 
 @pytest.mark.parametrize("words", [(), ("--d-eff=paper", "--time=40", "--time=0")])
+@pytest.mark.slow
 def test_plot_reads_by_label(words, agglo):
     agents = particles.simulate(SCENARIO).isel(replica=[1, 2])
     for name, result in {"a": agents, "b": turned(agents)}.items():

@@ -25,6 +25,7 @@ def test_theory_gives_the_fastest_wave(agglo):
     assert any("economy.sensing_range" in note for note in plain["notes"])
 
 
+@pytest.mark.slow
 def test_the_two_solvers_are_one_model_whatever_the_sensing_key_says(agglo):
     keys = "meanfield.sensing=point", "run.t_end=3", "run.save_every=1", "particles.scale=3000"
     agglo("compare", "agreement", *RING, *(w for key in keys for w in ("--set", key)), "-o", "out")

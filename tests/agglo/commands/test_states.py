@@ -10,6 +10,7 @@ RING = ["paper", "--set", "space.boxes=7", "--set", "meanfield.cells_per_box=2"]
 SMALL = [*RING, "--set", "run.t_end=50", "--workers", "1", "--starts", "4"]
 
 
+@pytest.mark.slow
 def test_each_state_serves_as_a_start_and_can_be_followed(agglo):
     found = json.loads(agglo("states", *SMALL, "-o", "out", "--json").stdout)
     assert found == json.loads(Path("out/states.json").read_text())
@@ -25,6 +26,7 @@ def test_each_state_serves_as_a_start_and_can_be_followed(agglo):
     assert [end["parameter"] for end in json.loads(followed.stdout)["branch"]["ends"]] == [4.9, 5.1]
 
 
+@pytest.mark.slow
 def test_a_later_search_leaves_no_file_of_an_earlier_one(agglo):
     follow = ["--follow", "4.5,5.5", "--branches", "0"]
     assert "Centres last, although the flat" in agglo("states", *SMALL, "-o", "out", *follow).stdout

@@ -35,6 +35,7 @@ def test_theory_judges_at_the_scenarios_q(agglo):
     assert "magnitude quitting, it gives way at q ≈" in text
 
 
+@pytest.mark.slow
 def test_theory_draws_its_figures(agglo):
     phases = ("--phase", "start.density=140,150", "--phase", "economy.minimum_wage=1.4,1.6")
     assert agglo("theory", *RING, *phases, "-o", "out").exit_code == 0
@@ -49,6 +50,7 @@ def test_theory_draws_its_figures(agglo):
     assert json.loads(Path("out/theory.json").read_text())["density"] == 18
 
 
+@pytest.mark.slow
 def test_stationary_from_a_saved_run_with_its_branch(agglo):
     agglo("meanfield", *RING, "-o", "run.nc")
     done = agglo("stationary", "run.nc", "--follow", "17,19", "--json", "-o", "out")

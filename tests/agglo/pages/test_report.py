@@ -68,6 +68,7 @@ def test_the_slider_shows_each_time_of_both_solvers_on_one_scale(show, compariso
     )
 
 
+@pytest.mark.slow
 def test_the_first_screen_plays_both_models_above_the_folded_evidence(show):
     page = show(compare.run(economy.load("paper", KEYS), explain=True), unfolded=False)
     page.set_viewport_size({"width": 1280, "height": 650})
@@ -111,6 +112,7 @@ def test_the_first_screen_shows_the_cells_and_the_particles_where_they_are(show)
     assert cloud[x, y, :3].tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_a_tall_space_keeps_its_shape_and_a_reduction_is_named_as_the_cause(show):
     keys = {"space.boxes": [3, 9], "meanfield.equation": "effective", "economy.q": 0}
     with quietly():
@@ -121,6 +123,7 @@ def test_a_tall_space_keeps_its_shape_and_a_reduction_is_named_as_the_cause(show
     assert "a reduction" in page.inner_text("#cause")
 
 
+@pytest.mark.slow
 def test_dots_that_are_not_the_particles_own_say_so(show, comparison):
     saved = agglo.compare(comparison.meanfield, comparison.particles)
     assert "placed at random in their boxes" in show(saved, unfolded=False).inner_text(".stage")
@@ -137,6 +140,7 @@ def test_a_large_pattern_fits_in_five_megabytes(show, tmp_path):
     assert int(page.get_attribute("#time", "max")) > 15
 
 
+@pytest.mark.slow
 def test_the_checks_are_shown_as_the_summary_has_them(show):
     found = compare.run(economy.load("centres", {"run.t_end": 60, "particles.replicas": 3}))
     page, summary = show(found), found.summary()
@@ -149,6 +153,7 @@ def test_the_checks_are_shown_as_the_summary_has_them(show):
     assert page.inner_text("#stationary b") == "Still changing"
 
 
+@pytest.mark.slow
 def test_the_verdict_and_its_cause_come_first(show):
     found = compare.run(economy.load("paper", KEYS), explain=True)
     page = show(found)
@@ -162,12 +167,14 @@ def test_the_verdict_and_its_cause_come_first(show):
         assert cells[-1] == measure.verdict
 
 
+@pytest.mark.slow
 def test_the_mean_is_of_all_replicas(show, comparison):
     page = show(comparison)
     page.select_option("#view", label="mean of 6 replicas")
     assert_shows(page, comparison.meanfield, comparison.particles.mean("replica"), 4)
 
 
+@pytest.mark.slow
 def test_play_runs_from_the_start_to_the_end(show, comparison):
     click = "c => (c.querySelector('button').click(), c.querySelector('output').textContent)"
     page = show(comparison)
@@ -176,6 +183,7 @@ def test_play_runs_from_the_start_to_the_end(show, comparison):
     assert page.inner_text("#map-controls output") == "t = 4"
 
 
+@pytest.mark.slow
 def test_pointing_at_a_box_reads_its_value(show, comparison):
     page = show(comparison)
     canvas = page.locator("#meanfield-l canvas")
@@ -188,6 +196,7 @@ def test_pointing_at_a_box_reads_its_value(show, comparison):
     assert page.inner_text("#meanfield-l .readout") == f"{value:.3g} in box 4, 1"
 
 
+@pytest.mark.slow
 def test_a_ring_is_drawn_as_bars(show):
     found = compare.run(economy.load("paper", {"space.boxes": 9, "run.t_end": 1}))
     page = show(found)
@@ -200,6 +209,7 @@ def test_a_ring_is_drawn_as_bars(show):
     )
 
 
+@pytest.mark.slow
 def test_a_long_run_is_thinned_and_says_so(show, comparison, monkeypatch):
     monkeypatch.setattr(reels, "_MOST_MAP_FRAMES", 3)
     page = show(comparison)

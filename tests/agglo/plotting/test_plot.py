@@ -55,6 +55,7 @@ def test_a_comparison_shows_the_cells_beside_the_true_positions(comparison):
     assert clouds(agglo.plot(turned, times=2)) == clouds(figure)
 
 
+@pytest.mark.slow
 def test_an_average_of_positions_is_not_drawn_as_particles():
     mean = agglo.simulate(agglo.load("paper", KEYS | {"particles.positions": "all"})).mean(
         "replica", keep_attrs=True
@@ -88,6 +89,7 @@ def test_one_panel_goes_into_the_callers_axes(comparison, view):
     assert (used.has_data(), other.has_data(), own.legends, own.get_suptitle()) == (1, 0, [], "")
 
 
+@pytest.mark.slow
 def test_the_users_backend_and_style_stay(comparison, tmp_path):
     with matplotlib.rc_context({"font.size": 21, "text.usetex": True, "backend": "pdf"}):
         before = dict(matplotlib.rcParams)

@@ -32,6 +32,7 @@ def check(claim, keys=None, seconds=60):
         ("N = l * exp(2*minimum_wage - 2*productivity*beta*l^(beta - 1))", CONCAVE),
     ],
 )
+@pytest.mark.slow
 def test_a_right_claim_in_another_form_is_proved(claim, keys):
     found = check(claim, keys)
     assert (found.outcome, found.method, found.counter_example) == ("holds", "proved", None)
@@ -50,6 +51,7 @@ def test_a_right_claim_in_another_form_is_proved(claim, keys):
         ),
     ],
 )
+@pytest.mark.slow
 def test_digits_that_cancel_are_no_fault_of_a_claim(claim, keys):
     assert check(claim, keys, 0.1).outcome == "holds"
 

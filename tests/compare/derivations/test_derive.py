@@ -61,6 +61,7 @@ def at_rest(scenario):
     return float(end.l), float(end.n)
 
 
+@pytest.mark.slow
 def test_the_balance_and_the_long_waves(scenario, at_rest):
     formulas, (l, n) = compare.derive(scenario).formulas, at_rest
     assert evaluate(scenario, formulas["n"].text, l) == pytest.approx(n, rel=1e-7)
@@ -114,6 +115,7 @@ def test_latex_gives_two_things_two_symbols():
     assert compare.derive(economy.load("paper", keys)).formulas["k_minus"].latex == r"\tilde{s}"
 
 
+@pytest.mark.slow
 def test_every_formula_is_accepted_as_a_claim_and_typesets(scenario):
     formulas = compare.derive(scenario).formulas
     claims = [

@@ -25,6 +25,7 @@ def as_printed():
     return outcomes()
 
 
+@pytest.mark.slow
 def test_the_papers_flaws_are_findings(agglo):
     done = agglo("verify", "--json")
     assert done.exit_code == 0
@@ -72,12 +73,14 @@ def test_the_papers_flaws_are_findings(agglo):
     ],
     ids=lambda value: value if isinstance(value, str) else next(iter(value)),
 )
+@pytest.mark.slow
 def test_a_planted_mistake_flips_its_row(step, mistake, as_printed):
     assert as_printed[step] != "does not hold"
     rows = check_paper(economy.load("paper"), replace(PRINTED, **mistake))
     assert next(row.outcome for row in rows if row.step == step) == "does not hold"
 
 
+@pytest.mark.slow
 def test_corrections_flip_rows_the_other_way():
     chain_rule = p.slope * p.n.diff(p.x) * p.hiring / p.firing / (1 - 2 * p.l * p.slope)
     found = outcomes(replace(PRINTED, eq37=-PRINTED.eq37, eq38=-PRINTED.eq38, eq21=chain_rule))
@@ -103,6 +106,7 @@ def test_particles_with_their_rates_swapped_fail(monkeypatch):
     assert [row.is_own_failure for row in own_checks._hiring_and_firing()] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_fault_in_our_own_mathematics_exits_1(agglo, monkeypatch):
     formulas = balance.local_formulas
     # The feedback of l on the rates, halved.

@@ -137,6 +137,7 @@ def test_particles_follow_their_mean_field_towards_the_law(agglo, monkeypatch):
         ("ring --starts 3 --tau 1e-8", "not settled   3"),
     ],
 )
+@pytest.mark.slow
 def test_each_command_prints_and_draws(command, printed, agglo):
     assert printed in agglo("krugman", *command.split(), "-o", "out").stdout
     name = command.split()[0]

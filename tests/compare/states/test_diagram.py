@@ -94,6 +94,7 @@ def test_a_branch_that_ends_at_the_wages_corner_says_so():
     assert branch.parameter[branch.fold].values == pytest.approx([fold], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_turn_at_the_wages_corner_is_not_called_a_fold():
     keys = {"space.boxes": 5, "economy.q": 1, "start.density": 2, "start.block_side": 4}
     branch = follow(keys | {"meanfield.cells_per_box": 2}, 1.2, 2)
@@ -124,6 +125,7 @@ def test_each_wave_of_a_torus_has_its_branch_point():
     assert flat["branch_points"] == pytest.approx(edges, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_stability_ends_at_the_first_of_two_branch_points():
     found = diagram_of({"space.boxes": [3, 2]}, 12, 16, branches=0, most_points=1, starts=1)
     first, *later = found.summary()["branches"][0]["branch_points"]

@@ -32,6 +32,7 @@ FAR = {"economy.productivity": 2.6, "economy.minimum_wage": 0.3, "economy.diffus
         ),
     ],
 )
+@pytest.mark.slow
 def test_every_state_of_a_small_ring_is_found_once(keys):
     keys = PAPER | keys
     search = compare.find_states(economy.load("paper", keys), 16, workers=1)
@@ -107,6 +108,7 @@ def test_what_cannot_be_searched_is_refused():
         compare.find_states(RING, 0)
 
 
+@pytest.mark.slow
 def test_three_centres_come_to_rest_as_the_reference_says(table_start):
     l = np.zeros((10, 10))
     for x, y in ((1, 1), (3, 6), (6, 2)):

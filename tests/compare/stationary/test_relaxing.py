@@ -33,6 +33,7 @@ def test_only_a_motion_that_repeats_has_a_period(motion, period):
     assert period_of(TIMES, np.transpose(motion(TIMES))) == (period and pytest.approx(period, 1e-5))
 
 
+@pytest.mark.slow
 def test_a_cycle_has_the_period_that_a_long_run_shows():
     keys = {"space.boxes": 3, "meanfield.cells_per_box": 2, "start.density": 26.5}
     keys |= {"reading.drift": "as-printed", "run.t_end": 400, "run.save_every": 0.01}
@@ -49,6 +50,7 @@ def test_a_cycle_has_the_period_that_a_long_run_shows():
     assert fate.period == pytest.approx(0.01 * lags[misses[: int(1.2 * first)].argmin()], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_centre_that_hops_round_the_ring_is_periodic():
     keys = {"space.boxes": 3, "meanfield.cells_per_box": 2, "economy.q": 14}
     fate = relaxed(economy.load("paper", keys | {"reading.empty_box": "plateau"}))

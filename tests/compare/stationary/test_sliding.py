@@ -49,6 +49,7 @@ def dense(state):
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_shift_is_neutral_and_is_left_out_of_the_verdict(keys, shifts):
     state = state_of(keys)
     rates = np.linalg.eigvals(dense(state))

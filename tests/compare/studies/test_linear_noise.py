@@ -67,11 +67,13 @@ def test_one_box_has_no_waves(agglo):
     assert "no waves" in done.stdout
 
 
+@pytest.mark.slow
 def test_it_breaks_down_at_scale_1():
     found = compare.measured_noise(economy.load("paper", {"particles.replicas": 16}), [1])
     assert found.count_variance.sel(field="l", estimate="low") > 1.05
 
 
+@pytest.mark.slow
 def test_particles_match_it_at_scale_100(agglo):
     done = agglo(
         "noise",

@@ -104,6 +104,7 @@ def test_workers_need_no_file_of_the_users(client, table_start):
     assert "failed" not in swept.status
 
 
+@pytest.mark.slow
 def test_a_failing_point_is_recorded_and_only_what_is_missing_is_run(sweep):
     first = sweep("--vary", "economy.a2=-0.035,1")
     assert (first.exit_code, "6 runs: 6 were run now, and 3 failed" in first.stdout) == (0, True)
@@ -146,6 +147,7 @@ def test_a_sweep_starts_from_the_cells_of_a_result(client, tmp_path):
         assert (swept.l.squeeze() == meanfield.solve(SMALL, start=start).l[-1]).all()
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_keeps_its_runs(client, found, tmp_path):
     seen = []
 
@@ -161,6 +163,7 @@ def test_an_interrupted_sweep_keeps_its_runs(client, found, tmp_path):
     xr.testing.assert_identical(again, found)
 
 
+@pytest.mark.slow
 def test_values_of_every_kind_label_the_output(sweep):
     varied = ("--vary=start.mode=[1,0],[0,1]", "--vary=economy.production=-l^2/99+l,l^0.5")
     assert "start.mode has no effect" in sweep(*varied).stderr
@@ -177,6 +180,7 @@ def test_values_of_every_kind_label_the_output(sweep):
     assert not Path("out/sweep.png").exists()
 
 
+@pytest.mark.slow
 def test_long_integers_keep_every_digit_and_a_failed_picture_loses_none(sweep, monkeypatch):
     seeds = [1700000000000000001, 1700000000000000003, 1700000000000000005]
     Path("out").mkdir()

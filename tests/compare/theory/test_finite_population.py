@@ -80,6 +80,7 @@ def test_it_warns_where_particles_were_seen_to_depart(keys, reason):
         },
     ],
 )
+@pytest.mark.slow
 def test_particles_bear_it_out_far_from_the_paper(keys):
     keys = keys | {
         "start.kind": "uniform",

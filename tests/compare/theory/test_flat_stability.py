@@ -29,6 +29,7 @@ def gains(scenario, state, t_end):
     "keys",
     [{}, {"space.boxes": 6, "economy.alpha": 20, "economy.diffusion": 0.4, "space.box_size": 2}],
 )
+@pytest.mark.slow
 def test_the_solver_gives_way_at_the_critical_q(keys):
     scenario = economy.load(RING, keys)
     (state,) = compare.theory_summary(scenario)["uniform_states"]
@@ -123,6 +124,7 @@ def test_a_large_flat_torus_is_upset_by_a_repeating_shape_too():
     assert compare.stationary_state(flat).stability == "unstable"
 
 
+@pytest.mark.slow
 def test_the_wages_kink_is_a_corner():
     keys = {"economy.productivity": 0.8, "economy.minimum_wage": 0.4, "economy.beta": 0.5}
     keys |= {"economy.a1": 0, "economy.a2": 0, "economy.q": 0, "space.boxes": 6}

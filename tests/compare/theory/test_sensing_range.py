@@ -77,6 +77,7 @@ def test_the_mean_field_has_the_predicted_rate(keys, mode):
 
 
 @pytest.mark.parametrize("width", [0.5, 1])
+@pytest.mark.slow
 def test_the_particles_have_the_predicted_rate(width):
     keys = {"economy.sensing_range": width, "space.boxes": 10, "space.box_size": width / 2}
     (state,) = compare.uniform_states(case(keys))

@@ -50,6 +50,7 @@ def test_the_exact_times_are_the_reference(scale):
         pytest.param(3, "auto", "splitting", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_one_box(scale, method, chosen):
     found = measure(BOX | {"particles.scale": scale}, FULL, method, budget=30, runs=100)
     assert found.method == chosen
@@ -110,6 +111,7 @@ def test_runs_that_all_take_one_test_leave_room_for_one_that_takes_two():
     assert plain_mean([{"time": 5, "has_arrived": True}] * 50, 5).high > 5.042
 
 
+@pytest.mark.slow
 def test_a_state_of_rest_that_does_not_last_is_not_split_from():
     """The box soon falls to a state with few employed, and the exact time is then 1.869e7."""
     keys = {"start.density": 100, "start.employed_share": 0.9, "run.seed": 1}
@@ -180,6 +182,7 @@ def test_workers_have_no_bearing_on_the_result():
     assert alone.summary() == shared.summary()
 
 
+@pytest.mark.slow
 def test_the_command_finds_the_papers_time(agglo):
     keys = ["start.kind=uniform", "start.employed_share=0.7", "run.save_every=10"]
     options = [*(f"--set={key}" for key in keys), "--runs=40", "--workers=1", "-o", "out"]

@@ -99,6 +99,7 @@ def test_the_structure_factor_tells_what_the_distribution_cannot():
 
 
 @pytest.mark.parametrize(("n", "verdict"), [(2, "agree"), (2.07, "differ")])
+@pytest.mark.slow
 def test_the_advised_number_of_replicas_settles_it_and_a_fifth_of_it_does_not(n, verdict):
     def outcomes(replicas):
         runs = [agents(n=n, replicas=replicas, noise=0.08, seed=seed) for seed in range(1, 9)]

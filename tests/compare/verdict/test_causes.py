@@ -24,6 +24,7 @@ RING = {"space.boxes": 10, "run.save_every": 2.5, "particles.scale": 1000}
         ("agreement", {**RING, "meanfield.sensing": "point", "economy.q": 0}, "different models"),
     ],
 )
+@pytest.mark.slow
 def test_the_one_cause_of_a_difference_is_found(preset, keys, cause):
     with pytest.warns(economy.AggloWarning) if "point" in keys.values() else nullcontext():
         found = compare.run(economy.load(preset, keys), tolerance=0.005, explain=True)
@@ -32,6 +33,7 @@ def test_the_one_cause_of_a_difference_is_found(preset, keys, cause):
     assert [bool(c.remedy) for c in found.causes] == [c.name == cause for c in found.causes]
 
 
+@pytest.mark.slow
 def test_an_unstable_state_is_found_behind_a_rough_start():
     found = compare.run(
         economy.load("centres", {"space.boxes": 10, "run.t_end": 60, "particles.replicas": 16}),
@@ -40,6 +42,7 @@ def test_an_unstable_state_is_found_behind_a_rough_start():
     assert "an unstable state" in [c.name for c in found.causes if c.outcome == "a cause"]
 
 
+@pytest.mark.slow
 def test_an_instability_that_has_only_begun_is_found():
     keys = {"space.boxes": 6, "run.t_end": 4, "start.density": 18, "start.amplitude": 0.01}
     keys |= {"particles.scale": 1, "particles.replicas": 32}
@@ -66,6 +69,7 @@ def test_another_state_is_a_cause_only_where_holes_have_opened(density, has_hole
     assert ((found.particles.l[:, -1] < 1).mean() > 0.03) == has_holes
 
 
+@pytest.mark.slow
 def test_another_stable_state_accounts_for_most_of_the_papers_gap():
     keys = {"meanfield.cells_per_box": 4, "particles.replicas": 8, "run.t_end": 2000}
     found = compare.run(economy.load("paper", keys))

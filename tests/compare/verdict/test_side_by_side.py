@@ -46,6 +46,7 @@ def test_the_summary_is_strict_json_with_one_replica_and_nobody_employed():
     assert summary["verdict"] == "inconclusive"
 
 
+@pytest.mark.slow
 def test_under_agreement_the_solvers_coincide_while_the_wave_changes():
     found = compare.run(economy.load("agreement"))
     assert found.agreement.verdict == found.summary()["verdict"] == "agree"

@@ -67,6 +67,7 @@ def test_a_power_that_underflows_is_not_worked_out_exactly():
     assert economy.wage(own("l^0.7 + (l + 1)^(-(l + 9)^10)"))(0.5) == pytest.approx(0.35)
 
 
+@pytest.mark.slow
 def test_theory_says_how_far_a_formula_could_be_followed():
     assert "only up to l = 999" in compare.theory_summary(own("sqrt(1000 - l)"))["notes"][-1]
 
@@ -97,6 +98,7 @@ def test_a_constant_wage_gives_the_closed_form_in_both_solvers():
     assert compare.uniform_states(scenario)[0].employed_share == pytest.approx(rest)
 
 
+@pytest.mark.slow
 def test_theory_and_verify_take_a_formula_and_its_parameters(agglo):
     Path("s.toml").write_text(
         '[economy]\nproduction = "E * l^2 / 2"\nparameters = { E = 1 }\n[space]\nboxes = 4'

@@ -29,6 +29,7 @@ def test_the_papers_rules_typed_in_are_the_papers(keys):
 
 
 @pytest.mark.parametrize("keys", [{}, {"particles.method": "exact"}, {"economy.sensing_range": 1}])
+@pytest.mark.slow
 def test_constant_rates_give_the_closed_form(keys):
     start = {"start.kind": "uniform", "start.employed_share": 0, "economy.q": 0, "run.t_end": 2}
     scenario = economy.load("paper", SHORT | NO_WAGE | start | keys | {"particles.replicas": 60})

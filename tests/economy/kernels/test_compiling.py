@@ -25,6 +25,7 @@ def write_kernels(folder, value):
         (folder / "caller.py").write_text(CALLER)
 
 
+@pytest.mark.slow
 def test_a_change_in_a_called_file_is_not_hidden_by_the_cache(tmp_path):
     for value in ("1", "22"):
         write_kernels(tmp_path, value)
@@ -104,6 +105,7 @@ print(len(compiles.buffer))
     assert python(code, tmp_path) == "0"
 
 
+@pytest.mark.slow
 def test_nor_is_a_change_in_another_room_of_the_package(tmp_path):
     for room in ("", "first", "second"):
         (tmp_path / "house" / room).mkdir(exist_ok=True)

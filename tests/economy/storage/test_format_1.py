@@ -76,3 +76,18 @@ def test_particles_that_cannot_be_repeated_go_on_from_their_last_counts(t_end, t
     with quietly():
         assert compare.resume(path, t_end=6)
     xr.testing.assert_equal(economy.open_result(path).sel(time=before.time), before)
+
+
+@pytest.mark.parametrize("ends", [[4, 6], [2.5, 6]])
+def test_a_mean_field_of_an_earlier_stepper_goes_on_from_its_last_frame(ends, tmp_path):
+    before = xr.load_dataset(DATA / "format-1-stopped-meanfield.nc")
+    before["l"][1:] *= 1 + 1e-12  # as if its steps had been others
+    economy.save_result(before, path := tmp_path / "run.nc")  # with no checkpoint
+    for t_end in ends:
+        with quietly():
+            compare.resume(path, t_end=t_end)
+    after = economy.open_result(path)
+    assert "come out differently" in after.notes
+    xr.testing.assert_equal(after.sel(time=before.time), before)
+    whole = meanfield.solve(economy.scenario_of(after))
+    assert after.l_cell.values == pytest.approx(whole.l_cell.values, rel=1e-4)

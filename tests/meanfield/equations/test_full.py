@@ -66,6 +66,7 @@ def test_the_right_hand_side_is_eqs_7_and_8_in_py_pdes_own_operators(quitting, e
     ],
     ids=lambda options: options["solver"],
 )
+@pytest.mark.slow
 def test_py_pdes_solvers_reach_the_same_state(options, expected):
     equation, state = meanfield.MigrationPDE(SCENARIO), meanfield.initial_state(SCENARIO)
     end = equation.solve(state, t_range=1, tracker=None, **options)

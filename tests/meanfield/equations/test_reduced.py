@@ -116,3 +116,14 @@ def test_the_consistent_reduction_ends_at_a_fold():
     keys = {**RING, "economy.minimum_wage": 1.5, "start.density": 147}
     with pytest.raises(NumericalError, match=r"at x = .* jump"):
         solve("effective-consistent", keys)
+
+
+@pytest.mark.parametrize("equation", ["effective", "effective-consistent"])
+def test_a_reduction_at_rest_costs_almost_nothing(equation):
+    keys = {"meanfield.equation": equation, "economy.q": 0, "space.boxes": 4, "start.kind": "wave"}
+    short, long = (
+        meanfield.solve(economy.load("paper", keys | {"run.t_end": end, "run.save_every": 1e9}))
+        for end in (1e5, 1e9)
+    )
+    assert long.steps < short.steps + 1000
+    assert (long.l + long.n)[-1].values == pytest.approx(5, rel=1e-9)

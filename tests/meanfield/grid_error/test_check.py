@@ -154,7 +154,7 @@ def test_a_quiet_run_has_the_note_and_an_unchecked_one_has_not():
 def test_a_run_that_is_stopped_within_its_check_ends_with_the_same_note(
     scenario, start, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(check, "_WORK_PER_PAUSE", 2_500_000)
+    monkeypatch.setattr(check, "_WORK_PER_PAUSE", 1_000_000)
     whole, path, stops = warned(scenario, start), tmp_path / "run.nc", []
 
     def stop_at_every_third(fraction):

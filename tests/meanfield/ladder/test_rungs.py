@@ -140,6 +140,7 @@ def test_a_state_at_rest_takes_few_steps(monkeypatch):
 
 
 @pytest.mark.parametrize("gamma", [1, 0.5])
+@pytest.mark.slow
 def test_the_full_equations_converge_at_first_order(gamma):
     found = krugman.limit_study(gamma, (100, 300, 1000), ())
     assert found.exponent[0] == pytest.approx(-1, abs=0.02)

@@ -99,3 +99,24 @@ def test_an_instability_far_below_the_tolerance_still_grows(explicitly):
     assert found.steps < plain.steps / 2
     assert np.ptp(last(plain)[0]) > 1000 * np.ptp(plain.l[0].values)
     assert np.ptp(last(found)[0]) == pytest.approx(np.ptp(last(plain)[0]), rel=0.2)
+
+
+@pytest.mark.parametrize("boxes", [[14], [7, 4]], ids=str)
+def test_a_void_takes_long_steps_and_keeps_even_its_smallest_densities(boxes, explicitly):
+    start = np.ones((2, *boxes)) * np.reshape([3.1, 2.3], (2, *[1] * len(boxes)))
+    start[:, :3] = 0
+    keys = {"space.boxes": boxes, "run.t_end": 6000, "run.save_every": 2000, "economy.q": 0.5}
+    found, plain = (run(keys, start=start) for run in (solve, explicitly))
+    assert 0 < plain.l_cell[-1].min() < 1e-6
+    assert found.steps < plain.steps / 2
+    assert last(found, "_cell") == pytest.approx(last(plain, "_cell"), rel=1e-4, abs=0)
+
+
+def test_long_steps_seed_nothing_ahead_of_a_front(explicitly):
+    """With k+ ∝ l, any trace of the employed grows, so an error in an empty cell would show."""
+    keys = {"space.boxes": 12, "run.t_end": 1500, "run.save_every": 500, "economy.diffusion": 1}
+    keys |= {"economy.hiring": "0.02 * l", "economy.firing": 0.01, "economy.potential": 0}
+    start = np.stack([10.0 ** -np.arange(0, 36, 3), np.full(12, 2.0)])
+    found, plain = (run(keys, start=start) for run in (solve, explicitly))
+    assert found.steps < plain.steps / 2
+    assert found.l.values == pytest.approx(plain.l.values, rel=0.02, abs=0)

@@ -66,6 +66,7 @@ def distance(keys, true):
 
 
 @pytest.mark.parametrize("start", RANGED_RINGS)
+@pytest.mark.slow
 def test_many_particles_reach_the_mean_fields_reference(start):
     keys, true = ranged_ring(*start)
     keys |= {"particles.scale": round(8000 / sum(start)), "particles.replicas": 2}

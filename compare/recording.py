@@ -1,0 +1,95 @@
+"""A comparison whose two runs go into files as they proceed, and which can be carried on."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import economy
+import meanfield
+from compare.resuming import carry_on
+from compare.verdict.agreement import TOLERANCE
+from compare.verdict.side_by_side import Comparison, Limits, judged, of_stage, prepared
+from economy import InputError, Scenario
+from economy.errors import warn
+from economy.inputs.starts import counted_start
+from economy.limits import require_disk
+from economy.paths import expanded
+from economy.storage.results import reading
+from particles.film import Film
+from particles.precompiling import compiling_beside
+from particles.simulating import record_filmed
+
+FILES = ("meanfield.nc", "particles.nc", "dots.npz")
+_WORTH_LOADING = 10**8  # bytes. The cells of a larger mean field stay on the disk
+
+
+class OtherComparison(InputError):
+    """The folder holds the runs of another scenario."""
+
+
+def record(
+    scenario: Scenario,
+    folder: str | os.PathLike[str],
+    *,
+    tolerance: float = TOLERANCE,
+    pattern_tolerance: float | None = None,
+    threshold: float | None = None,
+    explain: bool = False,
+    threads: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Comparison:
+    """As `run`, but into files in `folder` as it goes. Called again, it does only what is left.
+
+    The verdict needs both results by box in memory. A large mean field's cells are read from their
+    file as they are used, until its `close` is called.
+    """
+    limits = Limits(tolerance, pattern_tolerance, threshold)
+    notes, size = prepared(scenario, limits, threads, keeps_cells=False)
+    field, agents, dots = (expanded(folder) / name for name in FILES)
+    require_disk(size, field)
+    start, begun = counted_start(scenario), [path for path in (field, agents) if path.exists()]
+    for path in begun:
+        _check_same(path, scenario, start)
+    if begun:
+        warn(f"The comparison that was begun in {folder} is carried on.")
+
+    film, report = Film(scenario, dots, is_begun=agents in begun), of_stage(progress, "meanfield")
+    with compiling_beside(scenario, threads):
+        if field in begun:
+            carry_on(field, threads=threads, progress=report)
+        else:
+            meanfield.record(scenario, field, start=start, progress=report, threads=threads)
+    if agents in begun:
+        carry_on(agents, threads=threads, progress=of_stage(progress, "particles"), film=film)
+    else:
+        record_filmed(scenario, agents, threads, None, of_stage(progress, "particles"), film)
+    film.keep()
+    results = _opened(field), economy.open_result(agents)
+    return judged(scenario, *results, film.dataset(), notes, limits, explain, threads, progress)
+
+
+def _check_same(path: Path, scenario: Scenario, start: np.ndarray) -> None:
+    """A start table may have changed under the same name."""
+    with reading(path) as earlier:
+        first = earlier.isel(time=0, replica=0, missing_dims="ignore")
+        is_same = economy.scenario_of(earlier) == scenario and earlier.solver == path.stem
+        # A reduction splits the start anew.
+        is_whole = path.stem == "particles" or scenario.meanfield.equation == "full"
+        if not (
+            is_same
+            and np.allclose(first.l + first.n, start.sum(axis=0), rtol=1e-12, atol=0)
+            and (not is_whole or np.allclose(first.l, start[0], rtol=1e-12, atol=0))
+        ):
+            raise OtherComparison(f"{path} is a run of another scenario or start.")
+
+
+def _opened(path: Path) -> xr.Dataset:
+    field = xr.open_dataset(path, engine="h5netcdf", cache=False)
+    for name in ("l", "n", "employed_share") if field.nbytes > _WORTH_LOADING else field:
+        field.variables[name].load()
+    if field.nbytes <= _WORTH_LOADING:
+        field.close()
+    return field

@@ -1,0 +1,142 @@
+"""The arithmetic of an implicit step on whole states.
+
+Each kernel takes a `part` of the chunks, whose size is fixed, so no sum depends on the threads.
+"""
+
+import math
+
+import numpy as np
+
+from economy.arrays import Floats
+from economy.kernels.compiling import helper, kernel, lean, summing
+
+Part = tuple[int, int]
+
+_CHUNK = 4096
+
+
+def chunks(size: int) -> int:
+    return math.ceil(size / _CHUNK)
+
+
+@lean
+def combine(
+    part: Part, target: Floats, a: float, x: Floats, b: float, y: Floats, c: float, z: Floats
+) -> None:
+    for i in range(np.uintp(part[0] * _CHUNK), np.uintp(min(part[1] * _CHUNK, target.size))):
+        target[i] = a * x[i] + b * y[i] + c * z[i]
+
+
+@lean
+def fill_residual(
+    known: Floats, guess: Floats, g: float, rates: Floats, top: int, unit: float, residual: Floats
+) -> None:
+    """For l and for l + n, from the row `top` on. In the sum, stiff hiring and firing cancel."""
+    scale = 1 / unit
+    for row in range(rates.shape[1]):
+        i = np.uintp(top + row)
+        for j in range(rates.shape[2]):
+            l = known[0, i, j] - guess[0, i, j] + g * rates[0, row, j]
+            n = known[1, i, j] - guess[1, i, j] + g * rates[1, row, j]
+            residual[0, i, j], residual[1, i, j] = l * scale, (l + n) * scale
+
+
+@kernel
+def largest(part: Part, values: Floats, u: Floats, unit: float) -> float:
+    """The bits of floats that are not negative are in their order, with NaN on top."""
+    found = np.int64(0)
+    for i in range(np.uintp(part[0] * _CHUNK), np.uintp(min(part[1] * _CHUNK, u.size))):
+        found = max(found, np.float64(abs(values[i] * unit / (u[i] + unit))).view(np.int64))
+    return np.int64(found).view(np.float64)
+
+
+@summing
+def remember(
+    part: Part,
+    correction: Floats,
+    place: int,
+    count: int,
+    corrections: Floats,
+    leads: Floats,
+    findings: Floats,
+    u: Floats,
+    unit: float,
+) -> None:
+    """Keep a correction. By chunk, find its products with all that are kept, and last its size."""
+    for chunk in range(part[0], part[1]):
+        own = range(np.uintp(chunk * _CHUNK), np.uintp(min((chunk + 1) * _CHUNK, u.size)))
+        for i in own:
+            corrections[place, i] = correction[i]
+        for i in own:
+            leads[place, i] = leads[place, i] + correction[i] if count > 1 else 0
+        for row in range(count):
+            total = 0.0
+            for i in own:
+                total += np.float64(corrections[row, i]) * np.float64(correction[i])
+            findings[chunk, row] = total
+        findings[chunk, -1] = largest((chunk, chunk + 1), correction, u, unit)
+
+
+@kernel
+def retreats(products: Floats, place: int, count: int) -> Floats:
+    """How far to go back along each lead, so that the corrections cancel best.
+
+    That is the blend with weights that sum to 1, from Gauss's method on the matrix of cosines.
+    """
+    lengths, matrix, least = np.empty(count), np.empty((count, count + 1)), np.inf
+    for i in range(count):
+        lengths[i] = math.sqrt(products[i, i]) + 1e-150
+        least = min(least, lengths[i])
+    for i in range(count):
+        for j in range(count):
+            matrix[i, j] = products[i, j] / (lengths[i] * lengths[j]) + 1e-10 * (i == j)
+        matrix[i, count] = least / lengths[i]
+    _eliminate(matrix)
+    total, earlier, found = 0.0, 0.0, np.empty(count)
+    for i in range(count):
+        total += matrix[i, count] * least / lengths[i]
+    for age in range(count):
+        i = (place + 1 + age) % count
+        found[i] = earlier
+        earlier += matrix[i, count] * least / lengths[i] / total
+    return found
+
+
+@helper
+def _eliminate(matrix: Floats) -> None:
+    """It is positive definite, so it needs no pivots. The last column becomes the solution."""
+    for pivot in range(len(matrix)):
+        scale = 1 / matrix[pivot, pivot]
+        for j in range(matrix.shape[1]):
+            matrix[pivot, j] *= scale
+        for i in range(len(matrix)):
+            factor = matrix[i, pivot] * (i != pivot)
+            for j in range(matrix.shape[1]):
+                matrix[i, j] -= factor * matrix[pivot, j]
+
+
+@kernel
+def blend(
+    part: Part,
+    retreats: Floats,
+    place: int,
+    corrections: Floats,
+    leads: Floats,
+    guess: Floats,
+    unit: float,
+) -> None:
+    """Move the guess by the last correction and back along the leads, and begin the next lead."""
+    back, following = np.empty(_CHUNK), (place + 1) % len(leads)
+    for chunk in range(part[0], part[1]):
+        first = np.uintp(chunk * _CHUNK)
+        size = np.uintp(min(_CHUNK, guess.size - chunk * _CHUNK))
+        for i in range(size):
+            back[i] = 0.0
+        for row in range(retreats.size):
+            if retreats[row]:
+                for i in range(size):
+                    back[i] -= retreats[row] * leads[row, first + i]
+        for i in range(size):
+            guess[first + i] += (corrections[place, first + i] + back[i]) * unit
+        for i in range(size):
+            leads[following, first + i] = back[i]

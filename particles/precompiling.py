@@ -1,0 +1,45 @@
+"""Compiling the particles' kernels in a second process, while this one does other work.
+
+numba compiles one function at a time in a process. The other leaves its code in the shared cache.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from economy import Scenario, load
+from economy.kernels.compiling import is_cached
+from economy.running.threads import available_threads
+from particles.exact import stepping as exact
+from particles.fast import stepping as fast
+from particles.ranged import stepping as ranged
+
+_CODE = (
+    "import sys; sys.path[:] = sys.argv[2:]; import gc; gc.disable(); import economy, particles; "
+    "particles.simulate(economy.Scenario.model_validate_json(sys.argv[1]), threads=1)"
+)
+
+
+@contextmanager
+def compiling_beside(scenario: Scenario, threads: int | None) -> Iterator[None]:
+    """If the other process fails, the kernels are compiled here when they are needed."""
+    method = exact if scenario.particles.method == "exact" else fast
+    method = ranged if scenario.economy.sensing_range else method
+    helper = None
+    is_python = sys.executable and not getattr(sys, "frozen", False)
+    if is_python and available_threads(threads) > 1 and not is_cached(method._advance):
+        keys = {"space.boxes": 4, "run.t_end": 0.1, "particles.method": scenario.particles.method}
+        tiny = load("paper", keys | {"economy.sensing_range": int(method is ranged)})
+        command = [sys.executable, "-c", _CODE, tiny.model_dump_json(), *sys.path]
+        nowhere = subprocess.DEVNULL
+        with suppress(OSError):
+            helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+    try:
+        yield
+        if helper:
+            helper.wait()
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
