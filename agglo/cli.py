@@ -1,6 +1,7 @@
 """The program's entry, and the list of its commands."""
 
 import gc
+import os
 from typing import Any
 
 import click
@@ -22,6 +23,7 @@ from agglo.commands import (
 )
 from agglo.commands.streams import guard_streams
 from agglo.commands.terminal import hide_dask, reporting_failures, treat_as_ctrl_c
+from agglo.pages import two_cores
 
 _BY_PURPOSE = {
     "Set up and run a scenario": (
@@ -89,7 +91,10 @@ def start() -> None:
     # The libraries make millions of lasting objects. Sweeping them again and again as they load,
     # and once more at the end, would take a second.
     gc.set_threshold(100_000)
+    # Its matrices are small, so BLAS's waiting threads would only take a core from agglo's own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     hide_dask()
+    two_cores.is_allowed = True
     treat_as_ctrl_c()
     guard_streams()
     try:

@@ -12,7 +12,6 @@ from agglo.commands import options
 from agglo.commands.outputs import drawn, finish_study, paths_in, show
 from agglo.commands.terminal import CHECK_FAILED
 from agglo.text.progress import ProgressBars
-from agglo.text.replication import replication_text
 from agglo.text.studies import convergence_text, noise_text
 from economy import InputError
 from economy.errors import warn
@@ -164,6 +163,7 @@ def replicate(
     options.check_outputs(paths, force)
     import compare
     from agglo.pages.replication import replication_page
+    from agglo.text.replication import replication_text
 
     with ProgressBars(quiet) as progress:
         found = compare.replicate(quick, seed, threads=threads, progress=progress.of("particles"))

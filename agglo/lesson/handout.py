@@ -1,7 +1,8 @@
 """The lesson as one HTML file that needs no network and no Python."""
 
+import os
 import re
-from functools import cache
+from functools import cache, partial
 
 from markdown_it import MarkdownIt
 from markupsafe import Markup
@@ -13,6 +14,7 @@ from agglo.figures.style import page_style
 from agglo.lesson.exercises import exercises
 from agglo.lesson.steps import STEPS, TEXT, Step, picture
 from agglo.pages.templating import embedded, template
+from agglo.pages.two_cores import in_two
 from economy.running.progress import Progress
 
 _FORMULA = re.compile(r"(\$\$?)(.+?)\1", re.DOTALL)
@@ -22,10 +24,17 @@ _MARK = "\ue000"  # a private character, which stands for a formula while Markdo
 
 def render_handout(progress: Progress) -> str:
     """Each slider chooses among pictures that were drawn beforehand."""
-    pictures: dict[Step, list[tuple[str, str]]] = {}
-    for step in STEPS:
-        progress(len(pictures) / len(STEPS))
-        pictures[step] = [picture(step, value) for value in step.values]
+    progress(0.0)
+    wanted = [(step, value) for step in STEPS for value in step.values]
+
+    def draw(step: Step, value: float) -> tuple[str, str]:
+        if os.getpid() == own_process:
+            progress(wanted.index((step, value)) / len(wanted))
+        return picture(step, value)
+
+    own_process = os.getpid()
+    drawn = iter(in_two([partial(draw, *one) for one in wanted]))
+    pictures = {step: [next(drawn) for _ in step.values] for step in STEPS}
     progress(1.0)
     return template("handout.html", prose=prose).render(
         text=TEXT, pictures=pictures, exercises=exercises()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -20,6 +21,7 @@ from agglo.figures.negative_diffusion import SYMBOLS, draw_maps, negative_frames
 from agglo.figures.style import Figure, page_style
 from agglo.pages import reels
 from agglo.pages.templating import embedded, template
+from agglo.pages.two_cores import in_two
 from agglo.plotting.entry import plot
 from agglo.text.verdict import HEADINGS, plain_finding, plain_reason
 from compare import Comparison, employment_regions, structure_factor
@@ -94,17 +96,47 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
     scenario, field, agents = comparison.scenario, comparison.meanfield, comparison.particles
     replicas, definition = scenario.particles.replicas, definitions_for(scenario)[0]
     results = {"meanfield": field, "particles": agents}
-    bands = {solver: band(result.employed_share) for solver, result in results.items()}
-    areas = {solver: band(negative_area(result, definition)) for solver, result in results.items()}
-    late = {solver: late_state(result) for solver, result in results.items()}
-    summary = comparison.summary()
+
+    def share() -> str:
+        return _share_chart(
+            {name: band(run.employed_share) for name, run in results.items()}, replicas
+        )
+
+    def area(axes: Axes) -> None:
+        areas = {solver: band(negative_area(run, definition)) for solver, run in results.items()}
+        draw_share(axes, areas, replicas, f"share of space with {SYMBOLS[definition]} < 0")
+
+    def ranks(axes: Axes) -> None:
+        draw_ranks(axes, {solver: late_state(_by_box(run)) for solver, run in results.items()})
+
+    def of_cells() -> dict[str, Any]:
+        """Cells may be read from a file, which two processes must not share."""
+        return {
+            "summary": comparison.summary(),
+            "show": reels.show(comparison),
+            "area_chart": _chart(area),
+            "negative_maps": _negative_maps(comparison),
+            "space_time": _space_time(comparison),
+        }
+
+    def of_boxes() -> dict[str, Any]:
+        return _agreement_charts(comparison) | {
+            "maps": reels.maps(comparison),
+            "share_chart": share(),
+            "rank_chart": _chart(ranks),
+            "distance_chart": _chart(
+                lambda axes: draw_distance(axes, comparison.distance, replicas)
+            ),
+        }
+
+    first, second = in_two([of_cells, of_boxes])
+    summary = first["summary"]
     return template("report.html", percent=percent, percent_range=percent_range).render(
         name=name,
         settings=settings,
         scenario=scenario,
         toml=to_toml(scenario),
         readings=[(key, value, _READINGS[value]) for key, value in scenario.reading],
-        summary=summary,
         heading=HEADINGS[summary["verdict"]],
         finding=plain_finding(summary),
         reason=plain_reason(summary),
@@ -112,9 +144,6 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         agents=agents.attrs,
         units=field.l.units,
         saved_frames=field.sizes["time"],
-        show=reels.show(comparison),
-        maps=reels.maps(comparison),
-        space_time=_space_time(comparison),
         limits={
             "field": FIELD_CHANGE,
             "share": SHARE_CHANGE,
@@ -123,22 +152,17 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         },
         share_area=_SHARE_AREA,
         measure_labels=MEASURE_LABELS,
-        **_agreement_charts(comparison),
-        share_chart=_share_chart(bands, replicas),
-        area_chart=_chart(
-            lambda axes: draw_share(
-                axes, areas, replicas, f"share of space with {SYMBOLS[definition]} < 0"
-            )
-        ),
-        rank_chart=_chart(lambda axes: draw_ranks(axes, late)),
-        negative_maps=_negative_maps(comparison),
-        distance_chart=_chart(lambda axes: draw_distance(axes, comparison.distance, replicas)),
+        **first | second,
     )
+
+
+def _by_box(result: xr.Dataset) -> xr.Dataset:
+    return result[["l", "n", "employed_share"]]
 
 
 def _agreement_charts(comparison: Comparison) -> dict[str, str]:
     found, scenario = comparison.agreement, comparison.scenario
-    results = {"meanfield": comparison.meanfield, "particles": comparison.particles}
+    results = {"meanfield": _by_box(comparison.meanfield), "particles": comparison.particles}
     spectra, counts = {}, {}
     for solver, result in results.items():
         spectra[solver] = band(structure_factor(last_quarter(result)).mean("time"))

@@ -31,6 +31,7 @@ _PATIENT_ITERATIONS, _MOST_ITERATIONS = 10, 30
 
 class Preconditioner(Protocol):
     precision: Any
+    is_close: bool  # to the true inverse, so that each iteration gains a steady factor
 
     def adapt(self, state: Floats, g: float) -> bool:
         """Get ready for a step from this state. Returns False if it cannot be taken."""
@@ -120,7 +121,7 @@ class ImplicitStepper:
 
     def _solve(self, known: Floats, guess: Floats, g: float) -> bool:
         """Turn the guess into the y with y = known + g · rate(y), if that can be found."""
-        memory, first = len(self._corrections), math.inf
+        memory, first, size = len(self._corrections), math.inf, 0.0
         products, kept = np.zeros((memory, memory)), (self._corrections, self._leads)
         for iteration in range(_MOST_ITERATIONS):
             if math.isnan(self._evaluate(known, guess, g)):
@@ -128,7 +129,7 @@ class ImplicitStepper:
             place, count = iteration % memory, min(iteration + 1, memory)
             new = self._smoother(self._residual, g), place, count, *kept, self._findings
             self._crew.share(vectors.remember, self._chunks, *new, self._u, self._typical)
-            size = self._findings[:, -1].max()
+            size, before = self._findings[:, -1].max(), size
             first = first if iteration else size
             if not size <= 100 * first < math.inf:
                 return False
@@ -136,7 +137,9 @@ class ImplicitStepper:
             retreats = vectors.retreats(products, place, count)
             blend = retreats, place, *kept, guess, self._typical
             self._crew.share(vectors.blend, self._chunks, *blend)
-            if size <= _SOLVED * self._tolerance:
+            is_swift = self._smoother.is_close and size < before / 4
+            left = size * size / (before - size) if is_swift else size
+            if left <= _SOLVED * self._tolerance:
                 # A change far below the tolerance is still followed, since it may be growing.
                 is_followed = size <= max(first / 4, _ROUND_OFF)
                 if is_followed or iteration >= _PATIENT_ITERATIONS:

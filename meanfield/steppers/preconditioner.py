@@ -18,7 +18,7 @@ _SAMPLES = 500  # cells that the coefficients are averaged over
 
 
 class Smoother:
-    precision = np.float32
+    precision, is_close = np.float32, False
 
     def __init__(self, system: System, shape: tuple[int, ...], crew: Crew) -> None:
         self._system, self._shape, self._crew, h = system, shape, crew, system.cell_width

@@ -24,7 +24,7 @@ class SparseSmoother:
     Its factors are those of an `anchor`, a state and a g, and serve for many steps.
     """
 
-    precision = np.float64
+    precision, is_close = np.float64, True
 
     def __init__(self, system: System, shape: tuple[int, ...]) -> None:
         self._equation = Probed(system, shape)

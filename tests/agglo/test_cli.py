@@ -19,7 +19,7 @@ from click.testing import CliRunner
 from agglo.cli import main
 assert CliRunner().invoke(main, ["--help"]).exit_code == 0
 assert CliRunner().invoke(main, ["compare", "paper", "--set", "q=1", "-o", "x"]).exit_code == 2
-print({"pde", "numba", "sympy", "xarray", "matplotlib"} & set(sys.modules))
+print({"numpy", "pde", "numba", "sympy", "xarray", "matplotlib"} & set(sys.modules))
 """
     assert python(code, tmp_path) == "set()"
 

@@ -1,0 +1,44 @@
+"""Drawing on two cores. matplotlib is Python, so that takes a second process."""
+
+import multiprocessing
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from economy.running.threads import available_threads
+
+Answer = TypeVar("Answer")
+
+is_allowed = False  # only the command's own process is forked, and never a user's notebook
+
+
+def in_two(jobs: Sequence[Callable[[], Answer]]) -> list[Answer]:
+    """A copy of this process does every other job. If it fails, they are done here."""
+    others: list[Answer] | None = None
+    if not (is_allowed and sys.platform == "linux" and available_threads(None) > 1):
+        return [job() for job in jobs]
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    helper = context.Process(target=_do, args=(jobs[1::2], sender), daemon=True)
+    with suppress(OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of threads, which are idle by now
+        helper.start()
+    sender.close()
+    try:
+        own = [job() for job in jobs[::2]]
+        with suppress(EOFError, OSError):
+            others = receiver.recv()
+    finally:
+        receiver.close()
+        if helper.pid:
+            helper.kill()
+            helper.join()
+    others = [job() for job in jobs[1::2]] if others is None else others
+    return [(others if place % 2 else own)[place // 2] for place in range(len(jobs))]
+
+
+def _do(jobs: Sequence[Callable[[], Any]], sender: Any) -> None:
+    with suppress(BaseException):  # the first process meets the same fault, and reports it
+        sender.send([job() for job in jobs])
