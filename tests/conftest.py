@@ -20,9 +20,9 @@ gc.set_threshold(100_000)
 WARM_UPS = (
     "import meanfield as m; [m.solve(case({'meanfield.sensing': s, 'start.kind': 'wave', "
     "'economy.q': 0, 'run.t_end': 500})) for s in ('box', 'point')]",
-    "import particles as p; [p.simulate(case({'particles.method': m, 'run.t_end': 1})) "
-    "for m in ('fast', 'exact')]",
-    "import compare; compare.uniform_states(case({'space.boxes': 4}))",
+    "import compare, particles as p; [p.simulate(case({'run.t_end': 1} | keys)) for keys in "
+    "({}, {'particles.method': 'exact'}, {'economy.sensing_range': 1})]; "
+    "compare.uniform_states(case({'space.boxes': 4}))",
 )
 
 

@@ -130,7 +130,7 @@ class _Run:
     def creep(self, h: float, shortest: float) -> bool:
         """Implicit Euler steps that lengthen while little changes. Returns whether it is at rest.
 
-        Where cells are empty the solver's steps stay short, and centres may take 1e9 to even out.
+        Centres may take 1e9 to even out, and the path need not be followed to the tolerance.
         """
         longest, next_try = 1 / idle_rate(self._scenario), h
         while self.has_work and h > shortest:

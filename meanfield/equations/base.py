@@ -28,6 +28,7 @@ class GridEquation(pde.PDEBase):
         self._point = scenario.sensing != "box"
         self.work_per_cell = 40 if self._point else 4  # a step's cost, for pacing
         self._slope = law.curve(law.potential).derivative()
+        self._is_seeded = bool(law.curve(law.hiring)(0.0) == 0)
         has_kinks = scenario.sensing == "point" and not law.signed
         self._upwind_quitting = law.quitting if has_kinks else 0.0
         self._kernel_law = replace(law, quitting=law.quitting - self._upwind_quitting)
@@ -101,7 +102,7 @@ class GridEquation(pde.PDEBase):
         l, spacing = self.sensed(state)
         sensing, h = self._kernel_law.sensing(l.shape, spacing), self._cells(state)[0]
         slope = self._slope.program if self._point else None
-        return System(sensing, h, float(self._upwind_quitting), slope)
+        return System(sensing, h, float(self._upwind_quitting), slope, self._is_seeded)
 
     def _cells(self, state: Any) -> tuple[float, int]:
         """The width of a cell, and how many lie along the side of a sensing site."""

@@ -20,7 +20,7 @@ from meanfield.steppers.legendre import longest_step, try_step
 from meanfield.steppers.positive_solver import Advance
 
 _AT_A_FOLD = 1e3  # dl/dρ
-_AT_REST = 1e-14
+_AT_REST = 1e-15
 
 
 class ReducedPDE(GridEquation):

@@ -28,6 +28,7 @@ class System(NamedTuple):
     cell_width: float
     upwind_quitting: float  # q, where it acts through `upwind_quitting.py` and not `sensing`
     slope: Program | None  # d potential / dl if the sites are the cells, and None for boxes
+    is_seeded: bool  # nobody is hired at l = 0, so the least trace of l may grow to matter
 
     @property
     def point(self) -> bool:

@@ -135,9 +135,8 @@ def _pass(
             u, lost = state[field][own].ravel(), carry[field][own].ravel()
             total = spare[0, field][own].ravel()
             new = spare[2 if stage == _ACCEPT else 1 + made, field][own].ravel()
-            worst = max(
-                worst, _combine(stage, u, lost, total, rates[field].ravel(), new, h, typical)
-            )
+            k, is_seeded = rates[field].ravel(), system.is_seeded and field == 0
+            worst = max(worst, _combine(stage, u, lost, total, k, new, h, typical, is_seeded))
         if _FIRST_STAGE <= stage <= _THIRD:
             average_band(spare[1 + made, 0], first, last, averages[made])
         elif stage in (_AVERAGE, _ACCEPT):
@@ -155,6 +154,7 @@ def _combine(
     new: Floats,
     h: float,
     typical: float,
+    is_seeded: bool,
 ) -> float:
     """Take in the slope `k`, and write the `new` stage, or after the last the whole step."""
     unusable, error = 0, np.int64(0)
@@ -167,7 +167,8 @@ def _combine(
             unusable += not ((u[i] + step >= 0) & (u[i] + step < np.inf))
             # Against the second-order method that weighs the four slopes equally. The bits of
             # floats that are not negative are in their order, and that maximum vectorises.
-            gap = abs(h / 12 * (3 * k[i] - total[i])) / (u[i] + typical + 1e-300)
+            floor = min(step, typical) if is_seeded & (step > 0) & (u[i] > 0) else typical
+            gap = abs(h / 12 * (3 * k[i] - total[i])) / (u[i] + floor + 1e-300)
             error = max(error, np.float64(gap).view(np.int64))
     elif stage == _ACCEPT:
         for i in range(u.size):

@@ -1,7 +1,7 @@
 """Implicit steps: Alexander's three-stage, third-order, L-stable Runge-Kutta method (1977).
 
 Each stage is solved without a Jacobian, by Anderson's acceleration of the smoothed residual. The
-residual is always taken in double precision, so the corrections may be kept in single.
+residual is always taken in double precision, so a large grid keeps its corrections in single.
 """
 
 import math
@@ -11,7 +11,15 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.running.threads import Crew
-from meanfield.fluxes.right_hand_side import System, as_sensed, average_band, bands_of, fill_band
+from meanfield.fluxes.right_hand_side import (
+    System,
+    as_sensed,
+    average_band,
+    bands_of,
+    fill_band,
+    fill_rates,
+    site_averages,
+)
 from meanfield.steppers import vectors
 from meanfield.steppers.preconditioner import Smoother
 
@@ -24,8 +32,10 @@ BELOW_DIAGONAL = (
 SECOND_ORDER = (GAMMA / (1 - GAMMA), (1 - 2 * GAMMA) / (1 - GAMMA), 0.0)
 
 _SOLVED = 0.1  # of the tolerance
+_FOLLOWED = 16  # the least factor by which a stage must gain on its first guess
 _ROUND_OFF, _AT_REST = 1e-14, 1e-14
-_MEMORY, _LEAN_MEMORY, _LEAN_FROM = 8, 5, 2**16  # iterations that Anderson's method draws on; cells
+_MEMORY, _LEAN_MEMORY = 8, 5  # iterations that Anderson's method draws on
+_SEED, _SEED_GROWTH = 1e-2, 1e-3  # beside the mean density; and within a step
 _PATIENT_ITERATIONS, _MOST_ITERATIONS = 10, 30
 
 
@@ -67,7 +77,7 @@ class ImplicitStepper:
         self._spare = (np.empty((3, size)) if spare is None else spare).reshape(3, size)
         self._averages = np.empty((0, 0) if system.point else system.sensing.landscape.shape)
         self._residual = np.empty(shape, self._smoother.precision)
-        memory = _MEMORY if size < 2 * _LEAN_FROM else _LEAN_MEMORY
+        memory = _MEMORY if self._smoother.precision == np.float64 else _LEAN_MEMORY
         # Each correction, and how far it leads from where the one before it led.
         self._corrections, self._leads = np.empty((2, memory, size), self._smoother.precision)
         self._chunks = vectors.chunks(size)
@@ -82,7 +92,7 @@ class ImplicitStepper:
         total = u.sum()
         self._u, self._typical = u, total / u.size + 1e-300
         self.fastest = fastest = self._evaluate(u, u, 1.0)
-        if math.isnan(fastest):
+        if math.isnan(fastest) or (self._system.is_seeded and self._has_growing_seed(state, h)):
             return Trial(u, math.inf, 0.0, 1)
         # At rest, as far as round-off lets the rates say.
         if self._largest(self._residual.ravel()) <= min(
@@ -110,7 +120,7 @@ class ImplicitStepper:
             self._set(gain, 1, stage, -1, base)
         # Smoothed, since the lower order overstates the error of waves that have died out.
         self._crew.share(self._fill_residual, len(self._bands) - 1, stage, first, 0.0, None)
-        error = self._largest(self._smoother(self._residual, g)) / self._tolerance
+        error = self._largest(self._smoothed(g)) / self._tolerance
         if not stage.min() >= 0:
             error = math.inf
         self._set(last_slope, (error <= 1) / g, gain, 0, u)
@@ -127,7 +137,7 @@ class ImplicitStepper:
             if math.isnan(self._evaluate(known, guess, g)):
                 return False
             place, count = iteration % memory, min(iteration + 1, memory)
-            new = self._smoother(self._residual, g), place, count, *kept, self._findings
+            new = self._smoothed(g), place, count, *kept, self._findings
             self._crew.share(vectors.remember, self._chunks, *new, self._u, self._typical)
             size, before = self._findings[:, -1].max(), size
             first = first if iteration else size
@@ -141,11 +151,30 @@ class ImplicitStepper:
             left = size * size / (before - size) if is_swift else size
             if left <= _SOLVED * self._tolerance:
                 # A change far below the tolerance is still followed, since it may be growing.
-                is_followed = size <= max(first / 4, _ROUND_OFF)
+                is_followed = size <= max(first / _FOLLOWED, _ROUND_OFF)
                 if is_followed or iteration >= _PATIENT_ITERATIONS:
                     self._is_strained |= not is_followed
                     return True
         return False
+
+    def _smoothed(self, g: float) -> Floats:
+        """Stripes stay stripes to the bit, or round-off would pick the fate of unstable ones."""
+        residual, correction = self._residual, self._smoother(self._residual, g)
+        for axes in ((0, 1, 2), (0, 2, 1)):
+            lines, made = residual.transpose(axes), correction.reshape(self._shape).transpose(axes)
+            is_like_last = lines.shape[1] > 1 and (lines[:, 0] == lines[:, -1]).all()
+            if is_like_last and (lines == lines[:, :1]).all():
+                made[...] = made[:, :1].copy()
+        return correction
+
+    def _has_growing_seed(self, state: Floats, h: float) -> bool:
+        """An l that is too small for the tolerance to see, which only explicit steps follow."""
+        system, l, rates = self._system, state[0], np.empty(self._shape)
+        is_seed = (l > 0) & (l < _SEED * self._typical)
+        if not is_seed.any():
+            return False
+        fill_rates(state, site_averages(l, system), system, rates)
+        return bool((h * rates[0] > _SEED_GROWTH * l)[is_seed].any())
 
     def _evaluate(self, known: Floats, guess: Floats, g: float) -> float:
         """Fill in known − guess + g · rate(guess). Returns the fastest rate of loss, or NaN."""

@@ -14,14 +14,16 @@ from economy.model.law import FIRING, HIRING, POTENTIAL
 from economy.running.threads import Crew
 from meanfield.fluxes.right_hand_side import System, site_averages
 
+_LEAN_FROM = 2**16  # cells, from which memory and time count for more than round-off
 _SAMPLES = 500  # cells that the coefficients are averaged over
 
 
 class Smoother:
-    precision, is_close = np.float32, False
+    is_close = False
 
     def __init__(self, system: System, shape: tuple[int, ...], crew: Crew) -> None:
         self._system, self._shape, self._crew, h = system, shape, crew, system.cell_width
+        self.precision = np.float32 if shape[1] * shape[2] >= _LEAN_FROM else np.float64
         along = 2 * np.pi * fft.fftfreq(shape[1], h)[:, None], 2 * np.pi * fft.rfftfreq(shape[2], h)
         self._squares = sum((2 * np.sin(K * h / 2) / h) ** 2 for K in along)
         # How much of a wave in l is sensed, and the K² with which its drift then gathers migrants.

@@ -46,4 +46,4 @@ def long_steps(random: np.random.Generator) -> Finding | None:
     return Finding(keys, own / STATED if found.min() >= 0 else np.inf, False, detail)
 
 
-CHECKS = {"long-steps": Check(long_steps, 80, 10)}
+CHECKS = {"long-steps": Check(long_steps, 60, 5)}

@@ -83,6 +83,7 @@ def test_a_ring_waits_as_long_as_its_frames_show():
         assert (found.method, holds(found, seen)) == (method, True)
 
 
+@pytest.mark.slow
 def test_a_spent_budget_gives_a_bound_and_says_so():
     for method in ("plain", "splitting"):
         found = measure(BOX | {"particles.scale": 3}, FULL, method, budget=0.3)

@@ -127,3 +127,10 @@ def test_a_reduction_at_rest_costs_almost_nothing(equation):
     )
     assert long.steps < short.steps + 1000
     assert (long.l + long.n)[-1].values == pytest.approx(5, rel=1e-9)
+
+
+def test_a_faint_wave_is_not_taken_for_rest():
+    keys = {"meanfield.equation": "effective", "economy.q": 0, "space.boxes": 10, "run.t_end": 10}
+    keys |= {"start.kind": "wave", "start.amplitude": 1e-10, "run.save_every": 2}
+    l = meanfield.solve(economy.load("paper", keys), check_grid=False).l.values
+    assert np.ptp(l[-1]) / np.ptp(l[0]) == pytest.approx(np.exp(-10.11 * 0.3948), rel=0.25)

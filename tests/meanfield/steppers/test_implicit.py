@@ -112,11 +112,22 @@ def test_a_void_takes_long_steps_and_keeps_even_its_smallest_densities(boxes, ex
     assert last(found, "_cell") == pytest.approx(last(plain, "_cell"), rel=1e-4, abs=0)
 
 
-def test_long_steps_seed_nothing_ahead_of_a_front(explicitly):
-    """With k+ ∝ l, any trace of the employed grows, so an error in an empty cell would show."""
-    keys = {"space.boxes": 12, "run.t_end": 1500, "run.save_every": 500, "economy.diffusion": 1}
-    keys |= {"economy.hiring": "0.02 * l", "economy.firing": 0.01, "economy.potential": 0}
-    start = np.stack([10.0 ** -np.arange(0, 36, 3), np.full(12, 2.0)])
-    found, plain = (run(keys, start=start) for run in (solve, explicitly))
-    assert found.steps < plain.steps / 2
-    assert found.l.values == pytest.approx(plain.l.values, rel=0.02, abs=0)
+@pytest.mark.parametrize(
+    ("sensing", "seed", "D"), [("point", 1e-12, 10), ("box", 1e-30, 10), ("box", 1e-60, 0)]
+)
+def test_a_trace_of_the_employed_grows_as_the_logistic_law_says(sensing, seed, D):
+    keys = {"space.boxes": 3, "economy.diffusion": D, "meanfield.sensing": sensing, "economy.q": 0}
+    keys |= {"economy.hiring": "l", "economy.firing": 1, "economy.potential": 0}
+    keys |= {"run.t_end": -2 * math.log(seed), "run.save_every": -math.log(seed) / 2}
+    found = solve(keys, start=np.stack([np.full(3, seed), np.full(3, 2.0)]))
+    exact = 1 / (1 + np.exp(-found.time.values) / seed)
+    assert found.l[:, 0].values == pytest.approx(exact, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(("boxes", "mode"), [([10, 7], [1, 0]), ([7, 10], [0, 1])], ids=str)
+def test_unstable_stripes_stay_those_of_the_ring(boxes, mode):
+    keys = WAVE | {"start.employed_share": "stationary", "start.density": 18, "economy.alpha": 1000}
+    keys |= {"economy.diffusion": 0.1, "meanfield.cells_per_box": 4, "run.t_end": 100}
+    ring, torus = solve(keys), solve(keys | {"space.boxes": boxes, "start.mode": mode})
+    assert not np.ptp(torus.l_cell[-1].values, axis=mode.index(0)).any()
+    assert torus.employed_share[-1] == pytest.approx(float(ring.employed_share[-1]), rel=1e-4)
