@@ -15,7 +15,6 @@ import meanfield
 import particles
 from compare.intervals import mean_interval
 from economy.arrays import Floats
-from economy.errors import quietly
 
 BASELINE_DT, FIELD_ERROR = 0.05, 1e-3
 MILLION = {"space.boxes": (500, 400), "run.t_end": 20, "run.save_every": 20}
@@ -104,11 +103,6 @@ def million_particles() -> None:
         for end in (result.employed_share[0, -1], shares[-1])
     )
     row("10⁶ particles to t = 20", ours, own, "NumPy", other, theirs, f"{other / ours:.1f}x")
-    with quietly():
-        ours, coarse = timed(lambda: simulate({**MILLION, "particles.dt": BASELINE_DT}))
-    own = f", error {float(coarse.employed_share[0, -1]) - reference:+.4f}"
-    work = f"the same, with NumPy's step in place of {result.mean_dt:.2g}"
-    row(work, ours, own, "NumPy", other, theirs, f"{other / ours:.1f}x")
 
 
 def two_cores() -> None:

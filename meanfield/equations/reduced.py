@@ -20,7 +20,7 @@ from meanfield.steppers.legendre import longest_step, try_step
 from meanfield.steppers.positive_solver import Advance
 
 _AT_A_FOLD = 1e3  # dl/dρ
-_AT_REST = 1e-15
+_AT_REST = 1e-14
 
 
 class ReducedPDE(GridEquation):
@@ -116,8 +116,10 @@ class ReducedPDE(GridEquation):
                 if not np.isfinite(fastest := fastest or radius(density, t)):
                     return t, dt, steps, False
                 # At rest, as far as round-off lets the rates say.
-                idle = min(_AT_REST * fastest, tolerance / 10 / (t_stop - t)) * density.mean()
-                if abs(slope).max() <= idle or np.ptp(density) <= 10 * _AT_REST * density.mean():
+                mean, spread = density.mean(), np.ptp(density)
+                noise = _AT_REST * fastest * max(spread, mean / 10)  # a pattern has more of it
+                idle = min(noise, mean * tolerance / 10 / (t_stop - t))
+                if abs(slope).max() <= idle or spread <= _AT_REST * mean:
                     return t_stop, dt, steps + 1, True
                 dt = min(dt, longest_step(fastest))
                 step = min(dt, t_stop - t)
