@@ -28,7 +28,7 @@ _REDUCED = (
 _DIFFERENCES = {
     "employed_share": "how many are employed",
     "l_distribution": "how unevenly the employed are spread",
-    "structure_factor": "the size or strength of their patterns",
+    "structure_factor": "the strength of their patterns",
     "l": "where the employed are",
     "n": "where the unemployed are",
 }
@@ -42,7 +42,8 @@ def plain_finding(summary: dict[str, Any]) -> str:
         return late.format(*shares)
     differing = [words for name, words in _DIFFERENCES.items() if _differs(found, name)]
     most = f"{len(differing)} of the {len(_DIFFERENCES)} ways in which they were compared"
-    listed = " and in ".join(differing) if len(differing) < 3 else most
+    listed = " and ".join(filter(None, [", ".join(differing[:-1]), differing[-1]]))
+    listed = listed if len(differing) <= 3 else most
     return f"The difference shows in {listed}. {late.format(*shares)}"
 
 
