@@ -9,9 +9,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from economy.arrays import Floats
+from economy.kernels import exp_log
 from economy.kernels.compiling import inlined
 
 NORMAL_BITS = 12
+LANES = 16  # numbers are drawn ahead in multiples of this, so that the whole loop vectorises
 STRIDE = np.uint64(0x9E3779B97F4A7C15)  # add this to a counter before each draw
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
@@ -29,8 +31,8 @@ def _normal_table() -> Floats:
 
 
 NORMALS = _normal_table().astype(np.float32)
-_MANTISSAS = 1 + np.arange(256) / 256
-_LOGS, _SLOPES, _LN2 = np.log(_MANTISSAS), 2.0**-52 / _MANTISSAS, math.log(2)
+_ONE = np.float64(1).view(np.uint64)
+_FOUR_PICKS = np.uint64((2**NORMAL_BITS - 1) * 0x0001_0001_0001_0001)
 
 
 @inlined
@@ -43,21 +45,21 @@ def bits(counter: np.uint64) -> np.uint64:
 @inlined
 def uniform(word: np.uint64) -> float:
     """Strictly between 0 and 1."""
-    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+    return np.uint64(word >> np.uint64(12) | _ONE).view(np.float64) - (1 - 2.0**-53)  # type: ignore[return-value]
 
 
 @inlined
 def exponential(word: np.uint64) -> float:
-    """−ln(uniform), to 1e-10. The mantissa's logarithm is a series about a table entry."""
-    raw = np.float64(uniform(word)).view(np.int64)
-    entry = np.uintp((raw >> 44) & 255)
-    x = (raw & (2**44 - 1)) * _SLOPES[entry]
-    return max(
-        (1023 - (raw >> 52)) * _LN2 - _LOGS[entry] - x * (1 - x * (1 / 2 - x * (1 / 3))), 0.0
-    )
+    return -exp_log.log(uniform(word))
 
 
 @inlined
 def normal_pair(word: np.uint64) -> tuple[float, float]:
     last = np.uint64(2**NORMAL_BITS - 1)
     return NORMALS[word & last], NORMALS[(word >> np.uint64(32)) & last]
+
+
+@inlined
+def four_picks(word: np.uint64) -> np.uint64:
+    """Each quarter of it is a place in `NORMALS`."""
+    return word & _FOUR_PICKS

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from economy.kernels.disk_cache import DiskCache
+from economy.kernels.linking import ForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,7 +55,7 @@ def on_demand(function: Function, **options: Any) -> Function:
 
 def summing(function: Function) -> Function:
     """A kernel whose sums may be taken in any order, so that they vectorise."""
-    return kernel(function, fastmath={"reassoc"})
+    return on_demand(function, fastmath={"reassoc"})
 
 
 def helper(function: Function) -> Function:
@@ -105,7 +106,9 @@ def inlined(function: Function) -> Function:
 
 def _with_compiled_twin(entry: Function, function: Function, **options: Any) -> Function:
     """numba takes a function for whatever its `_numba_type_` says."""
-    twin = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    twin = numba.njit(no_cpython_wrapper=True, pipeline_class=ForLinking, **_OPTIONS, **options)(
+        function
+    )
     vars(entry).update(_twin=twin, _numba_type_=numba.typeof(twin))
     vars(entry).update(targetoptions=options, py_func=function)  # which its inlining looks for
     return entry

@@ -9,12 +9,15 @@ import numpy as np
 
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, inlined, lean, on_demand
-from economy.model.law import POTENTIAL, drift_at, next_site, quitting_factor
-from particles.fast.memory_layout import Boxes, Crowd, margin
-from particles.random_numbers import STRIDE, bits, exponential, uniform
+from economy.kernels.memory import on_stack, prefetch
+from economy.model.law import drift_at, next_site, quitting_factor
+from particles.fast.memory_layout import Boxes, Crowd, margin, recount
+from particles.random_numbers import LANES, STRIDE, bits, exponential, uniform
 from particles.rate_table import Rules, at, event_rates, whole
 
 _MOST_EVENTS = 100_000  # for each particle in one turn; past this, rates have run away
+_BATCH = 512  # boxes that take their turn together
+_DRAWS = 2 * _BATCH
 
 
 @lean
@@ -28,43 +31,65 @@ def box_by_box(
     """
     slots, first, clock = crowd.slots, crowd.first, crowd.clock
     employed, mobile, urge = boxes.employed, boxes.mobile, boxes.urge
-    potential, landscape = boxes.potential[margin(rules) :], rules.landscape
-    low, high, counter = boxes.tiles[tile], boxes.tiles[tile + 1], crowd.counters[tile]
-    busy, swaps, due = crowd.busy[low:high], crowd.swaps[low:high], 0
-    for box in range(at(low), at(high)):
-        hirings, firings = event_rates(table, employed[box], mobile[box], urge[box])
-        clock[box] = left = clock[box] - (hirings + firings) * duration
-        busy[at(due)] = box
-        due += not left >= 0
-
-    for _ in range(_MOST_EVENTS * len(table)):
-        listed, due = due, 0
-        for entry in range(listed):
-            box = at(busy[entry])
-            count, others = whole(employed[box]), whole(mobile[box])
-            hirings, firings = event_rates(table, count, others, urge[box])
-            if not hirings + firings < math.inf:
-                return False
-            time_left = -clock[box] / (hirings + firings)
-            counter += STRIDE
-            hired, border, chosen = _event(count, others, hirings, firings, bits(counter))
-            swaps[entry, 0], swaps[entry, 1] = border, chosen
-            employed[box], mobile[box] = count + hired, others - hired
-            potential[box] = table[at(count + hired), POTENTIAL] + landscape[box]
-            hirings, firings = event_rates(table, count + hired, others - hired, urge[box])
-            clock[box] = -(hirings + firings) * time_left
-        for entry in range(listed):
-            counter += STRIDE
-            clock[at(busy[entry])] += exponential(bits(counter))
-        for entry in range(listed):
-            box = at(busy[entry])
-            _swap(slots, first[box] + swaps[entry, 0], first[box] + swaps[entry, 1])
+    busy = on_stack(np.uint32, _BATCH)
+    borders, choices = on_stack(np.int64, _BATCH), on_stack(np.int64, _BATCH)
+    words = on_stack(np.uint64, _DRAWS)
+    waits = on_stack(np.float64, _DRAWS)
+    counter, end, drawn, used = crowd.counters[tile], boxes.tiles[tile + 1], 0, 0
+    for low in range(boxes.tiles[tile], end, _BATCH):
+        high, due = min(low + _BATCH, end), 0
+        _run_down(clock[low:high], boxes, low, duration)
+        for box in range(at(low), at(high)):
             busy[at(due)] = box
             due += not clock[box] >= 0
-        if due == 0:
-            break
+
+        for _ in range(_MOST_EVENTS * len(table)):
+            if due == 0:
+                break
+            listed, due = due, 0
+            if used + listed > drawn:
+                used, drawn = 0, (listed + listed // 2) // LANES * LANES + LANES
+                for draw in range(drawn):
+                    words[draw] = bits(counter + STRIDE)
+                    counter += STRIDE + STRIDE
+                    waits[draw] = exponential(bits(counter))
+            for entry in range(listed):
+                box, draw = at(busy[entry]), at(used + entry)
+                count, others = whole(employed[box]), whole(mobile[box])
+                hirings, firings = event_rates(table, count, others, urge[box])
+                if not hirings + firings < math.inf:
+                    return False
+                time_left = -clock[box] / (hirings + firings)
+                hired, border, chosen = _event(count, others, hirings, firings, words[draw])
+                borders[entry], choices[entry] = first[box] + border, first[box] + chosen
+                prefetch(slots, borders[entry])
+                prefetch(slots, choices[entry])
+                hirings, firings = event_rates(table, count + hired, others - hired, urge[box])
+                clock[box] = waits[draw] - (hirings + firings) * time_left
+                mobile[box] = others - hired
+                recount(boxes, rules, table, box, count + hired)
+            for entry in range(listed):
+                box = at(busy[entry])
+                _swap(slots, borders[entry], choices[entry])
+                busy[at(due)] = box
+                due += not clock[box] >= 0
+            used += listed
+        if due:
+            return False
     crowd.counters[tile] = counter
-    return due == 0
+    return True
+
+
+@inlined
+def _run_down(clock: Floats, boxes: Boxes, low: int, duration: float) -> None:
+    """The clocks of the boxes from `low` on, as if no event came."""
+    high = low + clock.size
+    hiring, firing = boxes.hiring[low:high], boxes.firing[low:high]
+    employed, mobile, urge = boxes.employed[low:high], boxes.mobile[low:high], boxes.urge[low:high]
+    for box in range(clock.size):
+        clock[box] -= (
+            hiring[box] * mobile[box] + firing[box] * employed[box] * urge[box]
+        ) * duration
 
 
 @on_demand
@@ -98,9 +123,9 @@ def all_together(crowd: Crowd, boxes: Boxes, rules: Rules, table: Floats, durati
         counters[0] += STRIDE
         hired, border, chosen = _event(count, others, hirings, firings, bits(counters[0]))
         _swap(crowd.slots, crowd.first[box] + border, crowd.first[box] + chosen)
-        employed[box], mobile[box] = count + hired, others - hired
+        mobile[box] = others - hired
+        recount(boxes, rules, table, at(box), count + hired)
         row, column = divmod(box, columns)
-        potential[row, column] = table[count + hired, POTENTIAL] + rules.landscape[box]
         for site in (
             (row, column),
             (next_site(row, rows), column),

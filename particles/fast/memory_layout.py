@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import helper, on_demand
-from economy.model.law import POTENTIAL
-from particles.rate_table import Rules
+from economy.kernels.compiling import helper, inlined, on_demand
+from economy.model.law import FIRING, HIRING, POTENTIAL
+from particles.rate_table import FALL, RISE, Rules, at
 
 Counts = NDArray[np.int32]
 
@@ -25,6 +25,11 @@ class Boxes(NamedTuple):
     employed: Counts
     mobile: Counts
     potential: Floats  # with a copy of the last row before it, and of the first after it
+    # The table's other entries for each box's count, at hand for loops that vectorise.
+    hiring: Floats
+    firing: Floats
+    rise: Floats
+    fall: Floats
     drift: NDArray[np.float32]  # by axis and box
     urge: Floats  # the factor by which the drift raises firing
     tiles: Integers  # the first box of each, and the end
@@ -37,12 +42,9 @@ class Crowd(NamedTuple):
     room: Counts  # slots, by box
     clock: Floats  # by box, the integral of its rates that is left until its next event
     counters: NDArray[np.uint64]  # of random numbers, by tile
-    busy: Counts  # a list of boxes, for each tile at its first box
-    swaps: Counts  # for each of them, the two ranks that its event exchanges
-    # Lists of migrants, for each tile at its place in `lists`, which also has their lengths.
+    # The migrants that change box, for each tile at its place in `lists`, with their number.
     cargo: Integers
-    owner: Counts
-    jump: Counts
+    target: Integers
     lists: Integers
 
 
@@ -54,7 +56,7 @@ def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
     return Boxes(
         employed,
         mobile,
-        potential_of(employed, rules, table),
+        *by_count(employed, rules, table),
         np.zeros((2, size), np.float32),
         np.ones(size),
         np.arange(tiles + 1) * size // tiles,
@@ -62,8 +64,25 @@ def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
     )
 
 
-def potential_of(employed: Counts, rules: Rules, table: Floats) -> Floats:
-    return np.pad(table[employed, POTENTIAL] + rules.landscape, margin(rules), "wrap")
+def by_count(
+    employed: Counts, rules: Rules, table: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The fields of `Boxes` from `potential` to `fall`."""
+    potential = np.pad(table[employed, POTENTIAL] + rules.landscape, margin(rules), "wrap")
+    hiring, firing, rise, fall = (
+        table[employed, column] for column in (HIRING, FIRING, RISE, FALL)
+    )
+    return potential, hiring, firing, rise, fall
+
+
+@inlined
+def recount(boxes: Boxes, rules: Rules, table: Floats, box: int, count: int) -> None:
+    """Give a box another number of the employed, and what follows from it."""
+    row = at(count)
+    boxes.employed[box] = count
+    boxes.potential[at(margin(rules)) + box] = table[row, POTENTIAL] + rules.landscape[box]
+    boxes.hiring[box], boxes.firing[box] = table[row, HIRING], table[row, FIRING]
+    boxes.rise[box], boxes.fall[box] = table[row, RISE], table[row, FALL]
 
 
 def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:
@@ -81,11 +100,8 @@ def make_crowd(boxes: Boxes, random: np.random.Generator) -> Crowd:
         room,
         random.standard_exponential(room.size),
         random.integers(0, 2**64, tiles, np.uint64),
-        np.empty(room.size, np.int32),
-        np.empty((room.size, 2), np.int32),
         np.empty(entries, np.int64),
-        np.empty(entries, np.int32),
-        np.empty(entries, np.int32),
+        np.empty(entries, np.int64),
         np.zeros((tiles, 2), np.int64),
     )
 
@@ -127,12 +143,12 @@ def deliver(crowd: Crowd, boxes: Boxes) -> int:
     box that was given more.
     """
     slots, first, room = crowd.slots, crowd.first, crowd.room
-    cargo, owner = crowd.cargo, crowd.owner
+    cargo, target = crowd.cargo, crowd.target
     employed, mobile, most = boxes.employed, boxes.mobile, 0
     for tile in range(len(crowd.lists)):
         start, length = crowd.lists[tile, 0], crowd.lists[tile, 1]
         for entry in range(start, start + length):
-            box = owner[entry]
+            box = target[entry]
             present = employed[box] + mobile[box]
             if present == room[box]:
                 most = max(most, _make_room(crowd, boxes, box))

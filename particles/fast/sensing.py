@@ -9,14 +9,14 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.kernels import exp_log
-from economy.kernels.compiling import inlined, lean, variables
-from economy.model.law import FIRING
+from economy.kernels.compiling import inlined, lean, summing, variables
 from particles.fast.memory_layout import Boxes, margin
-from particles.rate_table import FALL, RISE, Rules, at, event_rates
+from particles.rate_table import Rules, at
 
 # The columns of `Boxes.reports`: seven sums, then four maxima.
 HIRINGS, FIRINGS, EMPLOYED, MOBILE, SPEEDS, SQUARES, FALLS = variables(7)
 CHURN, JUMP, QUICKEST, FASTEST = variables(7, 11)
+_BATCH = 512  # boxes, whose data stay in the nearest cache
 
 
 @lean
@@ -28,51 +28,63 @@ def close_ring(boxes: Boxes, rules: Rules) -> None:
 
 
 @lean
-def sense(boxes: Boxes, rules: Rules, table: Floats, tile: int) -> None:
+def sense(boxes: Boxes, rules: Rules, tile: int) -> None:
     """Bring the drift and the urge to quit up to date, and fill in the tile's report."""
-    low, high = boxes.tiles[tile], boxes.tiles[tile + 1]
-    _find_drift(boxes, rules, low, high)
-    f_x, f_y, urge = boxes.drift[0, low:high], boxes.drift[1, low:high], boxes.urge[low:high]
-    employed, mobile, q = boxes.employed[low:high], boxes.mobile[low:high], rules.quitting
-    # The bits of floats that are not negative are in their order, with NaN on top. As integers,
-    # their maximum vectorises.
-    largest, bits_x, bits_y = np.int32(0), f_x.view(np.int32), f_y.view(np.int32)
-    for box in range(urge.size):
-        largest = max(
-            largest, np.int32(bits_x[box] & 0x7FFFFFFF), np.int32(bits_y[box] & 0x7FFFFFFF)
-        )
-    fastest = np.float64(np.int32(largest).view(np.float32))
-    if q:
-        for box in range(urge.size):
-            along, size = f_x[box] + f_y[box], math.sqrt(f_x[box] * f_x[box] + f_y[box] * f_y[box])
-            urge[box] = q * (along if rules.signed else size)
-        if 2 * abs(q) * fastest <= exp_log.LARGEST_EXPONENT:
+    report, end, q = boxes.reports[tile], boxes.tiles[tile + 1], rules.quitting
+    for column in range(report.size):
+        report[column] = 0
+    for low in range(boxes.tiles[tile], end, _BATCH):
+        high = min(low + _BATCH, end)
+        _find_drift(boxes, rules, low, high)
+        f_x, f_y, urge = boxes.drift[0, low:high], boxes.drift[1, low:high], boxes.urge[low:high]
+        if q:
+            unsuited = 0
             for box in range(urge.size):
-                urge[box] = exp_log.exp(urge[box])
-        else:
-            for box in range(urge.size):
-                urge[box] = math.exp(urge[box])
+                x = _exponent(f_x[box], f_y[box], q, rules.signed)
+                urge[box] = exp_log.exp(x)
+                unsuited += not abs(x) < exp_log.LARGEST_EXPONENT
+            for box in range(urge.size if unsuited else 0):
+                urge[box] = math.exp(_exponent(f_x[box], f_y[box], q, rules.signed))
+        _add_to(report, boxes, low, high)
 
-    all_hirings = all_firings = speeds = squares = falls = churn = jump = quickest = 0.0
-    all_employed = all_mobile = 0
+
+@summing
+def _add_to(report: Floats, boxes: Boxes, low: int, high: int) -> None:
+    f_x, f_y, urge = boxes.drift[0, low:high], boxes.drift[1, low:high], boxes.urge[low:high]
+    employed, mobile = boxes.employed[low:high], boxes.mobile[low:high]
+    hiring, firing = boxes.hiring[low:high], boxes.firing[low:high]
+    rise, fall = boxes.rise[low:high], boxes.fall[low:high]
+    all_hirings = all_firings = all_employed = all_mobile = speeds = squares = falls = 0.0
+    churn, jump = _rank(report[CHURN]), _rank(report[JUMP])
+    quickest, fastest = _rank(report[QUICKEST]), _rank(report[FASTEST])
     for box in range(urge.size):
-        count, others = employed[box], mobile[box]
-        hirings, firings = event_rates(table, count, others, urge[box])
-        rise, fall = table[at(count), RISE], table[at(count), FALL]
+        count, others = np.float64(employed[box]), np.float64(mobile[box])
+        along_x, along_y = abs(np.float64(f_x[box])), abs(np.float64(f_y[box]))
+        each_firing = firing[box] * urge[box]
+        hirings, firings = hiring[box] * others, each_firing * count
         all_hirings, all_firings = all_hirings + hirings, all_firings + firings
         all_employed, all_mobile = all_employed + count, all_mobile + others
-        speeds += others * np.float64(abs(f_x[box]) + abs(f_y[box]))
-        squares += others * np.float64(f_x[box] * f_x[box] + f_y[box] * f_y[box])
-        falls += firings * fall
-        churn = _larger(churn, hirings * rise + firings * fall)
-        jump = _larger(jump, _larger(rise * (others > 0), fall))
-        quickest = _larger(quickest, table[at(count), FIRING] * urge[box])
-    report = boxes.reports[tile]
-    report[HIRINGS], report[FIRINGS] = all_hirings, all_firings
-    report[EMPLOYED], report[MOBILE] = all_employed, all_mobile
-    report[SPEEDS], report[SQUARES] = speeds, squares
-    report[FALLS], report[CHURN], report[JUMP] = falls, churn, jump
-    report[QUICKEST], report[FASTEST] = quickest, fastest
+        speeds += others * (along_x + along_y)
+        squares += others * (along_x * along_x + along_y * along_y)
+        falls += firings * fall[box]
+        churn = max(churn, _rank(hirings * rise[box] + firings * fall[box]))
+        jump = max(jump, max(_rank(rise[box] * (others > 0)), _rank(fall[box])))
+        quickest = max(quickest, _rank(each_firing))
+        fastest = max(fastest, max(_rank(along_x), _rank(along_y)))
+    report[HIRINGS] += all_hirings
+    report[FIRINGS] += all_firings
+    report[EMPLOYED] += all_employed
+    report[MOBILE] += all_mobile
+    report[SPEEDS] += speeds
+    report[SQUARES] += squares
+    report[FALLS] += falls
+    ranks = report.view(np.int64)
+    ranks[CHURN], ranks[JUMP], ranks[QUICKEST], ranks[FASTEST] = churn, jump, quickest, fastest
+
+
+@inlined
+def _exponent(f_x: float, f_y: float, q: float, signed: bool) -> float:
+    return q * (f_x + f_y if signed else math.sqrt(f_x * f_x + f_y * f_y))
 
 
 @inlined
@@ -85,19 +97,16 @@ def _find_drift(boxes: Boxes, rules: Rules, low: int, high: int) -> None:
         for box in range(high - low):
             drift[box] = (ahead[box] - behind[box]) * scale
     # The neighbour of a row's end is its other end, and not the next row.
-    own, last = potential[margin(rules) :], columns - 1
-    for row_start in range(low - low % columns, high, columns):
-        if row_start >= low:
-            boxes.drift[1, row_start] = (
-                own[row_start + min(1, last)] - own[row_start + last]
-            ) * scale
-        if row_start + last < high:
-            boxes.drift[1, row_start + last] = (
-                own[row_start] - own[row_start + max(last - 1, 0)]
-            ) * scale
+    own, f_y, last = potential[margin(rules) :], boxes.drift[1], columns - 1
+    second, before_last = min(1, last), max(last - 1, 0)
+    for row in range(low - low % columns, high, columns):
+        if row >= low:
+            f_y[at(row)] = (own[at(row + second)] - own[at(row + last)]) * scale
+        if row + last < high:
+            f_y[at(row + last)] = (own[at(row)] - own[at(row + before_last)]) * scale
 
 
 @inlined
-def _larger(a: float, b: float) -> float:
-    """As `max`, but in one instruction, since NaN is caught elsewhere."""
-    return a if a > b else b
+def _rank(value: float) -> int:
+    """Its bits. From 0 up they are in the floats' order, and their maximum vectorises."""
+    return np.float64(value).view(np.int64)  # type: ignore[return-value]

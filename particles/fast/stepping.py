@@ -18,11 +18,11 @@ from particles.fast.hiring_and_firing import all_together, box_by_box
 from particles.fast.memory_layout import (
     Boxes,
     Crowd,
+    by_count,
     deliver,
     dots_of,
     make_boxes,
     make_crowd,
-    potential_of,
     room_for,
 )
 from particles.fast.moving import LONGEST_JUMP, is_waiting, move, share_lists
@@ -48,7 +48,7 @@ class FastRun:
         self._table = tabulate(self._rules, int(room_for(counts.sum(axis=0).max())))
         self._boxes = make_boxes(counts, self._rules, self._table)
         self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
-        _sense_all(self._boxes, self._rules, self._table)
+        _sense_all(self._boxes, self._rules)
 
     def suitable_step(self) -> float:
         return survey(self._boxes, self._rules).step
@@ -92,8 +92,9 @@ class FastRun:
     def restore(self, state: State) -> None:
         restore_crowd(self._crowd, self._boxes, state)
         self._table = tabulate(self._rules, int(self._crowd.room.max()))
-        self._boxes.potential[:] = potential_of(self.employed, self._rules, self._table)
-        _sense_all(self._boxes, self._rules, self._table)
+        for place, values in enumerate(by_count(self.employed, self._rules, self._table), 2):
+            self._boxes[place][:] = values
+        _sense_all(self._boxes, self._rules)
 
 
 @kernel
@@ -180,9 +181,9 @@ def _pieces(rules: Rules, size: int, fastest: float, dt: float, is_fixed: bool) 
 
 
 @lean
-def _sense_all(boxes: Boxes, rules: Rules, table: Floats) -> None:
+def _sense_all(boxes: Boxes, rules: Rules) -> None:
     for tile in range(len(boxes.reports)):
-        sense(boxes, rules, table, tile)
+        sense(boxes, rules, tile)
 
 
 def _run_tiles(
@@ -193,10 +194,10 @@ def _run_tiles(
     if part is not None:
         low, high = part
     for tile in range(low, high):
-        if phase == _HIRE:
-            finite = box_by_box(crowd, boxes, rules, table, tile, time) and finite
+        if phase == _HIRE:  # backwards, so that each pass begins with what is still in the cache
+            finite = box_by_box(crowd, boxes, rules, table, low + high - 1 - tile, time) and finite
         elif phase == _SENSE:
-            sense(boxes, rules, table, tile)
+            sense(boxes, rules, tile)
         else:
             move(crowd, boxes, rules, tile, time)
     return finite

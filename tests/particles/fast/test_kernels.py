@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from references import READINGS, last
-from scipy import stats
+from scipy import signal, spatial, stats
 
 import compare
 import economy
@@ -35,7 +35,7 @@ def test_the_table_of_normals():
 def test_the_quick_logarithm_and_exponential():
     words = np.append(WORDS, np.array([0, 2**64 - 1, 2**63], np.uint64))
     exact = [-np.log(random_numbers.uniform(word)) for word in words]
-    assert [random_numbers.exponential(word) for word in words] == pytest.approx(exact, abs=1e-10)
+    assert [random_numbers.exponential(word) for word in words] == pytest.approx(exact, rel=1e-15)
     x = np.linspace(-4, 4, 81)
     assert [exp_log.exp(value) for value in x] == pytest.approx(np.exp(x), rel=1e-8)
 
@@ -80,3 +80,47 @@ def test_a_box_can_outgrow_its_room_and_the_table(monkeypatch):
     l, n = last(particles.simulate(economy.load("paper", keys), law=law))[:, 0] * 20
     assert (l + n)[2:4, 1:3].sum() == pytest.approx(2400)
     assert stats.binomtest(round(l.sum()), 2400).pvalue > 1e-3
+
+
+def migrants_only(boxes, counts, law):
+    scenario = economy.load("paper", {"space.boxes": boxes})
+    run = FastRun(scenario, law, np.stack([np.ones(boxes, int), counts]))
+    run.place(np.random.default_rng(0))
+    return run
+
+
+def places(run):
+    dots = run.dots()
+    return dots[:2, dots[2] == 0]
+
+
+@pytest.mark.parametrize("tile", [700, 10**6])
+@pytest.mark.parametrize("dt", [0.05, 40.0])
+def test_each_migrant_drifts_once_however_the_batches_fall(dt, tile, monkeypatch):
+    """Some boxes hold several batches, and some batches span hundreds of empty boxes."""
+    monkeypatch.setattr(memory_layout, "_TILE", tile)
+    boxes, counts = (41, 30), np.random.default_rng(1).poisson(2, 1230)
+    counts[[0, 7, 8, 1229]], counts[200:900] = [512, 1500, 511, 513], 0
+    law = Law(0, 0, 0, 0.0, landscape=lambda x, y: np.sin(0.7 * x) * np.cos(1.3 * y))
+    run = migrants_only(boxes, counts.reshape(boxes), law)
+    before = places(run)
+    run.advance(0.0, dt, dt, 1, 1)
+    drift = law.conditions(np.ones(boxes)).drift[:, *before.astype(int)]
+    expected = (before + dt * drift) % np.array(boxes)[:, None]
+    distances, partners = spatial.KDTree(places(run).T).query(expected.T)
+    assert distances.max() < 1e-5
+    assert np.unique(partners).size == counts.sum() == run.mobile.sum()
+
+
+def test_the_noise_is_normal_and_shared_by_no_two_moves():
+    D, dt, counts = 0.5, 1e-12, np.full((2, 2), 5000)
+    run = migrants_only((2, 2), counts, Law(0, 0, 0, D))
+    path = [places(run)]
+    for _ in range(2):
+        run.advance(0.0, dt, dt, 1, 1)
+        path.append(places(run))
+    first, second = np.diff(path, axis=0).transpose(0, 2, 1).reshape(2, -1) / np.sqrt(2 * D * dt)
+    assert stats.kstest(first, "norm").pvalue > 1e-3
+    both = np.append(first, second)
+    by_lag = signal.correlate(both, both)[both.size :] / both.size
+    assert abs(by_lag).max() < 5.5 / np.sqrt(both.size)
