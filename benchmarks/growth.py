@@ -14,7 +14,7 @@ import economy
 import meanfield
 from meanfield.steppers import explicit
 from meanfield.steppers.implicit import ImplicitStepper
-from particles.random_numbers import STRIDE, bits, exponential, normal_pair
+from particles.random_numbers import NORMALS, STRIDE, bits, exponential, four_picks
 
 
 def peak_bytes(work: Callable[[], Any]) -> int:
@@ -30,10 +30,11 @@ def peak_bytes(work: Callable[[], Any]) -> int:
 def draw(moves: int, events: int) -> float:
     """Only the random numbers of so many moves and events."""
     counter, total, mixed = np.uint64(1), 0.0, np.uint64(0)
-    for _ in range(moves):
+    for _ in range(moves // 2):
         counter += STRIDE
-        z_x, z_y = normal_pair(bits(counter))
-        total += z_x * z_y
+        picks = four_picks(bits(counter))
+        for quarter in range(4):
+            total += NORMALS[np.uint16(picks >> np.uint64(16 * quarter))]
     for _ in range(events):
         counter += STRIDE + STRIDE
         mixed ^= bits(counter - STRIDE)

@@ -3,7 +3,9 @@
 import sys
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -124,6 +126,11 @@ def field_on_two_cores() -> None:
         (one, alone), (two, shared) = (timed(partial(solve, threads=n)) for n in (1, 2))
         bits = ", the same bits" if alone.identical(shared) else ", OTHER BITS"
         row(f"{work}, two cores", two, bits, "one core", one, "", f"{one / two:.2f}x")
+        # The most that this machine gives: two runs that share nothing and never wait.
+        with ThreadPoolExecutor(2) as pool:
+            jobs = [partial(solve, threads=1)] * 2
+            both = timed(lambda jobs=jobs: list(pool.map(call, jobs)))[0]
+        row("two such runs at once", both, "", "in turn", 2 * one, "", f"{2 * one / both:.2f}x")
 
 
 def wave_field() -> None:

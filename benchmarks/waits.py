@@ -12,6 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+# As after an install, the sources are not compiled anew for each run.
+USUAL = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+LIBRARIES = "import pde, xarray, h5netcdf, numba, sympy, pydantic, jinja2, matplotlib.figure"
 PAPER = "compare paper -o out --force"
 REDUCED = "meanfield paper --set economy.q=0 -o run.nc --force --set meanfield.equation="
 WAITS = {
@@ -41,13 +44,13 @@ def seconds(words: str | list[str], repeats: int = 3, **variables: str) -> float
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
-        subprocess.run(command, capture_output=True, check=True, env=os.environ | variables)
+        subprocess.run(command, capture_output=True, check=True, env=USUAL | variables)
         times.append(time.perf_counter() - began)
     return min(times)
 
 
 def wait(work: str, taken: float) -> None:
-    unit = seconds(["-c", "import pde"], 2)
+    unit = seconds(["-c", "import pde"])
     print(f"| {work} | {taken:.3g} | {taken / unit:.1f} |", flush=True)
 
 
@@ -62,8 +65,12 @@ def write_void() -> None:
 def waits() -> None:
     write_void()
     print("| work | seconds | in units of `import pde` |\n|---|---|---|")
-    firsts = (seconds(PAPER, 1, NUMBA_CACHE_DIR=str(Path(name).absolute())) for name in "ab")
+    before = os.times().children_user
+    firsts = [seconds(PAPER, 1, NUMBA_CACHE_DIR=str(Path(name).absolute())) for name in "ab"]
+    busy = (os.times().children_user - before) / len(firsts)
     wait("the first `compare paper`, with an empty cache", min(firsts))
+    wait("its processor time, over both cores", busy)
+    wait("only importing the libraries of `compare`", seconds(["-c", LIBRARIES]))
     for work, command in WAITS.items():
         wait(work, seconds(command, 2 if "lesson" in command else 3))
 

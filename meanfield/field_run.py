@@ -160,12 +160,12 @@ def field_result(
     l, n = average(frames, cells_per_box, len(space.boxes))
     result = make_result(scenario, "meanfield", l, n, law, times)
     cell_axes = [f"{axis}_cell" for axis in space.axes]
-    result.coords.update(
-        dict(zip(cell_axes, centres(space.boxes, space.box_size, cells_per_box), strict=True))
-    )
-    for name, values in zip("ln", frames, strict=True):
-        result[f"{name}_cell"] = (("time", *cell_axes), values, density_attrs(name, scenario))
-    return result
+    by_cell = {
+        f"{name}_cell": (("time", *cell_axes), values, density_attrs(name, scenario))
+        for name, values in zip("ln", frames, strict=True)
+    }
+    places = centres(space.boxes, space.box_size, cells_per_box)
+    return result.assign(dict(zip(cell_axes, places, strict=True)) | by_cell)
 
 
 def check_size(scenario: Scenario, in_memory: bool = True) -> float:

@@ -213,7 +213,8 @@ def run(program: Program, l: Floats, values: Floats) -> None:
                     rows[row, i] = rows[a, i] < rows[b, i]
             elif code == _SELECT:
                 for i in range(size):
-                    rows[row, i] = rows[b, i] if rows[a, i] else rows[c, i]
+                    one, other = rows[b, i], rows[c, i]  # both, so that the loop vectorises
+                    rows[row, i] = one if rows[a, i] else other
             else:
                 for i in range(size):
                     rows[row, i] = _trigonometric(code, rows[a, i])

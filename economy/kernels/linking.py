@@ -11,9 +11,6 @@ from numba.core.compiler import Compiler
 
 
 class _Unoptimised(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._final_module.data_layout
-
     def _optimize_final_module(self) -> None:
         self._for_callers = self._final_module
         self._final_module = self._for_callers.clone()

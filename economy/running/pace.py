@@ -7,6 +7,7 @@ import math
 _WORK_PER_CALL = 20_000_000
 _WORK_PER_CHECK = 200_000_000
 _LONG_RUN = 300_000_000_000  # the better part of an hour
+_FIRST_SECONDS = _LONG_RUN // 300  # the slow steps of a rough start are no forecast
 _STEP_OVERHEAD = 200
 _LEAST_STEPS_PER_CHECK = 200
 
@@ -28,7 +29,8 @@ class Pace:
 
     @property
     def is_long_run(self) -> bool:
-        return self.forecast * self._work_per_step > _LONG_RUN
+        is_under_way = self.steps * self._work_per_step > _FIRST_SECONDS
+        return is_under_way and self.forecast * self._work_per_step > _LONG_RUN
 
     def complaint(self, steps: int, time_gained: float, time_left: float) -> str | None:
         """Count one call's steps, and give the reason if the run should stop."""

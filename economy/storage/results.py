@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import version
 
 import numpy as np
@@ -24,6 +25,7 @@ OLD_EXACT = (
     "between boxes. Run it anew before you rely on it."
 )
 MEANINGS = {"l": "employed", "n": "unemployed"}
+_version = cache(version)  # it is read from the disk
 
 
 def make_result(
@@ -40,22 +42,23 @@ def make_result(
     """
     space = scenario.space
     dims = ("replica", "time", *space.axes)[-l.ndim :]
+    within = tuple(range(-len(space.axes), 0))
+    employed, unemployed = l.sum(within), n.sum(within)
+    with np.errstate(all="ignore"):
+        share = employed / (employed + unemployed)
     result = xr.Dataset(
         {
-            name: (dims, values, density_attrs(name, scenario))
-            for name, values in (("l", l), ("n", n))
+            "l": (dims, l, density_attrs("l", scenario)),
+            "n": (dims, n, density_attrs("n", scenario)),
+            "employed_share": (dims[: share.ndim], share, {"long_name": "employed share"}),
         },
         coords={
             "time": times or scenario.run.times,
             **dict(zip(space.axes, centres(space.boxes, space.box_size), strict=True)),
+            **({"replica": np.arange(len(l))} if "replica" in dims else {}),
         },
         attrs={"solver": solver, **provenance(scenario)},
     )
-    if "replica" in dims:
-        result.coords["replica"] = np.arange(len(l))
-    employed, unemployed = (result[name].sum(space.axes, skipna=False) for name in MEANINGS)
-    result["employed_share"] = employed / (employed + unemployed)
-    result["employed_share"].attrs = {"long_name": "employed share"}
     if law is not None:
         result.attrs["law"] = repr(law)
     return result
@@ -65,7 +68,7 @@ def provenance(scenario: Scenario) -> dict[str, str | int]:
     """The attributes that every saved dataset carries."""
     return {
         "scenario": scenario.model_dump_json(),
-        "agglo_version": version("agglo"),
+        "agglo_version": _version("agglo"),
         "format_version": FORMAT_VERSION,
     }
 

@@ -8,6 +8,7 @@ from economy.kernels.compiling import helper, inlined
 from economy.model.law import Conditions, next_site
 
 _SERIES = (-691 / 1307674368000, 1 / 47900160, -1 / 1209600, 1 / 30240, -1 / 720, 1 / 12)
+_GENTLE = 0.5  # the Péclet number up to which the series holds
 
 
 @helper
@@ -65,19 +66,35 @@ def fill_point_rates(
 def _speeds(here: Floats, there: Floats, D: float, h: float, speeds: Floats) -> None:
     """`face_speeds` for the slope across each face, which keeps n ∝ exp(w/D) exact."""
     per_D, per_area = 1 / D, 1 / h**2
+    steep = 0
     for j in range(here.size):
         rise = there[j] - here[j]
+        P = abs(rise) * per_D
+        speeds[0, j], speeds[1, j] = _with_drift(D * _gentle_bernoulli(P), rise, per_area)
+        steep += not P < _GENTLE
+    for j in range(here.size if steep else 0):
+        rise = there[j] - here[j]
         against = D * _bernoulli(abs(rise) * per_D)
-        speeds[0, j] = (against + (abs(rise) + rise) / 2) * per_area
-        speeds[1, j] = (against + (abs(rise) - rise) / 2) * per_area
+        speeds[0, j], speeds[1, j] = _with_drift(against, rise, per_area)
+
+
+@inlined
+def _with_drift(against: float, rise: float, per_area: float) -> tuple[float, float]:
+    return (against + (abs(rise) + rise) / 2) * per_area, (
+        against + (abs(rise) - rise) / 2
+    ) * per_area
 
 
 @inlined
 def _bernoulli(P: float) -> float:
     """P / (exp(P) − 1) for P ≥ 0. It is 0 for the infinity or NaN that D = 0 gives."""
-    series = exp_log.polynomial(P * P, _SERIES)
     large = P / (exp_log.exp(P) - 1) if P < exp_log.LARGEST_EXPONENT else 0.0
-    return 1 - P / 2 + P * P * series if P < 0.5 else large
+    return _gentle_bernoulli(P) if P < _GENTLE else large
+
+
+@inlined
+def _gentle_bernoulli(P: float) -> float:
+    return 1 - P / 2 + P * P * exp_log.polynomial(P * P, _SERIES)
 
 
 @inlined

@@ -96,14 +96,17 @@ def average_band(l: Floats, first: int, last: int, averages: Floats) -> None:
     if not averages.size:
         return
     tall, wide = len(l) // len(averages), l.shape[1] // averages.shape[1]
+    columns = np.empty(l.shape[1])
     for row in range(first, last):
+        for j in range(columns.size):
+            columns[j] = 0.0
+        for i in range(np.uintp(row * tall), np.uintp((row + 1) * tall)):
+            for j in range(columns.size):
+                columns[j] += l[i, j]
         for box in range(averages.shape[1]):
             total = 0.0
             for j in range(np.uintp(box * wide), np.uintp((box + 1) * wide)):
-                column = 0.0
-                for i in range(np.uintp(row * tall), np.uintp((row + 1) * tall)):
-                    column += l[i, j]
-                total += column
+                total += columns[j]
             averages[row, box] = total / (tall * wide)
 
 

@@ -108,7 +108,9 @@ class GridCheck:
         bound = self._bound(fields, boxes, gap)
         if is_plain:
             bound = _SECOND_ORDER_RATIO * gap / (self._own / self._cells[0] + 1)
-        is_gross, is_known = _GROSS < gap < math.inf, bool(self._worst[2])
+        # Beyond the second of these, the frame is off even if the error falls at the best order.
+        gross = min(_GROSS, _PROMISED * (self._own / max(self._cells[0], 1) + 1))
+        is_gross, is_known = gross < gap < math.inf, bool(self._worst[2])
         # A rough start may tip another way on a finer grid, and leave no trace on this one.
         if bound > _LIMIT or (self._began_rough and not is_plain):
             is_open = bound > _LIMIT and not (is_gross or is_known)

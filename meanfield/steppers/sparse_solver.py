@@ -1,16 +1,18 @@
 """Solving with the Jacobian itself, for states that uniform coefficients do not describe."""
 
+import itertools
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
 from economy.arrays import Floats, Integers
 from meanfield.fluxes.jacobian import Probed
 from meanfield.fluxes.right_hand_side import System
+from meanfield.steppers.substitution import Substitution
 
 Solve = Callable[[Floats], Floats]
 
@@ -41,7 +43,7 @@ class SparseSmoother:
             motion, response = equation.jacobian(u)
             blocks = sparse.eye_array(u.size) - g * motion, -g * response, equation.averaging
             try:
-                self._solve = factored(*blocks, equation.shape[1:], accuracy=1e-4)
+                self._solve = factored(*blocks, equation.shape[1:], accuracy=1e-4, few=0)
             except RuntimeError:  # singular
                 self.anchor = None
         return self._solve is not None
@@ -59,10 +61,12 @@ def factored(
     columns: Floats | None = None,
     rows: Floats | None = None,
     accuracy: float = 1e-11,
+    few: int = 30,
 ) -> Solve:
     """A solver for [[motion + response @ averaging, columnsᵀ], [rows, 0]], on a grid of `shape`.
 
     `rows` may span the corner. Raises `RuntimeError` if the matrix is singular.
+    After a `few` solves it prepares for many, which changes the last bits of its answers.
     """
     sites, size = averaging.shape
     blocks = [
@@ -94,12 +98,16 @@ def factored(
     known = np.sin(np.arange(order.size) ** 2.0)
     is_rough = not abs(factors.solve(matrix @ known) - known).max() < accuracy
 
+    calls, quick = itertools.count(), cache(partial(Substitution, factors))
+
     def solve(right: Floats) -> Floats:
+        is_quick = next(calls) >= few and right.ndim == 1 and matrix.dtype == float
+        solver = quick() if is_quick else factors
         padded = np.zeros((order.size, *right.shape[1:]), matrix.dtype)
         padded[places[:size]], padded[places[size:]] = right[:size], faint * right[size:]
-        x = factors.solve(padded)
+        x = solver.solve(padded)
         if is_rough:
-            x += factors.solve(padded - matrix @ x)
+            x += solver.solve(padded - matrix @ x)
         return x[places]
 
     return solve
@@ -117,4 +125,6 @@ def _elimination_order(shape: tuple[int, ...], sites: int) -> Integers | None:
     beside = np.concatenate([np.roll(cells, 1, axis) for axis in (0, 1)], axis=None)
     links = sparse.csc_array((np.ones(beside.size), (np.tile(cells.ravel(), 2), beside)))
     pattern = links + links.T + 9 * sparse.eye_array(cells.size)
-    return np.append(cells, cells.size + np.argsort(splu(pattern.tocsc(), "MMD_AT_PLUS_A").perm_c))
+    # Only the order is wanted, and an incomplete factorisation finds the same far sooner.
+    factors = spilu(pattern.tocsc(), drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A")
+    return np.append(cells, cells.size + np.argsort(factors.perm_c))

@@ -40,7 +40,9 @@ class Switching:
         self._crew = Crew(available_threads(threads) if cells >= _WORTH_SHARING else 1)
         taps = system.sensing.blur.offsets.size
         self._evaluation = 1000 + cells * (30 + taps // 5 if taps else 20 if system.point else 6)
-        self._renewal = (5e6 + 5e3 * cells) / (4 * self._evaluation)  # of the sparse factors
+        # Of the sparse factors. On a torus they fill in, and their corner for the boxes is dense.
+        filling = 65 * cells * min(shape[1:]) + system.sensing.landscape.size**3 * (shape[1] > 1)
+        self._renewal = (5e6 + max(5e3 * cells, min(filling, 5e4 * cells))) / (4 * self._evaluation)
         self._patience = self._wait = math.ceil(self._price * _USUAL_ITERATIONS / 2)
         self._h = 0.0  # the next implicit step, or 0 while steps are explicit
         self._credit = self._elapsed = 0.0

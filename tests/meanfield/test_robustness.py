@@ -93,6 +93,15 @@ def test_a_run_that_will_take_hours_says_so_early():
         )
 
 
+@pytest.mark.filterwarnings("ignore:D_.* is negative")
+@pytest.mark.parametrize("equation", ["effective", "effective-consistent"])
+def test_a_short_run_from_a_rough_start_is_not_said_to_take_hours(equation):
+    result = meanfield.solve(
+        economy.load("paper", {"economy.q": 0, "meanfield.equation": equation})
+    )
+    assert result.steps < 10**5
+
+
 def test_a_negative_rate_is_a_failure():
     law = Law(0, hiring=3 - sympy.Symbol("l"), firing=1, diffusion=0)
     with pytest.raises(NumericalError, match=r"negative.*hiring rate"):
