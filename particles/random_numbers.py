@@ -45,7 +45,7 @@ def bits(counter: np.uint64) -> np.uint64:
 @inlined
 def uniform(word: np.uint64) -> float:
     """Strictly between 0 and 1."""
-    return np.uint64(word >> np.uint64(12) | _ONE).view(np.float64) - (1 - 2.0**-53)  # type: ignore[return-value]
+    return np.uint64(word >> np.uint64(12) | _ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 @inlined

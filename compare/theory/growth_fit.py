@@ -3,7 +3,11 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Literal, NamedTuple
+
+from economy.running.progress import Progress
+from economy.running.threads import Team, available_threads
 
 Stability = Literal["stable", "unstable", "neutral", "unsure"]
 # Evolves a perturbation for so long. Returns the logarithm of its gain, or None if out of work.
@@ -37,13 +41,22 @@ def fastest_rate(
     The named `shapes` are tried briefly, and count only if they grow. With no `noises`, the first
     that does is returned.
     """
-    rates = [_settled_rate(evolve, first_look, horizon, "noise") for evolve in noises]
+    jobs = [partial(_watched_rate, evolve, first_look, horizon) for evolve in noises]
+    rates = Team(min(2, available_threads(None))).run(jobs)
     others = (_settled_rate(evolve, first_look, horizon, name) for name, evolve in shapes)
     growing = (rate for rate in itertools.chain(rates, others) if rate.value > rate.error)
     if not rates:
         return next(growing, Rate(0.0, math.inf))
     best, highest = max(rates), max(rate.value + rate.error for rate in rates)
     return max(growing, default=best._replace(error=highest - best.value))
+
+
+def _watched_rate(evolve: Evolve, first_look: float, horizon: float, report: Progress) -> Rate:
+    def watched(span: float) -> float | None:
+        report(0.0)  # which is where Ctrl-C stops it
+        return evolve(span)
+
+    return _settled_rate(watched, first_look, horizon, "noise")
 
 
 def _settled_rate(evolve: Evolve, first_look: float, horizon: float, name: str) -> Rate:

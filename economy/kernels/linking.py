@@ -11,6 +11,8 @@ from numba.core.compiler import Compiler
 
 
 class _Unoptimised(JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         self._for_callers = self._final_module
         self._final_module = self._for_callers.clone()

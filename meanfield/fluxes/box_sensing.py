@@ -83,21 +83,24 @@ def _speeds(drift: Floats, D: float, h: float, cells: int, is_across: int) -> Fl
     speeds = np.zeros((4, rows, columns))
     if cells == 1:  # what leaves the only cell comes straight back
         return speeds
-    halves = np.empty((rows, columns, 4))  # with the drift towards a face, and away from it
-    for row in range(rows):
-        for box in range(columns):
-            halves[row, box, 0], halves[row, box, 1] = half_face(drift[row, box], D, h)
-            halves[row, box, 2], halves[row, box, 3] = half_face(-drift[row, box], D, h)
+    f, per_h = drift.ravel(), 1 / h
+    # With the drift towards a face, and away from it. The first loop vectorises.
+    pushes, lags = np.empty(2 * f.size), np.empty(2 * f.size)
+    for box in range(f.size):
+        pushes[2 * box], lags[2 * box] = half_face(f[box], D, h)
+        pushes[2 * box + 1], lags[2 * box + 1] = half_face(-f[box], D, h)
     for row in range(rows):
         for box in range(columns):
             i, j = (next_site(row, rows), box) if is_across else (row, next_site(box, columns))
-            below = halves[row, box, 0], halves[row, box, 1]
-            forward, backward = joined(below, (halves[row, box, 2], halves[row, box, 3]))
-            speeds[_INNER_FORWARD, row, box] = forward / h
-            speeds[_INNER_BACKWARD, row, box] = backward / h
-            forward, backward = joined(below, (halves[i, j, 2], halves[i, j, 3]))
-            speeds[_EDGE_FORWARD, row, box] = forward / h
-            speeds[_EDGE_BACKWARD, row, box] = backward / h
+            own = np.uintp(2 * (row * columns + box))
+            away, beyond = own + np.uintp(1), np.uintp(2 * (i * columns + j) + 1)
+            below = pushes[own], lags[own]
+            forward, backward = joined(below, (pushes[away], lags[away]))
+            speeds[_INNER_FORWARD, row, box] = forward * per_h
+            speeds[_INNER_BACKWARD, row, box] = backward * per_h
+            forward, backward = joined(below, (pushes[beyond], lags[beyond]))
+            speeds[_EDGE_FORWARD, row, box] = forward * per_h
+            speeds[_EDGE_BACKWARD, row, box] = backward * per_h
     return speeds
 
 

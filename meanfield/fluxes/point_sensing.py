@@ -3,12 +3,9 @@
 import numpy as np
 
 from economy.arrays import Floats
-from economy.kernels import exp_log
 from economy.kernels.compiling import helper, inlined
 from economy.model.law import Conditions, next_site
-
-_SERIES = (-691 / 1307674368000, 1 / 47900160, -1 / 1209600, 1 / 30240, -1 / 720, 1 / 12)
-_GENTLE = 0.5  # the Péclet number up to which the series holds
+from meanfield.fluxes.scharfetter_gummel import GENTLE, bernoulli, gentle_bernoulli
 
 
 @helper
@@ -70,11 +67,11 @@ def _speeds(here: Floats, there: Floats, D: float, h: float, speeds: Floats) -> 
     for j in range(here.size):
         rise = there[j] - here[j]
         P = abs(rise) * per_D
-        speeds[0, j], speeds[1, j] = _with_drift(D * _gentle_bernoulli(P), rise, per_area)
-        steep += not P < _GENTLE
+        speeds[0, j], speeds[1, j] = _with_drift(D * gentle_bernoulli(P), rise, per_area)
+        steep += not P < GENTLE
     for j in range(here.size if steep else 0):
         rise = there[j] - here[j]
-        against = D * _bernoulli(abs(rise) * per_D)
+        against = D * bernoulli(abs(rise) * per_D)
         speeds[0, j], speeds[1, j] = _with_drift(against, rise, per_area)
 
 
@@ -83,18 +80,6 @@ def _with_drift(against: float, rise: float, per_area: float) -> tuple[float, fl
     return (against + (abs(rise) + rise) / 2) * per_area, (
         against + (abs(rise) - rise) / 2
     ) * per_area
-
-
-@inlined
-def _bernoulli(P: float) -> float:
-    """P / (exp(P) − 1) for P ≥ 0. It is 0 for the infinity or NaN that D = 0 gives."""
-    large = P / (exp_log.exp(P) - 1) if P < exp_log.LARGEST_EXPONENT else 0.0
-    return _gentle_bernoulli(P) if P < _GENTLE else large
-
-
-@inlined
-def _gentle_bernoulli(P: float) -> float:
-    return 1 - P / 2 + P * P * exp_log.polynomial(P * P, _SERIES)
 
 
 @inlined

@@ -7,12 +7,23 @@ each cell. With one drift on both sides this is the Scharfetter-Gummel flux.
 docs/methods/numerics.md has the derivation.
 """
 
-import math
-
 import numpy as np
 
 from economy.arrays import Floats
-from economy.kernels.compiling import helper, kernel
+from economy.kernels import exp_log
+from economy.kernels.compiling import inlined, kernel
+
+GENTLE = 0.5  # the P below which W would lose digits to cancellation, and is a series
+_SERIES = (
+    -3617 / 10670622842880000,
+    1 / 74724249600,
+    -691 / 1307674368000,
+    1 / 47900160,
+    -1 / 1209600,
+    1 / 30240,
+    -1 / 720,
+    1 / 12,
+)
 
 
 @kernel
@@ -21,7 +32,7 @@ def face_speeds(f_below: float, f_above: float, D: float, h: float) -> tuple[flo
     return joined(half_face(f_below, D, h), half_face(-f_above, D, h))
 
 
-@helper
+@inlined
 def joined(below: tuple[float, float], above: tuple[float, float]) -> tuple[float, float]:
     """`face_speeds` from the two halves."""
     forward, backward, lag = below[0], above[0], below[1] + above[1]
@@ -39,17 +50,31 @@ def speeds_by_face(f_below: Floats, f_above: Floats, D: float, h: float) -> Floa
     return speeds
 
 
-@helper
+@inlined
 def half_face(f: float, D: float, h: float) -> tuple[float, float]:
     """(D/h) B(−P) and W(−P) for a drift f towards the face.
 
     P = f h / D,  B(P) = P / (exp(P) − 1),  W(P) = (1 − B(P)) / P.
     """
-    if f == 0:
-        return D / h, 0.5
-    P = f * h / D  # infinite for D = 0, which gives the upwind flux
-    if abs(P) < 1e-2:  # W would lose its digits to cancellation
-        lag = 0.5 + P / 12 - P**3 / 720 + P**5 / 30240
-        return D / h + f * lag, lag
-    fraction = -1 / math.expm1(-P)
-    return f * fraction, fraction - 1 / P
+    P = abs(f) * h / D if f else 0.0  # infinite for D = 0, which gives the upwind flux
+    B = bernoulli(P)
+    W = _gentle_lag(P) if P < GENTLE else (1 - B) / P
+    # B(−P) = B(P) + P, and W(−P) = 1 − W(P).
+    return D / h * B + (abs(f) + f) / 2, 1 - W if f > 0 else W
+
+
+@inlined
+def bernoulli(P: float) -> float:
+    """B(P) for P ≥ 0. It is 0 for the infinity or NaN that D = 0 gives."""
+    large = P / (exp_log.exp(P) - 1) if P < exp_log.LARGEST_EXPONENT else 0.0
+    return gentle_bernoulli(P) if P < GENTLE else large
+
+
+@inlined
+def gentle_bernoulli(P: float) -> float:
+    return 1 - P * _gentle_lag(P)
+
+
+@inlined
+def _gentle_lag(P: float) -> float:
+    return 0.5 - P * exp_log.polynomial(P * P, _SERIES)

@@ -201,7 +201,10 @@ class GridCheck:
         try:
             while True:
                 found = self._companions.get(level)
-                if found and (found.t >= t or (level == 0 and found.rests_at(boxes))):
+                if found and found.t >= t:
+                    found.beside = boxes
+                    return found
+                if found and level == 0 and found.rests_at(boxes):
                     return found
                 if not self._can_afford(level, budget):
                     return None

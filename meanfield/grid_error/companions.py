@@ -7,7 +7,7 @@ import numpy as np
 
 from economy import NumericalError
 from economy.arrays import Floats, average, plane
-from economy.storage.checkpoints import State, attributes, restore_attributes
+from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.equations.base import GridEquation
 from meanfield.steppers.switching import Switching, work_of
 
@@ -26,10 +26,12 @@ class Companion:
         self._advance = equation.make_advance(start, tolerance)
         self._dt = self._speed = math.inf
         self.boxes = self._averages()
+        self.beside = self.boxes  # the run's averages, when this last caught up with it
 
     def rests_at(self, boxes: Floats) -> bool:
-        """Whether it has these averages, and would keep them for as long again at its speed."""
-        return self._speed * self.t < _UNNOTICED and distance(self.boxes, boxes) < _UNNOTICED
+        """Whether it would stay for as long again, and the run is where it is or has stayed too."""
+        moved = min(distance(self.boxes, boxes), distance(self.beside, boxes))
+        return self._speed * self.t < _UNNOTICED and moved < _UNNOTICED
 
     def step_towards(self, t_stop: float) -> float:
         """Take a few steps, and return their work. Raises `NumericalError` if it cannot."""
@@ -47,13 +49,14 @@ class Companion:
 
     def state(self) -> State:
         stepper = self._advance.state() if isinstance(self._advance, Switching) else {}
-        return attributes(self, _STATE) | stepper
+        return attributes(self, (*_STATE, "beside")) | stepper
 
     def restore(self, state: State) -> None:
         restore_attributes(self, _STATE, state)
         if isinstance(self._advance, Switching):
             self._advance.restore(state)
         self.boxes = self._averages()
+        self.beside = take(state, "beside", self.boxes) if "beside" in state else self.boxes
 
     def _averages(self) -> Floats:
         return average(self._values.reshape(self._shape), self._cells, len(self._shape) - 1)

@@ -175,12 +175,15 @@ def _combine(
             updated = u[i] + new[i]
             lost[i] = new[i] - (updated - u[i])
             u[i] = updated
+    elif stage == _FIRST_STAGE:
+        for i in range(u.size):
+            new[i] = value = u[i] + h / 2 * total[i]
+            unusable += not value >= 0
     else:
-        for i in range(k.size):
-            total[i] += k[i]
         weight = h / 6 if stage == _THIRD else h / 2
         for i in range(u.size):
-            new[i] = value = u[i] + weight * total[i]
+            total[i] = slopes = total[i] + k[i]
+            new[i] = value = u[i] + weight * slopes
             unusable += not value >= 0
     return np.inf if unusable else np.int64(error).view(np.float64)
 

@@ -20,7 +20,7 @@ from economy.storage.checkpoints import pack, unpack
 from economy.storage.growing_file import read_checkpoints
 from meanfield import field_run
 from meanfield.grid_error import check
-from meanfield.grid_error.companions import Companion, regridded
+from meanfield.grid_error.companions import _UNNOTICED, Companion, regridded
 
 STEEP = np.array([[20, 0, 0, 3, 8, 0], [0, 20, 0, 0, 1, 12]])
 STEEP_L_AT_4 = [11.117, 6.226, 4.003, 3.910, 4.020, 5.578]  # from an independent solver
@@ -104,6 +104,24 @@ def test_a_large_run_that_is_plainly_off_is_not_run_finer(monkeypatch):
     assert re.search(
         r"at t = 4 .* differ by \S+% from a run with 4 cells a box. Other", result.notes
     )
+
+
+def test_a_coarser_run_at_rest_in_a_state_of_its_own_is_left_there(monkeypatch):
+    start, times, step = (
+        np.array([[4, 4, 0, 0, 0, 4, 4, 4], [2, 2, 0, 0, 0, 2, 2, 2]]),
+        [],
+        Companion.step_towards,
+    )
+
+    def watched(companion, t):
+        times.append(t)
+        return step(companion, t)
+
+    monkeypatch.setattr(Companion, "step_towards", watched)
+    with quietly():
+        result = meanfield.solve(ring(start, 5000), start=start)
+        assert 0 < max(times) < 1000
+        assert error_of(result.isel(time=[-1]), 4, start) > 5 * _UNNOTICED
 
 
 def test_a_doubt_that_cannot_be_settled_is_noted(monkeypatch):
