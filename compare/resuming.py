@@ -15,7 +15,14 @@ from economy.paths import expanded
 from economy.running.progress import Progress
 from economy.running.recording import FramesDiffer, Recordable, Recording
 from economy.storage.growing_file import read_checkpoints, replaced_by
-from economy.storage.results import OLD_EXACT, is_of_old_exact, notes_of, reading, require_whole
+from economy.storage.results import (
+    FIELD_REVISION,
+    OLD_EXACT,
+    is_of_old_exact,
+    notes_of,
+    reading,
+    require_whole,
+)
 from economy.storage.safe_writing import fingerprint, understudy
 
 _KEPT = "The frames up to t ="
@@ -70,7 +77,9 @@ def carry_on(
             warn(OLD_EXACT)
         run = _run_from(earlier, scenario, threads, film)
         # A mean field of this revision that comes out differently was changed.
-        has_sequel = earlier.attrs["solver"] == "particles" or "revision" not in earlier.attrs
+        has_sequel = (
+            earlier.solver == "particles" or earlier.attrs.get("revision") != FIELD_REVISION
+        )
         times, checkpoints = earlier.time.to_numpy(), read_checkpoints(source)
     recording = Recording(run, path, checkpoint_every, progress)
     if not recording.go_on_from(source.resolve(), times, checkpoints):

@@ -18,7 +18,7 @@ from economy.inputs.starts import check_reach
 from economy.limits import MOST_CELLS, require_room, require_within
 from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, take
-from economy.storage.results import REVISION, density_attrs, make_result, with_notes
+from economy.storage.results import FIELD_REVISION, density_attrs, make_result, with_notes
 from meanfield.equations.base import GridEquation
 from meanfield.equations.full import MigrationPDE
 from meanfield.equations.initial_state import initial_state
@@ -98,7 +98,7 @@ class FieldRun:
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
         result = field_result(self.scenario, np.moveaxis(frames, 0, 1), times, self._law)
-        result.attrs["revision"] = REVISION
+        result.attrs["revision"] = FIELD_REVISION
         steps, on_grid = self._solver.info["steps"], self._solver.info["grid_dependent"]
         result.attrs.update(steps=steps, start=self._origin, grid_dependent=int(bool(on_grid)))
         return with_notes(result, self.notes)

@@ -23,7 +23,7 @@ def check_size(
     # A run into a file keeps all replicas alive, and two checkpoints of each.
     alive = min(available_threads(threads), replicas) if in_memory else 2 * replicas
     each = 80 if scenario.particles.method == "exact" else 48
-    working = alive * (each * particles + 130 * boxes + 5000) + 32 * particles + 2000 * replicas
+    working = alive * (each * particles + 150 * boxes + 5000) + 32 * particles + 2000 * replicas
     if width := scenario.economy.sensing_range:
         if scenario.particles.method == "exact":
             raise InputError(

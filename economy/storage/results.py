@@ -19,6 +19,7 @@ from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1
 REVISION = 2  # of the methods. What was stored with none is from before their correction
+FIELD_REVISION = 3  # of the mean field, which rises whenever its bits change
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 OLD_EXACT = (
     "This run was begun by an earlier exact method, which is biased where hiring differs much "

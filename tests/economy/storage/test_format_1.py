@@ -78,9 +78,10 @@ def test_particles_that_cannot_be_repeated_go_on_from_their_last_counts(t_end, t
     xr.testing.assert_equal(economy.open_result(path).sel(time=before.time), before)
 
 
+@pytest.mark.parametrize("made_by", [{}, {"revision": 2}], ids=str)
 @pytest.mark.parametrize("ends", [[4, 6], [2.5, 6]])
-def test_a_mean_field_of_an_earlier_stepper_goes_on_from_its_last_frame(ends, tmp_path):
-    before = xr.load_dataset(DATA / "format-1-stopped-meanfield.nc")
+def test_a_mean_field_of_an_earlier_stepper_goes_on_from_its_last_frame(ends, made_by, tmp_path):
+    before = xr.load_dataset(DATA / "format-1-stopped-meanfield.nc").assign_attrs(made_by)
     before["l"][1:] *= 1 + 1e-12  # as if its steps had been others
     economy.save_result(before, path := tmp_path / "run.nc")  # with no checkpoint
     for t_end in ends:

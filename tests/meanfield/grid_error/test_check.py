@@ -107,21 +107,19 @@ def test_a_large_run_that_is_plainly_off_is_not_run_finer(monkeypatch):
 
 
 def test_a_coarser_run_at_rest_in_a_state_of_its_own_is_left_there(monkeypatch):
-    start, times, step = (
-        np.array([[4, 4, 0, 0, 0, 4, 4, 4], [2, 2, 0, 0, 0, 2, 2, 2]]),
-        [],
-        Companion.step_towards,
-    )
+    x, y = np.indices((10, 10))  # on a ring, a state of rest is exact on any grid
+    start = np.multiply.outer([3.9, 2.4], (x - 4) ** 2 + (y - 4) ** 2 > 5)
+    times, step = [], Companion.step_towards
 
     def watched(companion, t):
-        times.append(t)
+        times.append(t if companion._cells < 4 else 0)
         return step(companion, t)
 
     monkeypatch.setattr(Companion, "step_towards", watched)
     with quietly():
-        result = meanfield.solve(ring(start, 5000), start=start)
+        result = meanfield.solve(ring(start, 2000, {CELLS: 4}), start=start)
         assert 0 < max(times) < 1000
-        assert error_of(result.isel(time=[-1]), 4, start) > 5 * _UNNOTICED
+        assert error_of(result.isel(time=[-1]), 2, start) > 5 * _UNNOTICED
 
 
 def test_a_doubt_that_cannot_be_settled_is_noted(monkeypatch):
