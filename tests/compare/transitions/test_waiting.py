@@ -79,7 +79,7 @@ def test_a_ring_waits_as_long_as_its_frames_show():
     arrivals = is_met.any(axis=1)
     seen = 2 * np.where(arrivals, is_met.argmax(axis=1) + 1, 500).sum() / arrivals.sum()
     for method in ("plain", "splitting"):
-        found = measure(keys, "empty_boxes >= 1", method, budget=20, runs=100)
+        found = measure(keys, "empty_boxes >= 1", method, budget=40, runs=200)
         assert (found.method, holds(found, seen)) == (method, True)
 
 
