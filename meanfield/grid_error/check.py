@@ -18,6 +18,9 @@ OPENING = "The grid may be too coarse"
 _PROMISED = 0.01
 _LIMIT = 0.9 * _PROMISED  # errors are only estimated
 _GROSS = 0.04  # a gap to the coarser grid that needs no confirming
+# Where confirming would take minutes, the note gives a gap that leaves 1% at second order. The
+# error can fall faster than that, so such a note is sometimes needless.
+_GROSS_IF_LARGE, _LARGE_WORK = 0.03, 10**10
 _ROUGH = 0.5  # second differences between boxes, over the values
 _HIGH_PECLET = 8
 # The most that the error was seen to be, over the gap to a grid of half the cells.
@@ -108,8 +111,7 @@ class GridCheck:
         bound = self._bound(fields, boxes, gap)
         if is_plain:
             bound = _SECOND_ORDER_RATIO * gap / (self._own / self._cells[0] + 1)
-        # Beyond the second of these, the frame is off even if the error falls at the best order.
-        gross = min(_GROSS, _PROMISED * (self._own / max(self._cells[0], 1) + 1))
+        gross = _GROSS if self.run_work < _LARGE_WORK else _GROSS_IF_LARGE
         is_gross, is_known = gross < gap < math.inf, bool(self._worst[2])
         # A rough start may tip another way on a finer grid, and leave no trace on this one.
         if bound > _LIMIT or (self._began_rough and not is_plain):

@@ -122,6 +122,17 @@ def test_a_coarser_run_at_rest_in_a_state_of_its_own_is_left_there(monkeypatch):
         assert error_of(result.isel(time=[-1]), 2, start) > 5 * _UNNOTICED
 
 
+def test_a_gap_of_under_4_percent_is_looked_into_unless_the_run_is_large(monkeypatch):
+    keys = {"space.boxes": (10, 20), "start.kind": "wave", "start.density": 1, "economy.q": 3}
+    keys |= {"start.amplitude": 1, "start.employed_share": "stationary", "run.t_end": 6.25}
+    result = meanfield.solve(economy.load("paper", keys))
+    assert "notes" not in result.attrs
+    on_ring = meanfield.solve(economy.load("paper", keys | {"space.boxes": 10}), check_grid=False)
+    assert error_of(on_ring, 128) == pytest.approx(0.007, abs=2e-4)
+    monkeypatch.setattr(check, "_LARGE_WORK", 0)
+    assert "differ by 3.5% from a run with 4" in warned(economy.load("paper", keys)).notes
+
+
 def test_a_doubt_that_cannot_be_settled_is_noted(monkeypatch):
     monkeypatch.setattr(check, "_MOST_CELLS", 4)
     assert "is in doubt" in warned(economy.load("paper", WAVE | COARSE)).notes
