@@ -10,6 +10,7 @@ import numpy as np
 from economy.arrays import Floats
 from economy.kernels import exp_log
 from economy.kernels.compiling import inlined, lean, summing, variables
+from economy.model.law import urge as quitting_exponent
 from particles.fast.memory_layout import Boxes, margin
 from particles.rate_table import Rules, at
 
@@ -40,11 +41,11 @@ def sense(boxes: Boxes, rules: Rules, tile: int) -> None:
         if q:
             unsuited = 0
             for box in range(urge.size):
-                x = _exponent(f_x[box], f_y[box], q, rules.signed)
+                x = quitting_exponent(f_x[box], f_y[box], q, rules.signed)
                 urge[box] = exp_log.exp(x)
                 unsuited += not abs(x) < exp_log.LARGEST_EXPONENT
             for box in range(urge.size if unsuited else 0):
-                urge[box] = math.exp(_exponent(f_x[box], f_y[box], q, rules.signed))
+                urge[box] = math.exp(quitting_exponent(f_x[box], f_y[box], q, rules.signed))
         _add_to(report, boxes, low, high)
 
 
@@ -80,11 +81,6 @@ def _add_to(report: Floats, boxes: Boxes, low: int, high: int) -> None:
     report[FALLS] += falls
     ranks = report.view(np.int64)
     ranks[CHURN], ranks[JUMP], ranks[QUICKEST], ranks[FASTEST] = churn, jump, quickest, fastest
-
-
-@inlined
-def _exponent(f_x: float, f_y: float, q: float, signed: bool) -> float:
-    return q * (f_x + f_y if signed else math.sqrt(f_x * f_x + f_y * f_y))
 
 
 @inlined

@@ -92,8 +92,8 @@ class FastRun:
     def restore(self, state: State) -> None:
         restore_crowd(self._crowd, self._boxes, state)
         self._table = tabulate(self._rules, int(self._crowd.room.max()))
-        for place, values in enumerate(by_count(self.employed, self._rules, self._table), 2):
-            self._boxes[place][:] = values
+        boxes, found = self._boxes, by_count(self.employed, self._rules, self._table)
+        boxes.potential[:], boxes.hiring[:], boxes.firing[:], boxes.rise[:], boxes.fall[:] = found
         _sense_all(self._boxes, self._rules)
 
 
