@@ -158,14 +158,14 @@ def field_result(
     space, cells_per_box = scenario.space, scenario.meanfield.cells_per_box
     frames = np.ascontiguousarray(frames)  # the order of a sum follows the layout
     l, n = average(frames, cells_per_box, len(space.boxes))
-    result = make_result(scenario, "meanfield", l, n, law, times)
     cell_axes = [f"{axis}_cell" for axis in space.axes]
     by_cell = {
         f"{name}_cell": (("time", *cell_axes), values, density_attrs(name, scenario))
         for name, values in zip("ln", frames, strict=True)
     }
     places = centres(space.boxes, space.box_size, cells_per_box)
-    return result.assign(dict(zip(cell_axes, places, strict=True)) | by_cell)
+    more = dict(zip(cell_axes, places, strict=True)) | by_cell
+    return make_result(scenario, "meanfield", l, n, law, times, more)
 
 
 def check_size(scenario: Scenario, in_memory: bool = True) -> float:

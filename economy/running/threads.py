@@ -4,8 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from functools import partial
-from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from economy import InputError
 from economy.running.progress import Progress, in_parts
@@ -56,22 +55,3 @@ class Team:
             self._pool.shutdown(cancel_futures=True)
             raise
         return [job.result() for job in started]
-
-
-class Crew:
-    """Threads for work that is cut into like pieces, and is over within milliseconds."""
-
-    def __init__(self, threads: int) -> None:
-        self.threads, self._pool = threads, ThreadPoolExecutor(max(threads - 1, 1))
-
-    def share(self, work: Callable[..., Answer], pieces: int, *given: Any) -> list[Answer]:
-        """Call it with a (first, end) of the pieces for each thread, and then what is `given`."""
-        if (threads := min(self.threads, pieces)) == 1:
-            return [work((0, pieces), *given)]
-        own, *others = pairwise(pieces * k // threads for k in range(threads + 1))
-        started = [self._pool.submit(work, part, *given) for part in others]
-        try:
-            first = work(own, *given)
-        finally:  # so that nothing is written after a failure or Ctrl-C
-            rest = [part.result() for part in started]
-        return [first, *rest]

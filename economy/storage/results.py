@@ -1,10 +1,11 @@
 """Results as xarray datasets, and their NetCDF-4 files."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,7 @@ from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1
 REVISION = 2  # of the methods. What was stored with none is from before their correction
-FIELD_REVISION = 3  # of the mean field, which rises whenever its bits change
+FIELD_REVISION = 4  # of the mean field, which rises whenever its bits change
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 OLD_EXACT = (
     "This run was begun by an earlier exact method, which is biased where hiring differs much "
@@ -36,10 +37,11 @@ def make_result(
     n: Floats,
     law: Law | None = None,
     times: list[float] | None = None,
+    more: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """The dataset for box averages by ([replica,] time, x[, y]).
 
-    `law` is the caller's own, if it took the place of the scenario's.
+    `law` is the caller's own, if it took the place of the scenario's. `more` are further variables.
     """
     space = scenario.space
     dims = ("replica", "time", *space.axes)[-l.ndim :]
@@ -52,6 +54,7 @@ def make_result(
             "l": (dims, l, density_attrs("l", scenario)),
             "n": (dims, n, density_attrs("n", scenario)),
             "employed_share": (dims[: share.ndim], share, {"long_name": "employed share"}),
+            **(more or {}),
         },
         coords={
             "time": times or scenario.run.times,

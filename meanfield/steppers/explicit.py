@@ -11,7 +11,7 @@ import numpy as np
 
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import crewed, helper, kernel, lean, shared, variable
-from economy.running.threads import Crew
+from economy.running.crew import Crew
 from meanfield.fluxes.right_hand_side import System, as_sensed, average_band, bands_of, fill_band
 
 _SAFETY = 0.9

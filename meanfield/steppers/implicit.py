@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from economy.arrays import Floats
-from economy.running.threads import Crew
+from economy.running.crew import Crew
 from meanfield.fluxes.right_hand_side import (
     System,
     as_sensed,
@@ -160,11 +160,13 @@ class ImplicitStepper:
     def _smoothed(self, g: float) -> Floats:
         """Stripes stay stripes to the bit, or round-off would pick the fate of unstable ones."""
         residual, correction = self._residual, self._smoother(self._residual, g)
-        for axes in ((0, 1, 2), (0, 2, 1)):
-            lines, made = residual.transpose(axes), correction.reshape(self._shape).transpose(axes)
-            is_like_last = lines.shape[1] > 1 and (lines[:, 0] == lines[:, -1]).all()
-            if is_like_last and (lines == lines[:, :1]).all():
-                made[...] = made[:, :1].copy()
+        made, rows = correction.reshape(self._shape), self._shape[1]
+        for axis in (1, 2):
+            is_like_last = self._shape[axis] > 1 and vectors.is_striped(
+                (rows - 1, rows), residual, axis
+            )
+            if is_like_last and all(self._crew.share(vectors.is_striped, rows, residual, axis)):
+                self._crew.share(vectors.make_striped, rows, made, axis)
         return correction
 
     def _has_growing_seed(self, state: Floats, h: float) -> bool:

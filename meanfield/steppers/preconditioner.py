@@ -4,18 +4,40 @@ It takes the coefficients as the same everywhere, and so is a 2 × 2 matrix for 
 all that a finer grid makes stiffer, so the iterations that it leaves do not grow with the grid.
 """
 
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from economy.arrays import Floats
 from economy.formulas.curves import evaluate
-from economy.kernels.compiling import lean
+from economy.kernels.compiling import kernel, lean
 from economy.model.law import FIRING, HIRING, POTENTIAL
-from economy.running.threads import Crew
+from economy.running.crew import Crew
 from meanfield.fluxes.right_hand_side import System, site_averages
+from meanfield.steppers.vectors import Part
 
 _LEAN_FROM = 2**16  # cells, from which memory and time count for more than round-off
 _SAMPLES = 500  # cells that the coefficients are averaged over
+_BLOCK = 2**17  # cells. Blocks are fixed by the grid, so that no bit depends on the threads
+_MOST_CANCELLED = 100  # in the transform of one field; beyond this both are taken
+
+
+class _Eliminated(NamedTuple):
+    """Where l is sensed at points, its own equation has no K. Then one transform does for both:
+
+    n = (r[1] − `mixed` · r[0]) / (`level` + `slope` · K²) − `direct` · r[0],
+    l = `own` · r[0] + `hired` · n.
+    """
+
+    mixed: float
+    level: float
+    slope: float
+    direct: float
+    own: float
+    hired: float
 
 
 class Smoother:
@@ -42,6 +64,11 @@ class Smoother:
             self._sensed = sensed
             self._gathering = sensed * np.maximum(sum(K * np.sin(K * box) / box for K in along), 0)
         self._sensed = self._sensed.astype(np.float32, copy=False)
+        self._is_local = system.point and not self._has_range
+        self._waves = np.empty((2, *self._squares.shape), np.result_type(self.precision, 1j))
+        self._correction = np.empty(shape, self.precision)
+        pairs = -(-shape[1] * shape[2] // (2 * _BLOCK)) if self.precision == np.float32 else 0
+        self._blocks = max(1, min(2 * pairs, *self._squares.shape))
 
     def adapt(self, state: Floats, g: float) -> bool:
         """Take the coefficients from this state. Returns False if the shortest waves grow in it."""
@@ -62,25 +89,68 @@ class Smoother:
             )
             means = np.mean([values[HIRING], values[FIRING], feedback, pull], axis=1)
         # What drives growth is left out, since it could make the matrix singular.
-        self._rates = (*means[:2], *np.minimum(means[2:], 0))
-        is_local = self._system.point and not self._has_range
-        return bool(np.isfinite(means).all() and (not is_local or margin.min() >= 0))
+        self._rates = (*means[:2].tolist(), *np.minimum(means[2:], 0).tolist())
+        return bool(np.isfinite(means).all() and (not self._is_local or margin.min() >= 0))
 
     def __call__(self, residual: Floats, g: float) -> Floats:
-        threads, (_, rows, columns) = self._crew.threads, self._shape
-        waves = fft.rfft2(residual, workers=threads)
-        symbols = self._squares, self._sensed, self._gathering
-        self._crew.share(
-            _invert, rows, waves, g, self._system.sensing.diffusion, self._rates, *symbols
-        )
-        waves = fft.ifft(waves, axis=1, overwrite_x=True, workers=threads)
-        return fft.irfft(waves, columns, overwrite_x=True, workers=threads).ravel()
+        """The answer holds until the next call."""
+        single = self._eliminated(g) if self._is_local else None
+        self._crew.share(self._into_waves, self._blocks, residual, single)
+        self._crew.share(self._solve_columns, self._blocks, g, single)
+        self._crew.share(self._out_of_waves, self._blocks, residual, single)
+        return self._correction.ravel()
+
+    def _eliminated(self, g: float) -> _Eliminated | None:
+        hiring, firing, feedback, pull = self._rates
+        own = 1 / (1 + g * (firing - feedback))
+        hired = g * hiring * own
+        level, slope = 1 + hired, g * (self._system.sensing.diffusion - pull * hired)
+        if not -g * pull * level < _MOST_CANCELLED * slope:
+            return None
+        direct = -g * pull / slope * own
+        return _Eliminated(own - direct * level, level, slope, direct, own, hired)
+
+    def _into_waves(self, part: Part, residual: Floats, single: _Eliminated | None) -> None:
+        for top, end in self._spans(part, self._shape[1]):
+            fields = residual[:, top:end]
+            if single:
+                fields = fields[1:] - single.mixed * fields[:1]
+            self._waves[: len(fields), top:end] = fft.rfft(fields)
+
+    def _solve_columns(self, part: Part, g: float, single: _Eliminated | None) -> None:
+        symbols: tuple[Any, Any, Any] = self._squares, self._sensed, self._gathering
+        pairs: Any = self._waves.view(self.precision)
+        for span in self._spans(part, self._waves.shape[2]):
+            waves = self._waves[: 1 if single else 2, :, slice(*span)]
+            _in_place(fft.fft, waves)
+            if single:
+                _divide(span, pairs[0], single.level, single.slope, self._squares)
+            else:
+                _invert(span, pairs, g, self._system.sensing.diffusion, self._rates, *symbols)
+            _in_place(fft.ifft, waves)
+
+    def _out_of_waves(self, part: Part, residual: Floats, single: _Eliminated | None) -> None:
+        for top, end in self._spans(part, self._shape[1]):
+            fields = fft.irfft(self._waves[: 1 if single else 2, top:end], self._shape[2])
+            if single:
+                l, n = self._correction[:, top:end]
+                _substitute(single, residual[0, top:end], fields[0], l, n)
+            else:
+                self._correction[:, top:end] = fields
+
+    def _spans(self, part: Part, size: int) -> Iterable[Part]:
+        return pairwise(block * size // self._blocks for block in range(part[0], part[1] + 1))
 
 
-@lean
+def _in_place(transform: Callable[..., Any], waves: np.ndarray) -> None:
+    if not np.may_share_memory(made := transform(waves, axis=1, overwrite_x=True), waves):
+        waves[...] = made
+
+
+@kernel
 def _invert(
-    part: tuple[int, int],
-    waves: np.ndarray,
+    columns: Part,
+    pairs: Floats,
     g: float,
     D: float,
     rates: tuple[float, float, float, float],
@@ -88,12 +158,44 @@ def _invert(
     sensed: Floats,
     gathering: Floats,
 ) -> None:
-    """Solve the equation for l, and the sum of both, which holds no hiring or firing."""
+    """Solve the equation for l, and the sum of both, which holds no hiring or firing.
+
+    The real and imaginary parts of the waves are in `pairs`.
+    """
     hiring, firing, feedback, pull = rates
-    for i in range(np.uintp(part[0]), np.uintp(part[1])):
-        for j in range(waves.shape[2]):
-            a, b = 1 + g * (firing - feedback * sensed[i, j]), -g * hiring
-            c, d = 1 - g * pull * gathering[i, j], 1 + g * D * squares[i, j]
-            l, total, scale = waves[0, i, j], waves[1, i, j], 1 / (a * d - b * c)
-            waves[0, i, j] = d * scale * l - b * scale * total
-            waves[1, i, j] = a * scale * total - c * scale * l
+    low, high = columns
+    inverse = np.empty((4, 2 * (high - low)), pairs.dtype)  # apart, both loops vectorise
+    ll, lt, nl, nt = inverse[0], inverse[1], inverse[2], inverse[3]
+    for i in range(len(squares)):
+        K2, felt, gathered = squares[i, low:high], sensed[i, low:], gathering[i, low:]
+        for j in range(K2.size):
+            a, b = 1 + g * (firing - feedback * felt[j]), -g * hiring
+            c, d = 1 - g * pull * gathered[j], 1 + g * D * K2[j]
+            scale = 1 / (a * d - b * c)
+            ll[2 * j] = ll[2 * j + 1] = d * scale
+            lt[2 * j] = lt[2 * j + 1] = -b * scale
+            nl[2 * j] = nl[2 * j + 1] = -c * scale
+            nt[2 * j] = nt[2 * j + 1] = a * scale
+        first, second = pairs[0, i, 2 * low :], pairs[1, i, 2 * low :]
+        for j in range(ll.size):
+            l, total = first[j], second[j]
+            first[j], second[j] = ll[j] * l + lt[j] * total, nl[j] * l + nt[j] * total
+
+
+@lean
+def _divide(columns: Part, pairs: Floats, level: float, slope: float, squares: Floats) -> None:
+    low, high = columns
+    for i in range(len(squares)):
+        row, K2 = pairs[i, 2 * low :], squares[i, low:high]
+        for j in range(K2.size):
+            scale = 1 / (level + slope * K2[j])
+            row[2 * j] *= scale
+            row[2 * j + 1] *= scale
+
+
+@lean
+def _substitute(single: _Eliminated, of_l: Floats, spread: Floats, l: Floats, n: Floats) -> None:
+    for i in range(len(l)):
+        for j in range(l.shape[1]):
+            n[i, j] = found = spread[i, j] - single.direct * of_l[i, j]
+            l[i, j] = single.own * of_l[i, j] + single.hired * found

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from economy.arrays import Floats
-from economy.running.threads import Crew, available_threads
+from economy.running.crew import Crew
+from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.fluxes.right_hand_side import System
 from meanfield.steppers import explicit

@@ -41,6 +41,31 @@ def fill_residual(
             residual[0, i, j], residual[1, i, j] = l * scale, (l + n) * scale
 
 
+@lean
+def is_striped(rows: Part, fields: Floats, axis: int) -> bool:
+    """Whether these rows are as they would be if nothing changed along the axis."""
+    for field in range(2):
+        for i in range(rows[0], rows[1]):
+            row, top, unlike = fields[field, i], fields[field, 0], 0
+            for j in range(row.size):
+                unlike += row[j] != (top[j] if axis == 1 else row[0])
+            if unlike:
+                return False
+    return True
+
+
+@lean
+def make_striped(rows: Part, fields: Floats, axis: int) -> None:
+    for field in range(2):
+        for i in range(rows[0], rows[1]):
+            row, top = fields[field, i], fields[field, 0]
+            if axis == 2:
+                row[:] = row[0]
+            elif i:
+                for j in range(row.size):
+                    row[j] = top[j]
+
+
 @kernel
 def largest(part: Part, values: Floats, u: Floats, unit: float) -> float:
     """The bits of floats that are not negative are in their order, with NaN on top."""

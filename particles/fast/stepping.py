@@ -11,7 +11,7 @@ import numpy as np
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import crewed, kernel, lean, shared, variables
-from economy.running.threads import Crew
+from economy.running.crew import Crew
 from economy.storage.checkpoints import State
 from particles.fast.checkpoint import crowd_state, restore_crowd
 from particles.fast.hiring_and_firing import all_together, box_by_box

@@ -78,7 +78,7 @@ def test_particles_that_cannot_be_repeated_go_on_from_their_last_counts(t_end, t
     xr.testing.assert_equal(economy.open_result(path).sel(time=before.time), before)
 
 
-@pytest.mark.parametrize("made_by", [{}, {"revision": 2}], ids=str)
+@pytest.mark.parametrize("made_by", [{}, {"revision": 2}, {"revision": 3}], ids=str)
 @pytest.mark.parametrize("ends", [[4, 6], [2.5, 6]])
 def test_a_mean_field_of_an_earlier_stepper_goes_on_from_its_last_frame(ends, made_by, tmp_path):
     before = xr.load_dataset(DATA / "format-1-stopped-meanfield.nc").assign_attrs(made_by)
