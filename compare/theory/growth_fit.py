@@ -1,6 +1,5 @@
 """The growth rate of a small perturbation, from following its size until the rate settles."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -41,22 +40,25 @@ def fastest_rate(
     The named `shapes` are tried briefly, and count only if they grow. With no `noises`, the first
     that does is returned.
     """
-    jobs = [partial(_watched_rate, evolve, first_look, horizon) for evolve in noises]
+    jobs = [partial(_watched_rate, evolve, first_look, horizon, "noise") for evolve in noises]
+    if not (count := len(jobs)):
+        tried = (_settled_rate(evolve, first_look, horizon, name) for name, evolve in shapes)
+        return next((rate for rate in tried if rate.value > rate.error), Rate(0.0, math.inf))
+    jobs += [partial(_watched_rate, evolve, first_look, horizon, name) for name, evolve in shapes]
     rates = Team(min(2, available_threads(None))).run(jobs)
-    others = (_settled_rate(evolve, first_look, horizon, name) for name, evolve in shapes)
-    growing = (rate for rate in itertools.chain(rates, others) if rate.value > rate.error)
-    if not rates:
-        return next(growing, Rate(0.0, math.inf))
-    best, highest = max(rates), max(rate.value + rate.error for rate in rates)
+    best, highest = max(rates[:count]), max(rate.value + rate.error for rate in rates[:count])
+    growing = (rate for rate in rates if rate.value > rate.error)
     return max(growing, default=best._replace(error=highest - best.value))
 
 
-def _watched_rate(evolve: Evolve, first_look: float, horizon: float, report: Progress) -> Rate:
+def _watched_rate(
+    evolve: Evolve, first_look: float, horizon: float, name: str, report: Progress
+) -> Rate:
     def watched(span: float) -> float | None:
         report(0.0)  # which is where Ctrl-C stops it
         return evolve(span)
 
-    return _settled_rate(watched, first_look, horizon, "noise")
+    return _settled_rate(watched, first_look, horizon, name)
 
 
 def _settled_rate(evolve: Evolve, first_look: float, horizon: float, name: str) -> Rate:
