@@ -88,9 +88,10 @@ def main() -> None:
 
 def start() -> None:
     """The program's entry. `main` can also be called from within another program."""
-    # The libraries make millions of lasting objects. Sweeping them again and again as they load,
+    # The libraries make half a million lasting objects. Sweeping them again and again as they load,
     # and once more at the end, would take a second.
-    gc.set_threshold(100_000)
+    gc.set_threshold(750_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))  # by the first sweep, all are loaded
     # Its matrices are small, so BLAS's waiting threads would only take a core from agglo's own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     hide_dask()
