@@ -29,7 +29,6 @@ class GridWatch:
         self.note: str | None = None
         self._balance = Balance(law) if scenario.sensing == "point" else None
         self._equation, self._scenario = scenario.meanfield.equation, scenario
-        self._stable = math.inf, 0.0  # the last span of l in which no sample was unstable
 
     @property
     def steps_between_looks(self) -> int:
@@ -60,15 +59,12 @@ class GridWatch:
     def _may_be_unstable(self, low: float, high: float) -> bool:
         """By samples of l that are 0.06% apart, which are far fewer than the cells."""
         assert self._balance
-        if self._stable[0] <= low <= high <= self._stable[1]:
-            return False
         count = math.log(high / low) / 6e-4 if 0 < low <= high < math.inf else math.inf
         if count > _FEW_CELLS:
             return True
-        if self._is_unstable(self._balance.at(np.geomspace(low, high, int(count) + 2))).any():
-            return True
-        self._stable = low, high
-        return False
+        return bool(
+            self._is_unstable(self._balance.at(np.geomspace(low, high, int(count) + 2))).any()
+        )
 
     def _is_unstable(self, local: Local) -> Any:
         if self._equation == "full":

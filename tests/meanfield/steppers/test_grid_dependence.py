@@ -4,7 +4,6 @@ import pytest
 import economy
 import meanfield
 from economy import AggloWarning
-from meanfield.steppers.grid_dependence import GridWatch
 
 
 def at_point(l):
@@ -25,14 +24,11 @@ def test_point_sensing_outside_the_bands_is_not_marked(l):
     assert at_point(l).grid_dependent == 0
 
 
-@pytest.mark.parametrize(("safe", "unsafe"), [((3, 5), (3, 7)), ((15, 20), (14, 16))])
-def test_a_large_grid_is_watched_again_once_it_leaves_what_was_stable(safe, unsafe):
-    scenario = economy.load("paper", {"meanfield.sensing": "point"})
-    state = meanfield.initial_state(scenario)
-    watch, ramp = GridWatch(economy.law_of(scenario), scenario), np.linspace(0, 1, 80)
-    state.data[0] = np.interp(ramp, [0, 1], safe)
-    watch(state, 0)
-    assert watch.note is None
-    state.data[0] = np.interp(ramp, [0, 1], unsafe)
-    with pytest.warns(AggloWarning, match="by t = 1 at"):
-        watch(state, 1)
+def test_a_band_thinner_than_the_samples_is_found_as_a_large_grid_settles_on_it():
+    keys = {"economy.q": 0, "economy.diffusion": 1, "economy.hiring": "1", "economy.firing": "1"}
+    keys |= {"economy.potential": "0.00012*tanh((l-2.5003)/0.0002)"}  # n φ' = 1.5 D at its middle
+    keys |= {"space.boxes": [4, 4], "meanfield.sensing": "point", "meanfield.cells_per_box": 16}
+    keys |= {"start.kind": "wave", "start.amplitude": 0.0103, "start.mode": [1, 0]}
+    scenario = economy.load("paper", keys | {"run.t_end": 16, "run.save_every": 8})
+    with pytest.warns(AggloWarning, match="Point sensing is unstable"):
+        assert meanfield.solve(scenario, check_grid=False).grid_dependent == 1
