@@ -101,5 +101,8 @@ def start() -> None:
     try:
         with reporting_failures():  # --help is written before any command is invoked
             main(prog_name="agglo")
-    finally:
-        gc.freeze()
+    except SystemExit as end:
+        # A failure may leave a half-opened HDF5 file, which crashes the exit unless it is swept.
+        if not end.code:
+            gc.freeze()
+        raise

@@ -91,3 +91,17 @@ def test_progress_is_drawn_on_a_terminal_only(is_terminal, capsys, monkeypatch):
         progress.show("particles", 1.0)
     out, err = capsys.readouterr()
     assert (out, "100%" in err, bool(err)) == ("", is_terminal, is_terminal)
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_a_result_is_being_opened_ends_with_its_status(tmp_path):
+    program = (
+        "import signal; from agglo import cli; cli.hide_dask(); import xarray\n"
+        "xarray.backends.H5NetCDFStore.get_variables = lambda _: signal.raise_signal(2)\n"
+        "cli.start()"
+    )
+    words = ["meanfield", "paper", "--set", "run.t_end=1", "-o", "run.nc"]
+    ended = subprocess.run(
+        [sys.executable, "-c", program, *words], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (ended.returncode, ended.stderr.splitlines()[-1]) == (130, "Interrupted.")
