@@ -8,7 +8,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from speed import WAVE, simulate, timed
+from speed import WAVE, simulate
+from timing import timed
 
 import economy
 import meanfield

@@ -1,7 +1,6 @@
 """agglo beside plain baselines, for docs/methods/speed.md. Run it on an idle machine."""
 
 import sys
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from field_baselines import with_fipy, with_py_pde
 from particle_baselines import with_mesa, with_numpy
+from timing import Times, in_turns
 
 import economy
 import meanfield
@@ -34,21 +34,10 @@ WAVE = {
 FINE = {"meanfield.cells_per_box": 64, "meanfield.tolerance": 1e-3}
 
 
-def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
-    """The shortest time, which leaves out any compilation, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def row(
-    work: str, ours: float, ours_note: str, beside: str, other: float, other_note: str, ratio: str
-) -> None:
-    cells = [work, f"{ours:.3g} s{ours_note}", f"{beside}: {other:.3g} s{other_note}", ratio]
-    print(f"| {' | '.join(cells)} |", flush=True)
+def row(work: str, ours: Times, ours_note: str, beside: str, other: Times, other_note: str) -> None:
+    cells = [f"{ours.usual:.3g} s{ours_note}", f"{beside}: {other.usual:.3g} s{other_note}"]
+    ratio = other.over(ours, 2 if other.usual < 10 * ours.usual else 0)
+    print(f"| {work} | {' | '.join(cells)} | {ratio} |", flush=True)
 
 
 def simulate(keys: dict[str, Any], threads: int | None = 1) -> Any:
@@ -78,43 +67,44 @@ def paper_particles() -> None:
         ("NumPy", with_numpy, 5000, 100),
         ("Mesa", with_mesa, 1000, 24),
     ):
-        ours = timed(lambda: simulate({"run.t_end": t_end}))[0]
-        other = timed(lambda: baseline(counts, t_end, BASELINE_DT, 0), 1)[0]
+        jobs = (
+            partial(simulate, {"run.t_end": t_end}),
+            partial(baseline, counts, t_end, BASELINE_DT, 0),
+        )
+        ours, other = in_turns(*jobs, rounds=3)
         their_error = error(
             baseline(counts, 50, BASELINE_DT, seed)[200:].mean() for seed in range(runs)
         )
-        row(
-            f"`paper` particles to t = {t_end}",
-            ours,
-            own_error,
-            name,
-            other,
-            their_error,
-            f"{other / ours:.0f}x",
-        )
+        row(f"`paper` particles to t = {t_end}", ours, own_error, name, other, their_error)
 
 
 def million_particles() -> None:
     """The error is in the employed share at the end, against a step of 0.01."""
     reference = float(simulate({**MILLION, "particles.dt": 0.01}, None).employed_share[0, -1])
     counts = economy.start_counts(economy.load("paper", MILLION))
-    ours, result = timed(lambda: simulate(MILLION))
-    other, shares = timed(lambda: with_numpy(counts, 20, BASELINE_DT, 0), 1)
-    own, theirs = (
-        f", error {float(end) - reference:+.4f}"
-        for end in (result.employed_share[0, -1], shares[-1])
+    ends = {}
+    ours, other = in_turns(
+        lambda: ends.update(own=float(simulate(MILLION).employed_share[0, -1])),
+        lambda: ends.update(theirs=with_numpy(counts, 20, BASELINE_DT, 0)[-1]),
+        rounds=3,
     )
-    row("10⁶ particles to t = 20", ours, own, "NumPy", other, theirs, f"{other / ours:.1f}x")
+    own, theirs = (f", error {end - reference:+.4f}" for end in ends.values())
+    row("10⁶ particles to t = 20", ours, own, "NumPy", other, theirs)
+
+
+def on_two_cores(work: str, solve: Callable[..., Any]) -> None:
+    alone, shared = partial(solve, threads=1), partial(solve, threads=2)
+    bits = ", the same bits" if alone().identical(shared()) else ", OTHER BITS"
+    # The most that this machine gives: two runs that share nothing and never wait.
+    with ThreadPoolExecutor(2) as pool:
+        one, two, both = in_turns(alone, shared, lambda: list(pool.map(call, [alone] * 2)))
+    row(f"{work}, two cores", two, bits, "one core", one, "")
+    row("two such runs at once", both, "", "in turn", Times([2 * t for t in one.turns]), "")
 
 
 def two_cores() -> None:
-    for work, keys in (
-        ("16 replicas of `paper`", {"particles.replicas": 16}),
-        ("10⁶ particles", MILLION),
-    ):
-        (one, alone), (two, shared) = (timed(lambda: simulate(keys, threads)) for threads in (1, 2))
-        bits = ", the same bits" if alone.identical(shared) else ", OTHER BITS"
-        row(f"{work}, two cores", two, bits, "one core", one, "", f"{one / two:.2f}x")
+    on_two_cores("16 replicas of `paper`", partial(simulate, {"particles.replicas": 16}))
+    on_two_cores("10⁶ particles", partial(simulate, MILLION))
 
 
 def field_on_two_cores() -> None:
@@ -122,15 +112,7 @@ def field_on_two_cores() -> None:
         ("`centres` on 512² cells", ("centres", {"space.boxes": (64, 64), "run.t_end": 5})),
         ("the wave on 512² cells", ("paper", WAVE | FINE)),
     ):
-        solve = partial(meanfield.solve, economy.load(*scenario), check_grid=False)
-        (one, alone), (two, shared) = (timed(partial(solve, threads=n)) for n in (1, 2))
-        bits = ", the same bits" if alone.identical(shared) else ", OTHER BITS"
-        row(f"{work}, two cores", two, bits, "one core", one, "", f"{one / two:.2f}x")
-        # The most that this machine gives: two runs that share nothing and never wait.
-        with ThreadPoolExecutor(2) as pool:
-            jobs = [partial(solve, threads=1)] * 2
-            both = timed(lambda jobs=jobs: list(pool.map(call, jobs)))[0]
-        row("two such runs at once", both, "", "in turn", 2 * one, "", f"{2 * one / both:.2f}x")
+        on_two_cores(work, partial(meanfield.solve, economy.load(*scenario), check_grid=False))
 
 
 def wave_field() -> None:
@@ -144,24 +126,23 @@ def wave_field() -> None:
 
     reference, start = solve(1e-8), meanfield.initial_state(economy.load("paper", WAVE)).data
 
-    def quickest(
-        run: Callable[[float], Floats], settings: list[float], repeats: int
-    ) -> tuple[float, str]:
+    def loosest(
+        run: Callable[[float], Floats], settings: list[float]
+    ) -> tuple[Callable[[], Floats], str]:
         for setting in settings:
-            seconds, end = timed(lambda: run(setting), repeats)
-            if (
-                error := np.linalg.norm(end - reference) / np.linalg.norm(reference)
-            ) <= FIELD_ERROR:
-                return seconds, f", error {error:.1e}"
+            error = np.linalg.norm(run(setting) - reference) / np.linalg.norm(reference)
+            if error <= FIELD_ERROR:
+                return partial(run, setting), f", error {error:.1e}"
         raise RuntimeError(f"No setting is within {FIELD_ERROR} of agglo's answer.")
 
-    ours, own = quickest(solve, [1e-2, 3e-3, 1e-3], 5)
+    job, own = loosest(solve, [1e-2, 3e-3, 1e-3])
     baselines = {
-        "py-pde": quickest(with_py_pde(start, 50.0), [1e-2, 3e-3, 1e-3], 3),
-        "FiPy": quickest(lambda step: with_fipy(start, 50.0, step), [0.1, 0.07, 0.05, 0.03], 1),
+        "py-pde": loosest(with_py_pde(start, 50.0), [1e-2, 3e-3, 1e-3]),
+        "FiPy": loosest(lambda step: with_fipy(start, 50.0, step), [0.1, 0.07, 0.05, 0.03]),
     }
-    for name, (other, theirs) in baselines.items():
-        row("wave on 128² cells", ours, own, name, other, theirs, f"{other / ours:.0f}x")
+    for name, (baseline, theirs) in baselines.items():
+        ours, other = in_turns(job, baseline)
+        row("wave on 128² cells", ours, own, name, other, theirs)
 
 
 def long_fields() -> None:
@@ -178,20 +159,11 @@ def long_fields() -> None:
                 meanfield.solve(economy.load(preset, keys), check_grid=False).l_cell[-1].to_numpy()
             )
 
-        (short, early), (long, late) = (timed(lambda: solve(t_end)) for t_end in (1e3, 1e5))
-        errors = [
-            f", error {np.abs(end / solve(t, 1e-9) - 1).max():.0e}"
-            for end, t in ((late, 1e5), (early, 1e3))
-        ]
-        row(
-            f"`{preset}` mean field to t = 100 000",
-            long,
-            errors[0],
-            "to t = 1000",
-            short,
-            errors[1],
-            f"{long / short:.1f} times as long",
+        late, early = (
+            f", error {np.abs(solve(t) / solve(t, 1e-9) - 1).max():.0e}" for t in (1e5, 1e3)
         )
+        short, long = in_turns(partial(solve, 1e3), partial(solve, 1e5), rounds=3)
+        row(f"`{preset}` mean field to t = 1000", short, early, "to t = 100 000", long, late)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,19 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from timing import in_turns
 
 # As after an install, the sources are not compiled anew for each run.
 USUAL = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-LIBRARIES = "import pde, xarray, h5netcdf, numba, sympy, pydantic, jinja2, matplotlib.figure"
+LIBRARIES = (
+    "import gc; gc.disable(); "  # as the command puts off its sweeps
+    "import pde, xarray, h5netcdf, numba, sympy, pydantic, jinja2, matplotlib.figure; gc.freeze()"
+)
 PAPER = "compare paper -o out --force"
 REDUCED = "meanfield paper --set economy.q=0 -o run.nc --force --set meanfield.equation="
 WAITS = {
@@ -35,23 +40,15 @@ GROWTH = {
 }
 
 
-def seconds(words: str | list[str], repeats: int = 3, **variables: str) -> float:
-    """The shortest of a few. Text is a command of agglo's."""
-    command = [
-        sys.executable,
-        *(["-m", "agglo", *words.split()] if isinstance(words, str) else words),
-    ]
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        subprocess.run(command, capture_output=True, check=True, env=USUAL | variables)
-        times.append(time.perf_counter() - began)
-    return min(times)
+def run(words: str | list[str], **variables: str) -> None:
+    """Text is a command of agglo's."""
+    given = ["-m", "agglo", *words.split()] if isinstance(words, str) else words
+    subprocess.run([sys.executable, *given], capture_output=True, check=True, env=USUAL | variables)
 
 
-def wait(work: str, taken: float) -> None:
-    unit = seconds(["-c", "import pde"])
-    print(f"| {work} | {taken:.3g} | {taken / unit:.1f} |", flush=True)
+def wait(work: str, job: Callable[[], None], rounds: int = 5) -> None:
+    taken, unit = in_turns(job, partial(run, ["-c", "import pde"]), rounds=rounds)
+    print(f"| {work} | {taken.usual:.3g} | {taken.over(unit)} |", flush=True)
 
 
 def write_void() -> None:
@@ -65,23 +62,30 @@ def write_void() -> None:
 def waits() -> None:
     write_void()
     print("| work | seconds | in units of `import pde` |\n|---|---|---|")
-    before = os.times().children_user
-    firsts = [seconds(PAPER, 1, NUMBA_CACHE_DIR=str(Path(name).absolute())) for name in "ab"]
-    busy = (os.times().children_user - before) / len(firsts)
-    wait("the first `compare paper`, with an empty cache", min(firsts))
-    wait("its processor time, over both cores", busy)
-    wait("only importing the libraries of `compare`", seconds(["-c", LIBRARIES]))
+    shares = []
+
+    def first() -> None:
+        before = os.times()
+        run(PAPER, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=Path.cwd()))
+        after = os.times()
+        shares.append(
+            (after.children_user - before.children_user) / (after.elapsed - before.elapsed)
+        )
+
+    wait("the first `compare paper`, with an empty cache", first, 3)
+    print(f"| the cores that it keeps busy | | {np.median(shares):.2f} |")
+    wait("only importing the libraries of `compare`", partial(run, ["-c", LIBRARIES]))
     for work, command in WAITS.items():
-        wait(work, seconds(command, 2 if "lesson" in command else 3))
+        run(command)
+        wait(work, partial(run, command), 3 if "lesson" in command else 5)
 
 
 def growth() -> None:
     print("\n| work | 32² boxes | ten times as many | ratio |\n|---|---|---|---|")
     for work, (command, side) in GROWTH.items():
-        small, large = (
-            seconds(f"{command} --force --set space.boxes={n},{n}", repeats)
-            for n, repeats in ((32, 2), (side, 1))
-        )
+        jobs = [partial(run, f"{command} --force --set space.boxes={n},{n}") for n in (32, side)]
+        jobs[0]()
+        small, large = (times.usual for times in in_turns(*jobs, rounds=1))
         print(f"| {work} | {small:.3g} s | {large:.3g} s | {large / small:.1f} |", flush=True)
 
 
