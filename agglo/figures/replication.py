@@ -117,7 +117,7 @@ def _by_scale(found: Replication) -> Figure:
 
 def _lifetimes(found: Replication) -> Figure:
     figure, (left, right) = panels(2, "How long the particles stay in a state")
-    figure.set_size_inches(10, 5)
+    figure.set_size_inches(10, 5.6)
     flat, centres = ([r for r in found.lifetimes if r["state"] == s] for s in ("flat", "centres"))
     colours = itertools.cycle([COLOURS["particles"], COLOURS["l"], COLOURS["n"], "#CC79A7"])
     for scale, colour in zip(sorted({row["scale"] for row in flat}), colours, strict=False):
@@ -142,7 +142,9 @@ def _lifetimes(found: Replication) -> Figure:
         axes.axhline(PAPER_END, color="grey", ls=":", label="the end of the paper's run")
         axes.plot([], [], "^", color="grey", mfc="none", label="only a lower bound")
         axes.set(xlabel=label, ylabel="mean time", yscale="log")
-        axes.legend(frameon=False, fontsize=9)
+        axes.legend(
+            frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2
+        )
     return figure
 
 
