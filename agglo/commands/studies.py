@@ -155,7 +155,7 @@ def replicate(
 ) -> None:
     """Redraw the paper's five figures, and test its claims under each reading.
 
-    The full run takes about 20 minutes on two cores. A failed claim is a finding, and exits 0.
+    The full run takes about 15 minutes on two cores. A failed claim is a finding, and exits 0.
 
     Example: agglo replicate --quick -o replication
     """
