@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 import economy
-from agglo.figures.charts import COLOUR_MAP, COLOURS, panels
+from agglo.figures.charts import COLOUR_MAP, COLOURS, legend_below, panels
 from agglo.figures.snapshots import draw_map
 from agglo.figures.studies import draw_estimates
 from agglo.figures.style import Figure
@@ -131,20 +131,13 @@ def _lifetimes(found: Replication) -> Figure:
     right.sharey(left)
     right.set_xticks(sorted({row["scale"] for row in found.lifetimes}))
     for axes, label in ((left, "density"), (right, "scale M")):
-        axes.axhspan(
-            crossover.low,
-            crossover.high,
-            color="grey",
-            alpha=0.3,
-            lw=0,
-            label="the paper's crossover",
-        )
-        axes.axhline(PAPER_END, color="grey", ls=":", label="the end of the paper's run")
-        axes.plot([], [], "^", color="grey", mfc="none", label="only a lower bound")
+        band = axes.axhspan(crossover.low, crossover.high, color="grey", alpha=0.3, lw=0)
+        end = axes.axhline(PAPER_END, color="grey", ls=":")
         axes.set(xlabel=label, ylabel="mean time", yscale="log")
-        axes.legend(
-            frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2
-        )
+    band.set_label("the paper's crossover")
+    end.set_label("the end of the paper's run")
+    right.plot([], [], "^", color="grey", mfc="none", label="only a lower bound")
+    legend_below(right, None, fontsize=9, ncols=3)
     return figure
 
 
