@@ -1,5 +1,10 @@
 """Off-lattice Langevin motion with hiring and firing."""
 
+import runpy
+from pathlib import Path
+
 import lazy_loader
+
+runpy.run_path(str(Path(__file__).parents[1] / "economy" / "shadowing.py"), {"PACKAGE": __name__})
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
