@@ -11,12 +11,15 @@ import numba
 import numpy as np
 
 from economy.kernels.disk_cache import DiskCache
+from economy.kernels.interpreting import interpreted
 from economy.kernels.linking import ForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath as a rule: it would let results differ between runs, and fluxes cease to cancel.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# With NUMBA_DISABLE_JIT=1, as for a debugger or a coverage tool, every kernel runs as Python.
+IS_COMPILING = not numba.config.DISABLE_JIT
 # For numbers that kernels pass on. For each plain one, the callee would be compiled anew.
 variable: Any = np.int64
 variables: Any = np.arange
@@ -24,6 +27,8 @@ variables: Any = np.arange
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile with numba, and cache on disk wherever there is a place to write."""
+    if not IS_COMPILING:
+        return interpreted(function)
     # numba checks only the file that defines a kernel, and would go on running a stale copy of
     # anything called in another. Its cache is keyed by name, so the name carries all of them.
     folders = (_package(__file__), _package(function.__code__.co_filename))
@@ -45,6 +50,8 @@ def lean(function: Function) -> Function:
 def on_demand(function: Function, **options: Any) -> Function:
     """A kernel whose Python entry is compiled only if Python calls it. Most of them it does not."""
     entry = kernel(function, **options)
+    if not IS_COMPILING:
+        return entry
 
     @wraps(function)
     def call(*given: Any) -> Any:
@@ -74,6 +81,8 @@ def shared(
     entry = kernel(function, **options)
 
     def call(crew: Any, *given: Any) -> Any:
+        if crew is None:  # from a kernel that runs as Python
+            return entry(None, *given)
         return join(crew.share(entry, pieces(*given), *given))
 
     return _with_compiled_twin(cast(Function, call), function, **options)
@@ -82,11 +91,15 @@ def shared(
 def crewed(driver: Any, crew: Any, *given: Any) -> Any:
     """Run a kernel that calls `shared` ones: compiled for one thread, and as Python for a crew."""
     is_alone = crew is None or crew.threads == 1
-    return driver(None, *given) if is_alone else driver.py_func(crew, *given)
+    if is_alone or not IS_COMPILING:
+        return driver(None, *given)
+    return driver.py_func(crew, *given)
 
 
 def is_cached(compiled: Any) -> bool:
     """Whether a kernel will not be compiled, or else cannot be shared with another process."""
+    if not IS_COMPILING:
+        return True
     cache = compiled._cache
     return bool(compiled.overloads) or not isinstance(cache, DiskCache) or cache.has_entries
 
@@ -106,6 +119,8 @@ def inlined(function: Function) -> Function:
 
 def _with_compiled_twin(entry: Function, function: Function, **options: Any) -> Function:
     """numba takes a function for whatever its `_numba_type_` says."""
+    if not IS_COMPILING:
+        return interpreted(function) if entry is function else entry
     twin = numba.njit(no_cpython_wrapper=True, pipeline_class=ForLinking, **_OPTIONS, **options)(
         function
     )

@@ -2,15 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from economy.kernels.compiling import IS_COMPILING
+
 
 @intrinsic(prefer_literal=True)
-def on_stack(_typing: Any, kind: Any, size: Any) -> Any:
+def _on_stack(_typing: Any, kind: Any, size: Any) -> Any:
     """An empty array of a constant size, which lasts until the kernel returns.
 
     It stays in the nearest cache, each thread has its own, and LLVM knows that it overlaps nothing.
@@ -31,7 +34,7 @@ def on_stack(_typing: Any, kind: Any, size: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
     """Ask for an entry that will soon be written. An index beyond the array does no harm."""
 
     def build(context: Any, builder: Any, _signature: Any, given: Any) -> None:
@@ -42,3 +45,8 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
         builder.call(call, [address, number(0), number(3), number(1)])
 
     return types.void(array, index), build
+
+
+# Python cannot call an intrinsic, so a kernel that runs as Python gets plain stand-ins.
+on_stack: Any = _on_stack if IS_COMPILING else lambda kind, size: np.empty(size, kind)
+prefetch: Any = _prefetch if IS_COMPILING else lambda array, index: None

@@ -14,11 +14,11 @@ import numba
 import numpy as np
 
 from economy.arrays import Integers
-from economy.kernels.compiling import lean
+from economy.kernels.compiling import IS_COMPILING, lean
 
 Answer = TypeVar("Answer")
 
-_CAN_GIVE_WAY = sys.platform == "linux"
+_CAN_GIVE_WAY = sys.platform == "linux" and IS_COMPILING
 _give_way = numba.types.ExternalFunction("sched_yield", numba.int32())
 _LOOKS = 10_000  # about 3 ms
 
