@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 
 from agglo.cli import main
 
-# As the command does: sweeping the libraries' objects again and again takes much of the time.
+# Sweeping the libraries' objects again and again takes much of the time.
 gc.set_threshold(100_000)
 
 WARM_UPS = (
@@ -80,7 +80,7 @@ def open_page(browser):
         route.abort()
 
     def visit(address):
-        page.route(lambda url: not url.startswith(address), refuse)
+        page.route(lambda url: not url.startswith(address.partition("?")[0]), refuse)
         page.goto(address)
         return page
 
@@ -103,7 +103,7 @@ def served(open_page, tmp_path):
             server = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
             stack.enter_context(server)
             stack.callback(server.kill)
-            page = open_page(re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0])
+            page = open_page(re.search(r"http://127\.0\.0\.1:\S+", server.stdout.readline())[0])
             stack.callback(end, page, server)
             return page
 

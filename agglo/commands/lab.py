@@ -27,7 +27,7 @@ def lab(
 ) -> None:
     """Watch the particles and the mean field live, and change them as they run.
 
-    The page needs the extra "lab", and is served to this machine alone.
+    The page needs the extra "lab", and opens only on this machine, with the token in its address.
 
     Example: agglo lab centres
     """

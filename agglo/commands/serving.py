@@ -1,7 +1,9 @@
 """What the commands that open a local page share."""
 
 import os
+import secrets
 import socket
+import tempfile
 import threading
 import webbrowser
 from collections.abc import Callable
@@ -31,7 +33,7 @@ def page_options(command: Command) -> Command:
 def open_page(
     name: str, prepare: Callable[[], Path], port: int, no_browser: bool, quiet: bool
 ) -> None:
-    """Serve the notebook that `prepare` returns, to this machine alone, until Ctrl-C."""
+    """Serve the notebook that `prepare` returns, to this user alone, until Ctrl-C."""
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
@@ -39,21 +41,30 @@ def open_page(
             f"Port {port} cannot be used: {os.strerror(error.errno or 0)}. "
             "Leave out --port for a free one."
         ) from None
-    address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"
-
-    def announce() -> None:
-        click.echo(f"The {name} is at {address} until you press Ctrl-C.")
-        if not no_browser:  # a text browser would otherwise hold up the server
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-
+    token = secrets.token_hex(24)
+    address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/?token={token}"
     if not quiet:
         click.echo(f"Preparing the {name}. The first run compiles.", err=True)
-    with listener:
-        from agglo.pages.server import serve
+    try:
+        with listener, tempfile.TemporaryDirectory(prefix="agglo-") as private:
+            from agglo.pages.server import serve
 
-        try:
-            serve(prepare(), listener, announce)
-        except KeyboardInterrupt:
-            # marimo leaves a thread for each open tab, and Python would wait on them for ever.
-            click.echo("Interrupted.", err=True)
-            os._exit(INTERRUPTED)
+            def announce() -> None:
+                click.echo(f"The {name} is at {address} until you press Ctrl-C.")
+                if not no_browser:
+                    _open_browser(address, Path(private))
+
+            serve(prepare(), listener, token, announce)
+    except KeyboardInterrupt:
+        # marimo leaves a thread for each open tab, and Python would wait on them for ever.
+        click.echo("Interrupted.", err=True)
+        os._exit(INTERRUPTED)
+
+
+def _open_browser(address: str, private: Path) -> None:
+    """By way of a file, since every account can read a browser's command line."""
+    page = private / "open.html"
+    redirect = f'<meta http-equiv="refresh" content="0; url={address}">'
+    page.write_text(f'<!doctype html>{redirect}<a href="{address}">Open agglo</a>', "utf-8")
+    # In a thread, since a text browser would hold up the server.
+    threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
