@@ -1,6 +1,5 @@
 """The program's entry, and the list of its commands."""
 
-import gc
 import os
 from typing import Any
 
@@ -22,7 +21,7 @@ from agglo.commands import (
     transition,
 )
 from agglo.commands.streams import guard_streams
-from agglo.commands.terminal import hide_dask, reporting_failures, treat_as_ctrl_c
+from agglo.commands.terminal import reporting_failures, treat_as_ctrl_c
 from agglo.pages import two_cores
 
 _BY_PURPOSE = {
@@ -88,21 +87,11 @@ def main() -> None:
 
 def start() -> None:
     """The program's entry. `main` can also be called from within another program."""
-    # The libraries make half a million lasting objects. Sweeping them again and again as they load,
-    # and once more at the end, would take a second.
-    gc.set_threshold(750_000)
-    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))  # by the first sweep, all are loaded
-    # Its matrices are small, so BLAS's waiting threads would only take a core from agglo's own.
+    # Unless told, OpenBLAS starts a thread for each core of the node, whatever --threads says, and
+    # reserves memory for each. On a large node that alone can exceed a job's limits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    hide_dask()
     two_cores.is_allowed = True
     treat_as_ctrl_c()
     guard_streams()
-    try:
-        with reporting_failures():  # --help is written before any command is invoked
-            main(prog_name="agglo")
-    except SystemExit as end:
-        # A failure may leave a half-opened HDF5 file, which crashes the exit unless it is swept.
-        if not end.code:
-            gc.freeze()
-        raise
+    with reporting_failures():  # --help is written before any command is invoked
+        main(prog_name="agglo")

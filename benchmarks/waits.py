@@ -16,10 +16,7 @@ from timing import in_turns
 
 # As after an install, the sources are not compiled anew for each run.
 USUAL = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-LIBRARIES = (
-    "import gc; gc.disable(); "  # as the command puts off its sweeps
-    "import pde, xarray, h5netcdf, numba, sympy, pydantic, jinja2, matplotlib.figure; gc.freeze()"
-)
+LIBRARIES = "import pde, xarray, h5netcdf, numba, sympy, pydantic, jinja2, matplotlib.figure"
 PAPER = "compare paper -o out --force"
 REDUCED = "meanfield paper --set economy.q=0 -o run.nc --force --set meanfield.equation="
 WAITS = {

@@ -127,11 +127,13 @@ class LiveRun:
         Each state is a result whose one frame is at t = 0. The scenario starts from the particles'.
         """
         self._settle()
+        expanded(folder).mkdir(parents=True, exist_ok=True)
         for number in count(1):
             place = expanded(folder) / f"save-{number:02}"
             if not os.path.lexists(place):
-                place.mkdir(parents=True)
-                break
+                with suppress(FileExistsError):  # another lab was quicker
+                    place.mkdir()
+                    break
         paths = [place / name for name in ("scenario.toml", "meanfield.nc", "particles.nc")]
         start = Start(kind="file", file=paths[2].name)
         scenario = self.scenario.model_copy(update={"start": start})

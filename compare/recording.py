@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from economy.errors import warn
 from economy.inputs.starts import counted_start
 from economy.limits import require_disk
 from economy.paths import expanded
-from economy.storage.results import reading
+from economy.storage.locks import only_writer_in
+from economy.storage.results import other_revision, reading
 from particles.film import Film
 from particles.precompiling import compiling_beside
 from particles.simulating import record_filmed
@@ -27,7 +29,7 @@ _WORTH_LOADING = 10**8  # bytes. The cells of a larger mean field stay on the di
 
 
 class OtherComparison(InputError):
-    """The folder holds the runs of another scenario."""
+    """The folder holds the runs of another scenario, or of another revision of a solver."""
 
 
 def record(
@@ -48,8 +50,20 @@ def record(
     """
     limits = Limits(tolerance, pattern_tolerance, threshold)
     notes, size = prepared(scenario, limits, threads, keeps_cells=False)
-    field, agents, dots = (expanded(folder) / name for name in FILES)
-    require_disk(size, field)
+    require_disk(size, expanded(folder) / FILES[0])
+    with only_writer_in(expanded(folder)):
+        runs = _runs_in(expanded(folder), scenario, threads, progress)
+    return judged(scenario, *runs, notes, limits, explain, threads, progress)
+
+
+def _runs_in(
+    folder: Path,
+    scenario: Scenario,
+    threads: int | None,
+    progress: Callable[[str, float], None] | None,
+) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:
+    """Finish both runs. Returns their results, and the positions for the report."""
+    field, agents, dots = (folder / name for name in FILES)
     start, begun = counted_start(scenario), [path for path in (field, agents) if path.exists()]
     for path in begun:
         _check_same(path, scenario, start)
@@ -67,8 +81,7 @@ def record(
     else:
         record_filmed(scenario, agents, threads, None, of_stage(progress, "particles"), film)
     film.keep()
-    results = _opened(field), economy.open_result(agents)
-    return judged(scenario, *results, film.dataset(), notes, limits, explain, threads, progress)
+    return _opened(field), economy.open_result(agents), film.dataset()
 
 
 def _check_same(path: Path, scenario: Scenario, start: np.ndarray) -> None:
@@ -84,12 +97,16 @@ def _check_same(path: Path, scenario: Scenario, start: np.ndarray) -> None:
             and (not is_whole or np.allclose(first.l, start[0], rtol=1e-12, atol=0))
         ):
             raise OtherComparison(f"{path} is a run of another scenario or start.")
+        if difference := other_revision(earlier):
+            raise OtherComparison(f"{path} is a run by {difference}.")
 
 
 def _opened(path: Path) -> xr.Dataset:
-    field = xr.open_dataset(path, engine="h5netcdf", cache=False)
-    for name in ("l", "n", "employed_share") if field.nbytes > _WORTH_LOADING else field:
-        field.variables[name].load()
-    if field.nbytes <= _WORTH_LOADING:
-        field.close()
+    with ExitStack() as stack:
+        field = stack.enter_context(reading(path))
+        for name in ("l", "n", "employed_share") if field.nbytes > _WORTH_LOADING else field:
+            field.variables[name].load()
+        if field.nbytes > _WORTH_LOADING:
+            field = field.copy()  # whose `close` is free to close the original, and its file
+            field.set_close(stack.pop_all().close)
     return field

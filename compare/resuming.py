@@ -1,6 +1,7 @@
 """Carrying on a saved run of either solver."""
 
 import os
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,13 @@ from economy.paths import expanded
 from economy.running.progress import Progress
 from economy.running.recording import FramesDiffer, Recordable, Recording
 from economy.storage.growing_file import read_checkpoints, replaced_by
+from economy.storage.locks import only_writer
 from economy.storage.results import (
     FIELD_REVISION,
     OLD_EXACT,
     is_of_old_exact,
     notes_of,
+    other_revision,
     reading,
     require_whole,
 )
@@ -43,7 +46,13 @@ def resume(
     first frame, and checked on the way. Attributes that were added to the file stay.
     Returns False if there was nothing to do.
     """
-    return carry_on(expanded(path), t_end, max_steps, threads, checkpoint_every, progress)
+    place = expanded(path)
+    with ExitStack() as stack:
+        # Before the checkpoint is read, or another writer could outdate it. A finished run needs
+        # no lock, and may be in a folder that cannot be written.
+        if os.access(place.resolve().parent, os.W_OK):
+            stack.enter_context(only_writer(place, is_shared=True))
+        return carry_on(place, t_end, max_steps, threads, checkpoint_every, progress)
 
 
 def carry_on(
@@ -75,7 +84,11 @@ def carry_on(
             warn(f"{source} was made by agglo {made_by}, whose bits may differ from this one's.")
         if is_of_old_exact(earlier):
             warn(OLD_EXACT)
-        run = _run_from(earlier, scenario, threads, film)
+        notes = notes_of(earlier)
+        if difference := other_revision(earlier):
+            notes.append(f"{_KEPT} {reached:g} were computed by {difference}.")
+            warn(f"{notes[-1]} For a result of one revision, run it anew.")
+        run = _run_from(earlier, scenario, notes, threads, film)
         # A mean field of this revision that comes out differently was changed.
         has_sequel = (
             earlier.solver == "particles" or earlier.attrs.get("revision") != FIELD_REVISION
@@ -122,7 +135,7 @@ def _check_resumable(path: Path, earlier: xr.Dataset, own: Scenario, t_end: floa
 
 
 def _run_from(
-    earlier: xr.Dataset, scenario: Scenario, threads: int | None, film: Any
+    earlier: xr.Dataset, scenario: Scenario, notes: list[str], threads: int | None, film: Any
 ) -> Recordable:
     """At the file's first frame, so that its start table need not still be there."""
     first = earlier.isel(time=0)
@@ -130,12 +143,12 @@ def _run_from(
         from particles.ensemble import Ensemble
 
         start = np.stack([first.l[0], first.n[0]])
-        return Ensemble.from_frame(scenario, start, notes_of(earlier), threads, film)
+        return Ensemble.from_frame(scenario, start, notes, threads, film)
     from meanfield.field_run import FieldRun
 
     start = np.stack([first.l_cell, first.n_cell])
     run = FieldRun.from_frame(scenario, start, earlier.attrs.get("start", "given"), threads)
-    run.kept_notes = [note for note in notes_of(earlier) if note.startswith(_KEPT)]
+    run.kept_notes = [note for note in notes if note.startswith(_KEPT)]
     return run
 
 

@@ -2,10 +2,9 @@
 
 import os
 import shutil
-from contextlib import suppress
-from pathlib import Path
 
 from economy.errors import InputError, warn
+from economy.machine import physical_memory, tightest_memory_limit
 from economy.paths import expanded
 from economy.scenario import Run
 
@@ -13,26 +12,24 @@ MOST_AGENTS = 1e15  # counts stay exact in floating point
 MOST_PARTICLES = 1.7e9  # in one replica, for counts in 32 bits
 MOST_CELLS = 2.5e8  # or boxes, whose numbers have 28 bits
 MOST_FRAMES, MOST_REPLICAS, MOST_RUNS = 1e8, 1e7, 1e6
+MOST_CLAIMS = 1000  # in one command. Each may take seconds, and none is printed before the last
 LARGEST_SCENARIO, LARGEST_TABLE, LARGEST_RESULT = 10**6, 500 * 10**6, 10**12  # bytes
+BYTES_PER_CELL = 700  # the most that a step of the mean field takes
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SMALL_NEED = 1e7  # bytes. For less, the limits of the process are not looked up
 _SMALL_RESULT = 1e9  # bytes. Such a run is tried on any disk, since its frames may pack well
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    """Raise `InputError` if `size` bytes are more than this machine has."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows does not say
-        memory = 2**40
-    for path in _CONTAINER_LIMITS if size > 1e8 else ():
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(path).read_text()))
-    if size > memory:
-        raise InputError(
-            f"{what} would need about {size / 1e9:.3g} GB of memory, "
-            f"and this machine has {memory / 1e9:.3g} GB. {remedy}"
-        )
+    """Raise `InputError` if `size` bytes exceed the machine's memory, or a limit on it."""
+    limit = tightest_memory_limit() if size > _SMALL_NEED else None
+    if size > physical_memory():
+        room = f"this machine has {physical_memory() / 1e9:.3g} GB"
+    elif limit and size > limit.left:
+        room = str(limit)
+    else:
+        return
+    raise InputError(f"{what} would need about {size / 1e9:.3g} GB of memory, and {room}. {remedy}")
 
 
 def require_within(count: float, limit: float, things: str, memory: float, remedy: str) -> None:

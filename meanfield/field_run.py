@@ -15,7 +15,7 @@ from economy import InputError, Law, Scenario, load
 from economy.arrays import Floats, average, centres
 from economy.errors import quietly, warn
 from economy.inputs.starts import check_reach
-from economy.limits import MOST_CELLS, require_room, require_within
+from economy.limits import BYTES_PER_CELL, MOST_CELLS, require_room, require_within
 from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, take
 from economy.storage.results import FIELD_REVISION, density_attrs, make_result, with_notes
@@ -173,5 +173,6 @@ def check_size(scenario: Scenario, in_memory: bool = True) -> float:
     cells = math.prod(scenario.cell_shape)
     values = cells + math.prod(scenario.space.boxes)
     remedy = "meanfield.cells_per_box or space.boxes"
-    require_within(cells, MOST_CELLS, "cells", 700 * cells, f"Lower {remedy}.")
-    return require_room(scenario.run, "The mean field", 700 * cells, values, in_memory, remedy)
+    working = BYTES_PER_CELL * cells
+    require_within(cells, MOST_CELLS, "cells", working, f"Lower {remedy}.")
+    return require_room(scenario.run, "The mean field", working, values, in_memory, remedy)

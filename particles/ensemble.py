@@ -171,9 +171,7 @@ class Ensemble:
         result = make_result(self.scenario, "particles", frames[0], frames[1], self._law, times)
         if self._kept:
             result.update(as_variables(dots, self.scenario.space))
-        result.attrs.update(particles=self._particles, mean_dt=mean_dt)
-        if self.scenario.particles.method == "exact":
-            result.attrs["revision"] = REVISION
+        result.attrs.update(particles=self._particles, mean_dt=mean_dt, revision=REVISION)
         return with_notes(result, [*self._notes, note])
 
 

@@ -15,10 +15,14 @@ from particles.exact import stepping as exact
 from particles.fast import stepping as fast
 from particles.ranged import stepping as ranged
 
-_CODE = (
-    "import sys; sys.path[:] = sys.argv[2:]; import gc; gc.disable(); import economy, particles; "
-    "particles.simulate(economy.Scenario.model_validate_json(sys.argv[1]), threads=1)"
-)
+# Its standard input closes when this process ends, by whatever means, and it then ends too.
+_CODE = """
+import sys; sys.path[:] = sys.argv[2:]
+import os, threading
+threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
+import economy, particles
+particles.simulate(economy.Scenario.model_validate_json(sys.argv[1]), threads=1)
+"""
 
 
 @contextmanager
@@ -32,9 +36,9 @@ def compiling_beside(scenario: Scenario, threads: int | None) -> Iterator[None]:
         keys = {"space.boxes": 4, "run.t_end": 0.1, "particles.method": scenario.particles.method}
         tiny = load("paper", keys | {"economy.sensing_range": int(method is ranged)})
         command = [sys.executable, "-c", _CODE, tiny.model_dump_json(), *sys.path]
-        nowhere = subprocess.DEVNULL
+        pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
         with suppress(OSError):
-            helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+            helper = subprocess.Popen(command, stdin=pipe, stdout=nowhere, stderr=nowhere)
     try:
         yield
         if helper:
@@ -42,4 +46,4 @@ def compiling_beside(scenario: Scenario, threads: int | None) -> Iterator[None]:
     finally:
         if helper:
             helper.kill()
-            helper.wait()
+            helper.communicate()

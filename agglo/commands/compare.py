@@ -17,6 +17,7 @@ from agglo.text.formatting import end_text, json_text
 from agglo.text.progress import ProgressBars
 from economy import InputError, NumericalError
 from economy.display import as_text
+from economy.running.interrupts import is_interrupt
 
 _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
 _UNFINISHED = "unfinished"  # the folder in which the runs wait, until all is whole
@@ -110,7 +111,8 @@ def compare(
             {page: lambda: agglo.report(comparison, page, name=title, settings=settings)}
         )
     finally:
-        if recorded:
+        # If the drawing was interrupted, the same command needs the runs to make the report.
+        if recorded and not is_interrupt(sys.exception()):
             comparison.meanfield.close()
             _clear(work)
     click.echo(f"Wrote {click.format_filename(page)}")
@@ -152,6 +154,7 @@ def _clear(work: Path) -> None:
 
 
 def _link_or_copy(source: Path, target: Path) -> None:
+    target.unlink()
     try:
         target.hardlink_to(source)
     except OSError:

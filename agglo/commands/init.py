@@ -26,7 +26,8 @@ def init(file: Path, preset: str, settings: list[str], force: bool) -> None:
     Example: agglo init mine.toml --preset centres
     """
     scenario = economy.load(preset, options.parse_settings(settings))
-    options.check_outputs([file], force)
-    with replacing(file) as draft:
-        draft.write_text(economy.to_toml(scenario), "utf-8")
+    with options.reserved_file(file):
+        options.check_outputs([file], force)
+        with replacing(file) as draft:
+            draft.write_text(economy.to_toml(scenario), "utf-8")
     click.echo(f"Wrote {click.format_filename(file)}")

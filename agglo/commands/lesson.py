@@ -25,12 +25,14 @@ from economy.storage.safe_writing import replacing
 def lesson(handout: Path | None, force: bool, port: int, no_browser: bool, quiet: bool) -> None:
     """Open a 45-minute interactive lesson, from one migrant to Krugman's law.
 
-    The notebook needs marimo, and is served to this machine alone. The handout needs nothing more.
+    The notebook needs marimo, and opens only on this machine, with the token in its address. The
+    handout needs nothing more.
 
     Example: agglo lesson --handout lesson.html
     """
     if handout:
-        _write_handout(handout, force, quiet)
+        with options.reserved_file(handout):
+            _write_handout(handout, force, quiet)
     else:
         _open_notebook(port, no_browser, quiet)
 

@@ -3,14 +3,16 @@
 import math
 import os
 import tomllib
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
 import economy
+from agglo.commands.stopped import is_own_output, noting_a_stop
 from economy import InputError, Scenario
 from economy.inputs.loading import dotted
 from economy.paths import expanded, is_result_file
@@ -84,6 +86,7 @@ def cluster(command: Command) -> Command:
 
 
 def output(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:
+    """The options -o and --force. The file, or a folder "DIR", is locked while the command runs."""
     option = click.option(
         "-o",
         "--output",
@@ -92,7 +95,38 @@ def output(metavar: str, text: str, required: bool = True) -> Callable[[Command]
         required=required,
         help=text,
     )
-    return lambda command: option(force(command))
+    reserved = _reserved_folder if metavar == "DIR" else reserved_file
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def locking(**given: Any) -> Any:
+            if given["output"] is None:
+                return command(**given)
+            with reserved(given["output"]):
+                return command(**given)
+
+        return option(force(locking))
+
+    return decorate
+
+
+@contextmanager
+def reserved_file(path: Path) -> Iterator[None]:
+    """Lock an output. That comes before all other checks, which another writer could outdate."""
+    from economy.storage.locks import only_writer  # here, so that --help does not wait for it
+
+    check_outputs([path], force=True)
+    with only_writer(path, is_shared=True):
+        yield
+
+
+@contextmanager
+def _reserved_folder(folder: Path) -> Iterator[None]:
+    from economy.storage.locks import only_writer_in
+
+    _check_writable(Path(os.path.realpath(folder)), folder)
+    with only_writer_in(folder, is_shared=True), noting_a_stop(folder):
+        yield
 
 
 def count(name: str, least: int, default: int, text: str) -> Callable[[Command], Command]:
@@ -189,14 +223,18 @@ def check_outputs(paths: Sequence[Path], force: bool, inputs: Sequence[Path] = (
                 raise InputError(f"{path} is not an ordinary file, so it cannot be replaced.")
             if any(source.exists() and path.samefile(source) for source in inputs):
                 raise InputError(f"{path} is an input of this command. Choose another output.")
-            if not force:
+            if not (force or is_own_output(path)):
                 hint = " If it is a run that was stopped, agglo resume carries it on."
                 raise InputError(
                     f"{path} already exists. Add --force to replace it."
                     + (hint if len(paths) == 1 and path.suffix == ".nc" else "")
                 )
-        folder = next(parent for parent in Path(os.path.realpath(path)).parents if parent.exists())
-        if not folder.is_dir():
-            raise InputError(f"Cannot write {path}: {folder} is a file, not a folder.")
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise InputError(f"Cannot write {path}: there is no permission to write in {folder}.")
+        _check_writable(Path(os.path.realpath(path)).parent, path)
+
+
+def _check_writable(folder: Path, output: Path) -> None:
+    nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write {output}: {nearest} is a file, not a folder.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write {output}: there is no permission to write in {nearest}.")

@@ -1,6 +1,6 @@
 """Writing and printing what a command found: first its data, then its text, then its pictures."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,9 +8,11 @@ from typing import Any
 import click
 
 import agglo
+from agglo.commands.stopped import note_outputs
 from agglo.text.formatting import json_text
 from economy import InputError, NumericalError
-from economy.storage.safe_writing import replacing, replacing_all
+from economy.running.interrupts import is_interrupt
+from economy.storage.safe_writing import remove_until_replaced, replacing, replacing_all
 
 Picture = Callable[[], Any]  # gives a matplotlib figure or the text of a page, or None if it wrote
 
@@ -26,12 +28,13 @@ def paths_in(folder: Path | None, names: Sequence[str]) -> list[Path]:
 
 
 @contextmanager
-def writing_data(paths: Sequence[Path], pictures: Iterable[Path]) -> Iterator[list[Path]]:
+def writing_data(paths: Sequence[Path], pictures: Collection[Path]) -> Iterator[list[Path]]:
     """Drafts for the data. Once they are whole, the `pictures` of an earlier run go."""
     with replacing_all(paths) as drafts:
         yield drafts
+        note_outputs(dict(zip(paths, drafts, strict=True)), pictures)
         for path in pictures:
-            path.resolve().unlink(missing_ok=True)
+            remove_until_replaced(path)
 
 
 def write_pictures(pictures: Mapping[Path, Picture]) -> None:
@@ -41,6 +44,8 @@ def write_pictures(pictures: Mapping[Path, Picture]) -> None:
         try:
             write_picture(path, draw)
         except Exception as error:
+            if is_interrupt(error):
+                raise
             failures[path] = error
     if failures:
         lines = [

@@ -9,7 +9,6 @@ import click
 import economy
 from agglo.commands import options
 from agglo.commands.outputs import Picture, drawn, show, write_pictures, writing_data
-from agglo.commands.terminal import use_dask
 from agglo.text.csv_tables import write_csv
 from agglo.text.formatting import json_text
 from agglo.text.progress import ProgressBars
@@ -84,7 +83,6 @@ def states(
         check_follow(scenario, (key, *limits))
     if output:
         options.check_outputs([output / JOURNAL], True, [Path(source)])
-    use_dask()
     with (
         ProgressBars(quiet) as progress,
         open_jobs(scheduler, workers, output, JOURNAL, progress.show) as jobs,

@@ -11,7 +11,6 @@ import click
 import economy
 from agglo.commands import options
 from agglo.commands.outputs import drawn, paths_in, write_pictures, writing_data
-from agglo.commands.terminal import use_dask
 from agglo.text.csv_tables import write_csv
 from agglo.text.progress import ProgressBars
 from economy import InputError, NumericalError
@@ -82,7 +81,6 @@ def sweep(
                 f"{path} is of a sweep that this one does not contain. Add --force to replace it. "
                 f"Finished runs stay in {NAME}, and are used again wherever they fit."
             )
-    use_dask()
     with ProgressBars(quiet) as progress:
         found, ran = driver.carry_out(plan, scheduler, workers, output, progress.of("sweep"))
     _write_data(found, paths)

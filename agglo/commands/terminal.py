@@ -1,6 +1,5 @@
 """What goes to standard error: warnings, and failures with their exit status."""
 
-import logging
 import signal
 import sys
 import warnings
@@ -11,10 +10,11 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 from economy import AggloWarning, InputError, NumericalError
-from economy.running.interrupts import STOP_SIGNALS
+from economy.machine import tightest_memory_limit
+from economy.running.interrupts import STOP_SIGNALS, is_interrupt
 
 CHECK_FAILED, BAD_INPUT, NUMERICS_FAILED, INTERRUPTED = 1, 2, 3, 130
-_DASK = ("dask", "distributed")
+_ROOM_FOR_A_LIBRARY = 3e8  # bytes
 
 
 @contextmanager
@@ -29,19 +29,24 @@ def reporting_failures() -> Iterator[None]:
         _exit(f"Error: {error}", BAD_INPUT, error)
     except NumericalError as error:
         _exit(f"Error: {error}", NUMERICS_FAILED, error)
-    except MemoryError as error:
-        advice = "Save fewer frames, or use fewer cells or particles."
-        _exit(f"Error: Out of memory. {advice}", BAD_INPUT, error)
-    except OSError as error:
-        _exit(f"Error: A file could not be read or written: {error}", BAD_INPUT, error)
-    except (KeyboardInterrupt, SystemError) as error:
-        # numba wraps a Ctrl-C that arrives as a kernel returns in one or more SystemErrors.
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if not isinstance(cause, KeyboardInterrupt):
-            raise
-        _exit("Interrupted.", INTERRUPTED, error)
+    except (KeyboardInterrupt, Exception) as error:
+        if is_interrupt(error):
+            _exit("Interrupted.", INTERRUPTED, error)
+        limit = tightest_memory_limit()
+        if isinstance(error, MemoryError):
+            advice = "Save fewer frames, or use fewer cells or particles."
+            _exit(
+                f"Error: Out of memory{f': {limit}' if limit else ''}. {advice}", BAD_INPUT, error
+            )
+        # A library or a thread that finds no room fails in its own way, and names no cause.
+        is_cramped = limit and limit.left < _ROOM_FOR_A_LIBRARY
+        if is_cramped:
+            error.add_note(f"The cause may be a lack of memory: {limit}.")
+        if isinstance(error, OSError):
+            _exit(f"Error: A file could not be read or written: {error}", BAD_INPUT, error)
+        if is_cramped and isinstance(error, ImportError | RuntimeError | SystemError):
+            _exit(f"Error: {error}", BAD_INPUT, error)
+        raise
 
 
 def treat_as_ctrl_c() -> None:
@@ -51,22 +56,8 @@ def treat_as_ctrl_c() -> None:
             signal.signal(number, signal.default_int_handler)
 
 
-def hide_dask() -> None:
-    """xarray loads Dask wherever it finds it, which takes half a second, to see if it is in use."""
-    for name in _DASK:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-
-
-def use_dask() -> None:
-    """It logs a traceback for a lost connection, which agglo's error puts into words."""
-    for name in _DASK:
-        if name in sys.modules and sys.modules[name] is None:
-            del sys.modules[name]
-    logging.getLogger("distributed.client").addFilter(lambda _: False)
-
-
 def _exit(message: str, status: int, error: BaseException) -> NoReturn:
-    tqdm.write("\n".join([message, *getattr(error, "__notes__", ())]), file=sys.stderr)
+    print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
     sys.exit(status)
 
 

@@ -1,5 +1,6 @@
 """The commands for states at rest: theory and stationary."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from agglo.text.progress import ProgressBars
 from agglo.text.theory import stationary_text, theory_text
 from economy import InputError
 from economy.errors import warn
+from economy.limits import MOST_CELLS
 
 _THEORY_FILES = (
     "theory.json",
@@ -68,6 +70,12 @@ def theory(
             "A phase diagram needs -o DIR, and --phase for each of two different keys."
         )
     scenario = options.prepare_run(source, settings, paths, force)
+    if (cells := math.prod(scenario.cell_shape)) > MOST_CELLS:
+        raise InputError(
+            f"The scenario has {cells:.3g} cells, which is beyond the limit of {MOST_CELLS:.3g}. "
+            "Lower space.boxes or meanfield.cells_per_box. The uniform states and D_eff do not "
+            "depend on either."
+        )
     from compare import theory_summary
 
     summary = theory_summary(scenario)

@@ -6,7 +6,6 @@ import click
 
 from agglo.commands import options
 from agglo.commands.outputs import Picture, drawn, paths_in, show, write_pictures, writing_data
-from agglo.commands.terminal import use_dask
 from agglo.text.formatting import json_text
 from agglo.text.progress import ProgressBars
 from agglo.text.transitions import transition_text
@@ -66,7 +65,6 @@ def transition(
     from compare.transitions import waiting
 
     options.check_outputs(paths_in(output, [waiting.JOURNAL]), True, [Path(source)])
-    use_dask()
     with ProgressBars(quiet) as progress:
         found = waiting.transition(
             scenario,

@@ -1,7 +1,9 @@
 """Drawing on two cores. matplotlib is Python, so that takes a second process."""
 
 import multiprocessing
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -41,4 +43,12 @@ def in_two(jobs: Sequence[Callable[[], Answer]]) -> list[Answer]:
 
 def _do(jobs: Sequence[Callable[[], Any]], sender: Any) -> None:
     with suppress(BaseException):  # the first process meets the same fault, and reports it
+        threading.Thread(target=_end_with_parent, daemon=True).start()
         sender.send([job() for job in jobs])
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot end this process itself."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

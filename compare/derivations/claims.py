@@ -8,7 +8,7 @@ from economy import InputError, Scenario
 from economy.errors import suggest
 from economy.formulas.parser import Term, UnreadableError, parse
 from economy.inputs.text_files import read_text
-from economy.limits import LARGEST_SCENARIO
+from economy.limits import LARGEST_SCENARIO, MOST_CLAIMS
 from economy.paths import expanded
 
 NAMES = ("n", "d_eff", "invariant", "growth_rate")
@@ -84,7 +84,16 @@ def claims_in(path: str | os.PathLike[str], scenario: Scenario) -> list[str]:
             found[-1] = found[-1][0], f"{found[-1][1]} {line}"
     if not found:
         raise InputError(f"{path} holds no claim. Write one a line, as in d_eff = D - l*dw.")
+    require_few(len(found), f"{path} holds")
     return [
         read_claim(text, scenario, f"{path}, line {number}: the claim").text
         for number, text in found
     ]
+
+
+def require_few(claims: int, subject: str) -> None:
+    if claims > MOST_CLAIMS:
+        raise InputError(
+            f"{subject} {claims:,} claims, which is beyond the limit of {MOST_CLAIMS:,} for one "
+            "command. Check them in several parts."
+        )

@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
+from importlib.util import find_spec
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -21,16 +22,21 @@ from economy.running.threads import available_threads
 _MOST_SUBMITTED = 5000  # at a time, which spares the scheduler
 _CONNECTING, _WAITING_FOR_WORKERS = 10, 10  # seconds
 _LOOPBACK = "127.0.0.1"
+INSTALL = 'In the clone of agglo, run: pip install ".[sweep]"'
 
 
 def require_dask() -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            'Sweeps and workers need Dask. In the clone of agglo, run: pip install ".[sweep]"'
-        ) from None
+        raise InputError(f"Sweeps and workers need Dask. {INSTALL}") from None
     return distributed
+
+
+def lacking_for_local_cluster() -> str:
+    """The first package that is not installed, if any. cryptography makes the cluster's keys."""
+    needed = {"distributed": "Dask", "cryptography": "the package cryptography"}
+    return next((name for module, name in needed.items() if not find_spec(module)), "")
 
 
 def check_workers(client: Any, workers: int | None) -> None:
@@ -44,6 +50,7 @@ def connected(given: Any, workers: int | None, runs: int) -> Iterator[Any]:
     with ExitStack() as stack:
         stack.enter_context(_environment_restored())
         distributed = require_dask()
+        stack.enter_context(_client_log_muted())
         if given is None:
             with _deaf_to_ctrl_c():
                 cluster = _local_cluster(distributed, min(available_threads(workers), runs), stack)
@@ -113,26 +120,41 @@ def _check_versions(client: Any) -> None:
 def _local_cluster(distributed: Any, workers: int, stack: ExitStack) -> Any:
     import dask
 
+    if lacking := lacking_for_local_cluster():
+        raise InputError(f"Local workers need {lacking}, to keep other accounts out. {INSTALL}")
     stack.enter_context(_main_hidden())
-    # Dask would serve pages on port 8787 of every interface, and pause workers by its own limits.
-    stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
-    # It would also have each large array mapped anew, which costs more than the arithmetic.
-    stack.enter_context(
-        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
-    )
+    # Dask's web pages ask for no credentials, so there are none.
+    no_pages = {f"distributed.{node}.http.routes": list[str]() for node in ("scheduler", "worker")}
+    stack.enter_context(dask.config.set(no_pages))
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         host=_LOOPBACK,
+        security=True,  # temporary TLS credentials: every account can reach a loopback port
         dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
+        memory_limit=0,  # or Dask would pause workers by its own limits
         silence_logs=logging.CRITICAL,
         local_directory=stack.enter_context(
             tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         ),
     )
     return stack.enter_context(cluster)
+
+
+@contextmanager
+def _client_log_muted() -> Iterator[None]:
+    """Dask logs a traceback for a lost connection, which agglo's error puts into words."""
+    logger = logging.getLogger("distributed.client")
+
+    def drop(_record: logging.LogRecord) -> bool:
+        return False
+
+    logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        logger.removeFilter(drop)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import xarray as xr
 from compare.sweeps.journal import MEASURES, Record
 from compare.sweeps.plan import Plan
 from economy.arrays import centres
-from economy.storage.results import density_attrs, provenance
+from economy.storage.results import density_attrs, provenance, revisions
 
 TEXTS = ("status", "settled", "error", "notes", "run")
 
@@ -36,6 +36,7 @@ def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
         coords={"solver": list(plan.solvers), **coords, "replica": np.arange(plan.replicas)},
         attrs={"varied": " ".join(plan.values), **provenance(plan.scenario)},
     )
+    found.attrs |= {f"{solver}_revision": revisions()[solver] for solver in plan.solvers}
     for name, values in maps.items():
         found[name] = (*dims, *space.axes), values, density_attrs(name, plan.scenario)
         found.coords.update(

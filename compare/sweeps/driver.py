@@ -10,14 +10,14 @@ import xarray as xr
 
 from compare.sweeps.cluster import check_workers, connected, results
 from compare.sweeps.dataset import gather
-from compare.sweeps.journal import MEASURES, NAME, Record, add_to_journal, read_journal
+from compare.sweeps.journal import MEASURES, NAME, Journal, Record
 from compare.sweeps.plan import Plan, Run
 from compare.sweeps.worker import work
 from economy import Scenario
 from economy.errors import warn
 from economy.paths import expanded
 from economy.running.progress import Progress
-from economy.storage.safe_writing import only_writer
+from economy.storage.locks import only_writer
 
 
 def sweep(
@@ -49,12 +49,11 @@ def carry_out(
 ) -> tuple[xr.Dataset, int]:
     """The dataset, and the number of runs that had to be done for it."""
     check_workers(client, workers)
-    records: dict[str, Record] = {}
     with ExitStack() as stack:
         if folder:
-            folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(only_writer(folder / NAME))
-            records = read_journal(folder / NAME, {*MEASURES, "settled", "notes"})
+        journal = Journal(folder and folder / NAME, plan.solvers, {*MEASURES, "settled", "notes"})
+        records = journal.records
         # Two points are one run if they differ only in the path of the same table.
         wanted = {run.key: run for run in plan.runs}
         missing = {
@@ -62,6 +61,7 @@ def carry_out(
             for key, run in wanted.items()
             if _is_missing(run, records.get(key))
         }
+        journal.warn_of_outdated(missing)
         done = len(wanted) - len(missing)
         try:
             if missing:
@@ -69,9 +69,8 @@ def carry_out(
                     progress(done / len(wanted))
                 client = stack.enter_context(connected(client, workers, len(missing)))
                 for key, record in stack.enter_context(closing(results(client, work, missing))):
-                    if folder:
-                        add_to_journal(folder / NAME, key, record)
-                    records[key], done = record, done + 1
+                    journal.add(key, record)
+                    done += 1
                     if progress:
                         progress(done / len(wanted))
         except BaseException as error:
@@ -101,7 +100,11 @@ def carry_out(
 
 def grows_from(plan: Plan, path: Path) -> bool:
     """Whether the file is a sweep's dataset, and every run in it is part of this sweep too."""
-    with suppress(OSError, ValueError, KeyError), xr.open_dataset(path, engine="h5netcdf") as old:
+    with (
+        suppress(OSError, ValueError, KeyError),
+        path.open("rb") as file,  # by name, HDF5 would lock it, which not every disk can
+        xr.open_dataset(file, engine="h5netcdf") as old,
+    ):
         return set(old["run"].to_numpy().ravel()) <= {"", *(run.key for run in plan.runs)}
     return False
 

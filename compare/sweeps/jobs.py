@@ -5,27 +5,31 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from importlib.metadata import version
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from compare.sweeps.cluster import check_workers, connected, results
-from compare.sweeps.journal import Record, add_to_journal, read_journal
+from compare.sweeps.cluster import (
+    INSTALL,
+    check_workers,
+    connected,
+    lacking_for_local_cluster,
+    results,
+)
+from compare.sweeps.journal import Journal, Record, stamped
 from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats
 from economy.errors import quietly, warn
 from economy.paths import expanded
 from economy.running.threads import available_threads
-from economy.storage.results import REVISION
-from economy.storage.safe_writing import only_writer
+from economy.storage.locks import only_writer
 
 _MOST_WORKERS = 48
+_KEY_FORMAT = 2  # stored records are found by keys that hold it
 Stages = Callable[[str, float], None]  # told a stage's name, and its fraction done
 
 
@@ -36,11 +40,10 @@ class Jobs:
     """
 
     def __init__(
-        self, connect: Callable[[], Any] | None, journal: Path | None, progress: Stages | None
+        self, connect: Callable[[], Any] | None, journal: Journal, progress: Stages | None
     ) -> None:
         self._connect, self._client = connect, None
         self._journal, self._progress = journal, progress
-        self.records = read_journal(journal) if journal else {}
 
     def run(
         self,
@@ -51,9 +54,11 @@ class Jobs:
     ) -> list[Record]:
         """Each call is a scenario and then the other arguments. `part` is of the whole stage."""
         plain = [(scenario.model_dump_json(), *rest) for scenario, *rest in calls]
-        made_by = [version("agglo"), REVISION, job.__name__]
+        made_by = [version("agglo"), _KEY_FORMAT, job.__name__]
         keys = [hashlib.sha256(json.dumps([made_by, c]).encode()).hexdigest()[:24] for c in plain]
-        missing = {k: (job, *c) for k, c in zip(keys, plain, strict=True) if k not in self.records}
+        records = self._journal.records
+        missing = {k: (job, *c) for k, c in zip(keys, plain, strict=True) if k not in records}
+        self._journal.warn_of_outdated(missing)
 
         def report(left: int) -> None:
             if self._progress and keys:
@@ -64,11 +69,9 @@ class Jobs:
             for count, (key, record) in enumerate(arrivals, start=1):
                 if "error" in record:  # of the cluster, so another try may go better
                     raise NumericalError(f"A worker failed. {record['error']}")
-                if self._journal:
-                    add_to_journal(self._journal, key, record)
-                self.records[key] = record
+                self._journal.add(key, record)
                 report(len(missing) - count)
-        return [self.records[key] for key in keys]
+        return [records[key] for key in keys]
 
     def _results(self, missing: dict[str, Any]) -> Any:
         if not (self._connect and missing):
@@ -84,28 +87,35 @@ def open_jobs(
     folder: str | os.PathLike[str] | None,
     name: str,
     progress: Stages | None,
+    solvers: Collection[str] = ("meanfield", "particles"),
 ) -> Iterator[Jobs]:
     """A cluster is started only once there is work for it. One worker needs none.
 
-    What is done is kept in the file of this `name` in the folder.
+    What is done is kept in the file of this `name` in the folder, and is used again as long as
+    the `solvers` that the jobs use keep their revisions.
     """
     check_workers(client, workers)
     is_alone = client is None and available_threads(workers) == 1
-    if not is_alone and client is None and workers is None and not find_spec("distributed"):
-        warn('Without Dask this uses one core. In the clone of agglo, run: pip install ".[sweep]"')
+    if (
+        not is_alone
+        and client is None
+        and workers is None
+        and (lacking := lacking_for_local_cluster())
+    ):
+        warn(f"Without {lacking} this uses one core. {INSTALL}")
         is_alone = True
     with ExitStack() as stack:
-        journal = None if folder is None else expanded(folder) / name
-        if journal:
-            journal.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(only_writer(journal))
+        path = None if folder is None else expanded(folder) / name
+        if path:
+            stack.enter_context(only_writer(path))
+        journal = Journal(path, solvers)
         connect = partial(stack.enter_context, connected(client, workers, _MOST_WORKERS))
         jobs = Jobs(None if is_alone else connect, journal, progress)
         try:
             yield jobs
         except BaseException as error:
-            if journal and jobs.records:
-                error.add_note(f"What is done is kept in {journal}. The same call does the rest.")
+            if path and journal.records:
+                error.add_note(f"What is done is kept in {path}. The same call does the rest.")
             raise
 
 
@@ -124,4 +134,4 @@ def _do(job: Callable[..., Record], scenario: str, *arguments: Any) -> Record:
             record = job(Scenario.model_validate_json(scenario), *arguments)
     except (InputError, NumericalError) as error:
         record = {"failure": str(error)}
-    return json.loads(json.dumps(record))  # just as the journal would give it back
+    return json.loads(json.dumps(stamped(record)))  # just as the journal would give it back

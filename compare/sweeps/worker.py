@@ -9,7 +9,7 @@ import meanfield
 from compare.observables.agglomeration import agglomeration
 from compare.observables.regions import employment_regions, space_axes
 from compare.observables.settling import last_quarter, settling
-from compare.sweeps.journal import Record
+from compare.sweeps.journal import Record, stamped
 from compare.sweeps.plan import Point
 from economy import InputError, NumericalError, Scenario, load, start_densities
 from economy.errors import quietly
@@ -19,6 +19,10 @@ from economy.storage.results import REVISION, notes_of
 
 def work(point: Point, solver: str, replica: int) -> Record:
     """A failure is returned. A numerical one has the `max_steps` up to which it would recur."""
+    return stamped(_outcome(point, solver, replica))
+
+
+def _outcome(point: Point, solver: str, replica: int) -> Record:
     try:
         if version("agglo") != point.version:
             raise InputError(f"A worker has agglo {version('agglo')}, and not {point.version}.")
@@ -60,7 +64,7 @@ def _record(result: xr.Dataset, scenario: Scenario, keeps_maps: bool) -> Record:
     }
     record: Record = {name: float(values.mean()) for name, values in measures.items()}
     record |= {"settled": settling(result).outcome, "notes": " ".join(notes_of(result))}
-    record["revision"] = REVISION
+    record["revision"] = REVISION  # a record without it is from before the checks of grid and step
     if keeps_maps:
         record |= {name: np.ravel(result[name].isel(time=-1)).tolist() for name in "ln"}
     return record

@@ -9,7 +9,7 @@ import xarray as xr
 import economy
 from compare.intervals import Estimate
 from compare.sweeps.jobs import Jobs, unpacked
-from compare.sweeps.journal import Record
+from compare.sweeps.journal import Journal, Record
 from compare.transitions.conditions import goal_of
 from economy import InputError, NumericalError, Scenario
 from economy.storage.results import make_result
@@ -76,7 +76,7 @@ class Study:
             raise InputError(
                 f"Just to place {self.counts.sum():.3g} particles takes a budget of {least:.2g}."
             )
-        self.jobs = Jobs(None, None, None)
+        self.jobs = Jobs(None, Journal(None), None)
         self.spent: list[Record] = []
 
     @property

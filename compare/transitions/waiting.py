@@ -54,7 +54,7 @@ def transition(
     require_between("The budget", budget, 0)
     require_between("The number of runs", runs, BATCH - 1, 1e7)
     study = Study(scenario, until, float(budget), int(runs))
-    with open_jobs(client, workers, folder, JOURNAL, progress) as study.jobs:
+    with open_jobs(client, workers, folder, JOURNAL, progress, ["particles"]) as study.jobs:
         found = _measured(study, method)
     steps, lived, coarseness = (
         sum(run[name] for run in study.spent) for name in ("steps", "lived", "coarseness")

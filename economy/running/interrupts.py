@@ -11,6 +11,13 @@ STOP_SIGNALS = [
 ]
 
 
+def is_interrupt(error: BaseException | None) -> bool:
+    """numba wraps a Ctrl-C that arrives as a kernel returns in one or more SystemErrors."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 class Interrupts:
     """While `is_patient`, a first signal waits for `deliver`. Within `held`, any signal does."""
 

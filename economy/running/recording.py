@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -19,8 +19,10 @@ from economy.running.progress import Progress
 from economy.scenario import Scenario
 from economy.storage.checkpoints import State, UnusableState, pack, require, take, unpack
 from economy.storage.growing_file import Draft, replaced_by
+from economy.storage.locks import only_writer
+from economy.storage.permissions import Permissions, permissions_of
 from economy.storage.results import reading
-from economy.storage.safe_writing import fingerprint, only_writer, put_in_place, understudy
+from economy.storage.safe_writing import fingerprint, put_in_place, understudy
 
 _LAYOUT = 1  # of a checkpoint. Released ones must stay usable, so new entries are optional
 _BATCH_BYTES, _BATCH_FRAMES = 2**22, 2000
@@ -107,9 +109,11 @@ class Recording:
     def finish(self) -> None:
         if self._target != self._path and self._target.exists() and not replaced_by(self._target):
             raise InputError(f"{self._target} is where this run would wait. Move it away first.")
-        self._path.parent.mkdir(parents=True, exist_ok=True)
         self._began = self._saved_at = time.monotonic()
-        with only_writer(self._path), self._interrupts:
+        with ExitStack() as stack:
+            for path in dict.fromkeys([self._path, self._target]):
+                stack.enter_context(only_writer(path))
+            stack.enter_context(self._interrupts)
             try:
                 self._run_to_end()
             except BaseException as error:
@@ -194,13 +198,17 @@ class Recording:
                 if self._target != self._path:
                     attrs["replaces"] = self._replaces or "nothing"
             self._draft.close(attrs, [part for part in (self._latest, self._last_on_grid) if part])
-            put_in_place(self._draft.path, self._path if is_finished else self._target)
+            place = self._path if is_finished else self._target
+            put_in_place(self._draft.path, place, self._permissions(place))
             if is_finished and self._target != self._path:
                 self._target.unlink(missing_ok=True)
             self._base, self._saved_time = self._target, self._plan.time_of(self._frames - 1)
         self._saved_at = time.monotonic()
         # The next draft begins with a copy, which takes about as long again.
         self._saving_took = max(self._saved_at - began, self._path_size() / 5e8)
+
+    def _permissions(self, place: Path) -> Permissions | None:
+        return permissions_of(place, self._path, self._target)
 
     def _path_size(self) -> int:
         return self._target.stat().st_size if self._target.exists() else 0
@@ -216,7 +224,7 @@ class Recording:
         if self._draft.is_open:
             self._draft.write(frames, self._written)
         else:
-            self._draft.create(frames, self._plan.frames)
+            self._draft.create(frames, self._plan.frames, self._permissions(self._target))
             if self._earlier_times.size:
                 self._draft.keep_attributes(self._target)
         self._written, self._batch = self._frames, []

@@ -3,8 +3,8 @@
 import io
 import re
 import shutil
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from economy.errors import warn
+from economy.storage.permissions import Permissions, create_draft, permissions_of
 from economy.storage.results import PACKED
 
 _CHECKPOINTS = "checkpoints"  # a group, which xarray.open_dataset passes over
@@ -38,13 +39,13 @@ class Draft:
     def is_open(self) -> bool:
         return self._disk is not None
 
-    def create(self, frames: xr.Dataset, total: int) -> None:
+    def create(self, frames: xr.Dataset, total: int, permissions: Permissions | None) -> None:
         """From the first of `total` frames."""
         encoding = {
             name: {**PACKED, "chunksizes": _chunks(values, total)}
             for name, values in frames.data_vars.items()
         }
-        self.path.unlink(missing_ok=True)
+        create_draft(self.path, permissions)
         self.path.write_bytes(
             frames.to_netcdf(engine="h5netcdf", encoding=encoding, unlimited_dims=["time"])
         )
@@ -52,7 +53,7 @@ class Draft:
 
     def keep_attributes(self, source: Path) -> None:
         """After `create`, take over those that a user added to `source` or to its variables."""
-        with h5py.File(source, "r") as earlier:
+        with _reading(source) as earlier:
             for place in ["/", *(name for name in earlier if name != _CHECKPOINTS)]:
                 if place not in self._file:
                     warn(f"{place} was added to {source.name}, and the repeated run lacks it.")
@@ -63,7 +64,7 @@ class Draft:
                         new.create(name, old[name], dtype=old.get_id(name).dtype)
 
     def copy(self, source: Path) -> None:
-        self.path.unlink(missing_ok=True)
+        create_draft(self.path, permissions_of(source))
         shutil.copyfile(source, self.path)
         self._open()
         del self._file[_CHECKPOINTS]  # first, so that its room is used again
@@ -112,16 +113,23 @@ class Draft:
 
 def read_checkpoints(path: Path) -> list[bytes]:
     """The latest first. A result that was saved in one piece has none."""
-    with h5py.File(path, "r") as file:
+    with _reading(path) as file:
         group = file.get(_CHECKPOINTS, {})
         return [group[name][...].tobytes() for name in sorted(group)]
 
 
 def replaced_by(path: Path) -> str:
     """The fingerprint of the result that the run at `path` is to replace, if it is such a run."""
-    with suppress(OSError), h5py.File(path, "r") as file:
+    with suppress(OSError), _reading(path) as file:
         return str(file.attrs.get("replaces", ""))
     return ""
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[h5py.File]:
+    """Given a name and no open file, HDF5 would lock it, and fail on a disk that has no locks."""
+    with path.open("rb") as handle, h5py.File(handle, "r") as file:
+        yield file
 
 
 def _update(stored: Any, attrs: dict[str, Any]) -> None:

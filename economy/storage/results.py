@@ -19,8 +19,11 @@ from economy.scenario import Scenario
 from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1
-REVISION = 2  # of the methods. What was stored with none is from before their correction
-FIELD_REVISION = 4  # of the mean field, which rises whenever its bits change
+# A solver's revision rises whenever its results change, so that stored runs are not mixed in.
+REVISION = 2  # of the particles
+FIELD_REVISION = 4  # of the mean field
+# Stored runs that name none count as these. The one earlier method that was wrong has OLD_EXACT.
+UNSTATED_REVISIONS = {"meanfield": 4, "particles": 2}
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 OLD_EXACT = (
     "This run was begun by an earlier exact method, which is biased where hiring differs much "
@@ -99,6 +102,28 @@ def notes_of(result: xr.Dataset) -> list[str]:
     """The warnings that the run gave, or should have given."""
     notes = result.attrs.get("notes", "").splitlines()
     return notes + [OLD_EXACT] * (is_of_old_exact(result) and OLD_EXACT not in notes)
+
+
+def revisions() -> dict[str, int]:
+    return {"meanfield": FIELD_REVISION, "particles": REVISION}
+
+
+def revision_difference(stored: Mapping[str, Any]) -> str:
+    """In words, which of these solvers' revisions are not the present ones. Empty if all are."""
+    names = {"meanfield": "the mean-field solver", "particles": "the particle solver"}
+    return " and ".join(
+        f"revision {stored[solver]} of {names[solver]}, which is now at revision {present}"
+        for solver, present in revisions().items()
+        if stored.get(solver, present) != present
+    )
+
+
+def other_revision(result: xr.Dataset) -> str:
+    """The `revision_difference` of a result."""
+    solver = result.attrs["solver"]
+    return revision_difference(
+        {solver: result.attrs.get("revision", UNSTATED_REVISIONS.get(solver))}
+    )
 
 
 def is_of_old_exact(result: xr.Dataset) -> bool:

@@ -4,29 +4,43 @@ import hashlib
 import os
 import secrets
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from economy.errors import InputError, warn
+from economy.storage.permissions import Permissions, create_draft, grant, permissions_of
+
+_OF_REMOVED: dict[Path, Permissions | None] = {}
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write to, which takes the place of `path` only once it is whole."""
+    """An empty draft, which takes the place and the permissions of `path` once it is whole."""
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".agglo-{secrets.token_hex(6)}{path.suffix}")
+    removed = _OF_REMOVED.pop(path, None)
+    permissions = permissions_of(path) or removed
     try:
+        create_draft(draft, permissions)
         yield draft
-        put_in_place(draft, path)
+        put_in_place(draft, path, permissions)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def put_in_place(draft: Path, path: Path) -> None:
+def remove_until_replaced(path: Path) -> None:
+    """Remove an outdated file. If this process writes its successor, that has its permissions."""
+    path = path.resolve()
+    _OF_REMOVED[path] = permissions_of(path)
+    path.unlink(missing_ok=True)
+
+
+def put_in_place(draft: Path, path: Path, permissions: Permissions | None) -> None:
     """Rename, once the content is on the disk. Some disks say only then that they are full."""
     with draft.open("rb+") as file:
         os.fsync(file.fileno())
+    if permissions:
+        grant(draft, permissions)
     draft.replace(path)
 
 
@@ -39,28 +53,6 @@ def fingerprint(path: Path) -> str:
     """Enough to tell whether a result is still the same file, without reading all of it."""
     with path.open("rb") as file:
         return f"{path.stat().st_size}-{hashlib.sha256(file.read(2**20)).hexdigest()[:16]}"
-
-
-@contextmanager
-def only_writer(path: Path) -> Iterator[None]:
-    """Refuse a second writer. A lock ends with its process."""
-    from filelock import FileLock, Timeout  # here, so that --help does not wait for it
-
-    lock = FileLock(path.with_name(f".{path.name}.lock"))
-    try:
-        lock.acquire(timeout=0.2)  # time to clear the mark that a killed writer may have left
-    except Timeout:
-        raise InputError(f"Another agglo is writing {path}.") from None
-    except (OSError, NotImplementedError) as error:
-        if not Path(lock.lock_file).exists():  # nothing can be written there
-            raise
-        warn(f"{path} cannot be locked, so let no other agglo write it meanwhile: {error}")
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # while it is held, so that it is never the next writer's
-            Path(lock.lock_file).unlink()
-        lock.release()
 
 
 @contextmanager

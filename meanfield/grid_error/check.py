@@ -8,6 +8,8 @@ import numpy as np
 
 from economy import InputError, NumericalError
 from economy.arrays import Floats, average
+from economy.kernels.compiling import IS_COMPILING
+from economy.limits import BYTES_PER_CELL, require_memory
 from economy.storage.checkpoints import State, attributes, restore_attributes
 from meanfield.equations.base import GridEquation
 from meanfield.grid_error.companions import Companion, distance
@@ -31,7 +33,7 @@ _SOON, _ERROR_PER_CHANGE = 1.25, 0.1
 _DOUBLINGS, _MOST_CELLS = 3, 2**22
 _COARSER_TOLERANCE, _FINER_TOLERANCE = 1e-3, 1e-5
 # Work is counted, so that the notes are the same on every machine.
-SMALL_WORK = 200_000_000  # a few tenths of a second
+SMALL_WORK = 200_000_000 if IS_COMPILING else 2_000_000  # a few tenths of a second, if compiled
 _TIMES_THE_RUN = 10
 _WORK_PER_PAUSE = 100_000_000
 _FINDINGS = ("unchecked_until", "_worst", "_is_partial", "_is_over")
@@ -211,6 +213,8 @@ class GridCheck:
                 if not self._can_afford(level, budget):
                     return None
                 if not found:
+                    cells = self._boxes * self._cells[level] ** self._axes
+                    require_memory(BYTES_PER_CELL * cells, "The check of the grid", "")
                     self._companion(level)
                 elif self._since_pause > _WORK_PER_PAUSE:
                     self._since_pause = 0.0

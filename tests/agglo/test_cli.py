@@ -30,3 +30,18 @@ def test_help_lists_every_command_once_under_a_purpose(agglo):
     assert sorted(name for names in listed for name in names) == sorted(main.commands)
     assert sections[-1].startswith("Teach")
     assert listed[-1] == ["lesson", "krugman"]
+
+
+def test_a_command_leaves_other_libraries_as_they_are(tmp_path):
+    code = """
+import gc, sys
+from agglo.cli import start
+def state():
+    return gc.get_threshold(), len(gc.callbacks), gc.get_freeze_count(), gc.isenabled()
+before, sys.argv[1:] = state(), ["init", "s.toml"]
+try:
+    start()
+except SystemExit:
+    print(state() == before, [name for name, module in sys.modules.items() if module is None])
+"""
+    assert python(code, tmp_path).splitlines()[-1] == "True []"

@@ -224,7 +224,7 @@ def test_nor_without_fcntl_where_a_killed_writer_leaves_no_obstacle(path):
     code = """
 import sys, pathlib
 sys.modules["fcntl"] = None
-from economy.storage.safe_writing import only_writer
+from economy.storage.locks import only_writer
 with only_writer(pathlib.Path("run.nc")):
     print("writing", flush=True)
     sys.stdin.read()

@@ -96,7 +96,7 @@ def test_progress_is_drawn_on_a_terminal_only(is_terminal, capsys, monkeypatch):
 @pytest.mark.slow
 def test_ctrl_c_while_a_result_is_being_opened_ends_with_its_status(tmp_path):
     program = (
-        "import signal; from agglo import cli; cli.hide_dask(); import xarray\n"
+        "import signal; from agglo import cli; import xarray\n"
         "xarray.backends.H5NetCDFStore.get_variables = lambda _: signal.raise_signal(2)\n"
         "cli.start()"
     )

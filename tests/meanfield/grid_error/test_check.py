@@ -50,7 +50,9 @@ def error_of(result, cells, start=None):
     scenario = economy.load(economy.scenario_of(result), {CELLS: cells})
     other = meanfield.solve(scenario, start=start, check_grid=False)[["l", "n"]]
     axes = scenario.space.axes
-    return float(np.sqrt(((result - other) ** 2).sum(axes) / (other**2).sum(axes)).to_array().max())
+    return float(
+        np.sqrt(((result - other) ** 2).sum(axes) / (other**2).sum(axes)).to_dataarray().max()
+    )
 
 
 def stated(result):

@@ -1,0 +1,176 @@
+"""One writer at a time for a file or a folder. See docs/reference/clusters.md.
+
+A lock is a marker file that names its host and process, which works on any file system. Where
+`flock` works too, the owner also holds one on a second file. That ends with the process, and so
+tells other nodes whether the marker is a killed job's.
+"""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+import filelock
+
+from economy.errors import InputError, warn
+from economy.machine import has_node_local_locks
+
+_MARKER, _FLOCK = ".agglo.lock", ".lock"
+_WHOLE_FOLDER = "folder"  # a folder is locked as a file of this name within it would be
+_PATIENCE = 0.2  # seconds, for a writer that is just leaving
+_FLOCK_FLAGS = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)
+
+# The markers that this thread holds, and those of them that a function which it calls may share.
+_HELD: ContextVar[frozenset[Path]] = ContextVar("held", default=frozenset())
+_SHARED: ContextVar[frozenset[Path]] = ContextVar("shared", default=frozenset())
+
+
+def only_writer(path: Path, *, is_shared: bool = False) -> AbstractContextManager[None]:
+    """Lock a file. Raises `InputError` if another agglo is writing it, or its folder.
+
+    With `is_shared`, the functions that this thread calls meanwhile may lock it again.
+    """
+    place = path.resolve()
+    return _locked(_Lock(place.parent, place.name, path), is_shared)
+
+
+def only_writer_in(folder: Path, *, is_shared: bool = False) -> AbstractContextManager[None]:
+    """Lock a folder, as `only_writer` does a file. Any lock on a file in it is in the way too."""
+    return _locked(_Lock(folder.resolve(), _WHOLE_FOLDER, folder), is_shared)
+
+
+@contextmanager
+def _locked(lock: "_Lock", is_shared: bool) -> Iterator[None]:
+    held, shared, own = _HELD.get(), _SHARED.get(), {lock.marker}
+    with ExitStack() as stack:
+        if lock.marker not in shared:
+            stack.enter_context(_created(lock.marker.parent))
+            stack.enter_context(lock.held())
+            # Each writer marks its place before it looks, so two cannot miss each other.
+            for other in lock.overlapping():
+                if other.marker not in held:
+                    with other.held():
+                        pass
+            if lock.flock_failure and not held:
+                warn(
+                    f"{lock.shown} cannot be locked by its file system ({lock.flock_failure}), so "
+                    f"agglo marks it with {lock.marker}. If this job is killed, delete that file "
+                    "to carry on from another node."
+                )
+        stack.callback(_HELD.reset, _HELD.set(held | own))
+        stack.callback(_SHARED.reset, _SHARED.set(shared | own if is_shared else shared - own))
+        yield
+
+
+@contextmanager
+def _created(folder: Path) -> Iterator[None]:
+    """Make the folder. What was made for the lock alone is removed again."""
+    missing = [place for place in (folder, *folder.parents) if not place.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            for place in missing:
+                place.rmdir()
+
+
+class _Lock:
+    def __init__(self, folder: Path, name: str, shown: Path) -> None:
+        self._folder, self._name, self.shown = folder, name, shown
+        self.marker, self._flock_path = (folder / f".{name}{end}" for end in (_MARKER, _FLOCK))
+        self._marker_lock = filelock.MarkerSoftFileLock(self.marker, timeout=_PATIENCE)
+        self._descriptor: int | None = None  # of the second file, while its flock is held
+        self.flock_failure = ""
+
+    def overlapping(self) -> list["_Lock"]:
+        """For a file, any lock on its folder. For a folder, those on its files."""
+        pattern = "*" if self._name == _WHOLE_FOLDER else _WHOLE_FOLDER
+        markers = self._folder.glob(f".{pattern}{_MARKER}")
+        names = {marker.name[1:].removesuffix(_MARKER) for marker in markers} - {self._name}
+        return [
+            _Lock(self._folder, name, self._folder / ("" if name == _WHOLE_FOLDER else name))
+            for name in sorted(names)
+        ]
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            stack.callback(self._close)
+            self._mark()
+            stack.callback(self._marker_lock.release)
+            if self._descriptor is None:
+                self._flock(os.O_CREAT)
+            if self._descriptor is None:
+                self._remove_flock_file()
+            else:
+                stack.callback(self._remove_flock_file)
+                os.write(self._descriptor, b"\n")  # an empty file is no proof of an owner's end
+            yield
+
+    def _mark(self) -> None:
+        """filelock itself takes over the marker of a process of this host that has ended."""
+        with suppress(filelock.Timeout):
+            self._marker_lock.acquire()
+            return
+        self._flock()
+        if self._descriptor is not None and os.fstat(self._descriptor).st_size:
+            self._marker_lock.force_break()  # its owner held this flock, and so has ended
+        try:
+            self._marker_lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another agglo is writing {self.shown}{self._owner()}. This file system does not "
+                "show whether that process is still running. If you know that it has ended, delete "
+                f"{self.marker} and try again."
+            ) from None
+
+    def _flock(self, create: int = 0) -> None:
+        """Hold it, or else note why there is none. Raises `InputError` if another holds it."""
+        if has_node_local_locks(self._folder):
+            self.flock_failure = "its locks hold on one node only"
+            return
+        try:
+            self._descriptor = os.open(self._flock_path, _FLOCK_FLAGS | create, 0o666)
+            if not filelock.lock_descriptor(self._descriptor, blocking=False):
+                raise InputError(
+                    f"Another agglo is writing {self.shown}{self._owner()}. "
+                    "Wait for it to end, or choose another output."
+                )
+            self.flock_failure = ""
+        except OSError as error:
+            self.flock_failure = error.strerror or str(error)
+            self._close()
+
+    def _remove_flock_file(self) -> None:
+        with suppress(OSError):
+            if self._descriptor is not None:
+                os.ftruncate(self._descriptor, 0)
+        self._close()  # first, since Windows does not remove an open file
+        with suppress(OSError):
+            self._flock_path.unlink()
+
+    def _close(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _owner(self) -> str:
+        """The marker's process, host and age, to follow a sentence."""
+        with suppress(OSError):
+            if not self._marker_lock.is_locked:
+                age = _duration(time.time() - self.marker.stat().st_mtime)
+                if not (owner := self._marker_lock.owner):
+                    return f": its lock is {age} old"
+                host = owner.hostname.partition("?")[0]  # filelock may add a namespace
+                return f": process {owner.pid} on {host} locked it {age} ago"
+        return ""
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"

@@ -1,0 +1,46 @@
+"""Who may read and write a file. Its successor gets the same permissions."""
+
+import os
+import stat
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+_ACL = "system.posix_acl_access"  # where Linux keeps what setfacl sets
+_OWN_USE = stat.S_IRUSR | stat.S_IWUSR
+
+
+class Permissions(NamedTuple):
+    mode: int
+    group: int
+    acl: bytes
+
+
+def permissions_of(*paths: Path) -> Permissions | None:
+    """Those of the first of these files that exists."""
+    for path in paths:
+        with suppress(FileNotFoundError):
+            status, acl = path.stat(), b""
+            with suppress(OSError, AttributeError):
+                acl = os.getxattr(path, _ACL)
+            return Permissions(status.st_mode & 0o777, status.st_gid, acl)
+    return None
+
+
+def create_draft(path: Path, permissions: Permissions | None) -> None:
+    """An empty file that is private while it is written, if it is to replace another."""
+    path.unlink(missing_ok=True)
+    path.touch(_OWN_USE if permissions else 0o666, exist_ok=False)
+
+
+def grant(path: Path, permissions: Permissions) -> None:
+    mode, group, acl = permissions
+    if path.stat().st_gid != group:
+        try:
+            os.chown(path, -1, group)
+        except OSError:  # the file stays in another group, which must get no more than anyone
+            mode, acl = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3, b""
+    with suppress(OSError, AttributeError):  # the folder may have handed down an ACL of its own
+        os.setxattr(path, _ACL, acl) if acl else os.removexattr(path, _ACL)
+    with suppress(OSError):  # some file systems have no modes
+        path.chmod(mode)
