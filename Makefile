@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 VALIDATE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
-.PHONY: demo lab lesson docs test test-slow validate validate-quick lint check-install bench bench-lab animation bias waiting replication phases states centres
+.PHONY: demo lab lesson docs test test-slow validate validate-quick lint check-install check-newest bench bench-lab animation bias waiting replication phases states centres
 
 demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -41,6 +41,9 @@ lint: .venv/.has-lint
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
+
+check-newest:
+	bash .ci/check-newest
 
 bench: .venv/.has-bench
 	$(BIN)/python benchmarks/waits.py
