@@ -18,9 +18,9 @@ from agglo.text.progress import ProgressBars
 from economy import InputError, NumericalError
 from economy.display import as_text
 from economy.running.interrupts import is_interrupt
+from economy.storage.safe_writing import UNFINISHED
 
 _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
-_UNFINISHED = "unfinished"  # the folder in which the runs wait, until all is whole
 
 
 @click.command(epilog=options.SCENARIO_HELP)
@@ -76,7 +76,7 @@ def compare(
     paths = paths_in(output, _FILES)
     given = {name: value for name, value in limits.items() if value is not None}
     saved: dict[str, Path] = {}
-    work, recorded = output / _UNFINISHED, {}
+    work, recorded = output / UNFINISHED, {}
     with ProgressBars(quiet) as progress:
         given |= {"threads": threads, "progress": progress.show}
         if other or options.is_result(source):

@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -110,10 +110,7 @@ class Recording:
         if self._target != self._path and self._target.exists() and not replaced_by(self._target):
             raise InputError(f"{self._target} is where this run would wait. Move it away first.")
         self._began = self._saved_at = time.monotonic()
-        with ExitStack() as stack:
-            for path in dict.fromkeys([self._path, self._target]):
-                stack.enter_context(only_writer(path))
-            stack.enter_context(self._interrupts)
+        with only_writer(self._path), self._interrupts:
             try:
                 self._run_to_end()
             except BaseException as error:

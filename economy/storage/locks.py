@@ -6,16 +6,19 @@ tells other nodes whether the marker is a killed job's.
 """
 
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from itertools import chain
 from pathlib import Path
 
 import filelock
 
 from economy.errors import InputError, warn
 from economy.machine import has_node_local_locks
+from economy.storage.safe_writing import UNFINISHED
 
 _MARKER, _FLOCK = ".agglo.lock", ".lock"
 _WHOLE_FOLDER = "folder"  # a folder is locked as a file of this name within it would be
@@ -33,7 +36,9 @@ def only_writer(path: Path, *, is_shared: bool = False) -> AbstractContextManage
     With `is_shared`, the functions that this thread calls meanwhile may lock it again.
     """
     place = path.resolve()
-    return _locked(_Lock(place.parent, place.name, path), is_shared)
+    # A run that waits to replace a result shares that result's lock.
+    name = re.sub(rf"\.{UNFINISHED}(?=(\.[^.]*)?$)", "", place.name)
+    return _locked(_Lock(place.parent, name, path), is_shared)
 
 
 def only_writer_in(folder: Path, *, is_shared: bool = False) -> AbstractContextManager[None]:
@@ -46,11 +51,17 @@ def _locked(lock: "_Lock", is_shared: bool) -> Iterator[None]:
     held, shared, own = _HELD.get(), _SHARED.get(), {lock.marker}
     with ExitStack() as stack:
         if lock.marker not in shared:
-            stack.enter_context(_created(lock.marker.parent))
-            stack.enter_context(lock.held())
+            in_the_way = lock.overlapping()
+            # Within a folder that is locked already, so that a killed job leaves only one marker.
+            if any(folder.marker in held for folder in lock.covering()):
+                in_the_way = chain([lock], in_the_way)
+                lock.marker.parent.mkdir(exist_ok=True)
+            else:
+                stack.enter_context(_created(lock.marker.parent))
+                stack.enter_context(lock.held())
             # Each writer marks its place before it looks, so two cannot miss each other.
-            for other in lock.overlapping():
-                if other.marker not in held:
+            for other in in_the_way:
+                if other.marker not in held and other.marker.exists():
                     with other.held():
                         pass
             if lock.flock_failure and not held:
@@ -85,15 +96,22 @@ class _Lock:
         self._descriptor: int | None = None  # of the second file, while its flock is held
         self.flock_failure = ""
 
-    def overlapping(self) -> list["_Lock"]:
-        """For a file, any lock on its folder. For a folder, those on its files."""
-        pattern = "*" if self._name == _WHOLE_FOLDER else _WHOLE_FOLDER
-        markers = self._folder.glob(f".{pattern}{_MARKER}")
-        names = {marker.name[1:].removesuffix(_MARKER) for marker in markers} - {self._name}
-        return [
-            _Lock(self._folder, name, self._folder / ("" if name == _WHOLE_FOLDER else name))
-            for name in sorted(names)
-        ]
+    def covering(self) -> list["_Lock"]:
+        """The locks of the folders that this place is a part of."""
+        folders = [] if self._name == _WHOLE_FOLDER else [self._folder]
+        if self._folder.name == UNFINISHED:
+            folders.append(self._folder.parent)
+        return [_Lock(folder, _WHOLE_FOLDER, folder) for folder in folders]
+
+    def overlapping(self) -> Iterator["_Lock"]:
+        """Those, and for a folder the locks on its files. It looks only once it is iterated."""
+        yield from self.covering()
+        for marker in (
+            sorted(self._folder.glob(f".*{_MARKER}")) if self._name == _WHOLE_FOLDER else ()
+        ):
+            if marker != self.marker:
+                name = marker.name[1:].removesuffix(_MARKER)
+                yield _Lock(self._folder, name, self._folder / name)
 
     @contextmanager
     def held(self) -> Iterator[None]:

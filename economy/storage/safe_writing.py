@@ -9,6 +9,9 @@ from pathlib import Path
 
 from economy.storage.permissions import Permissions, create_draft, grant, permissions_of
 
+UNFINISHED = (
+    "unfinished"  # names a waiting run, and the subfolder in which a comparison's runs wait
+)
 _OF_REMOVED: dict[Path, Permissions | None] = {}
 
 
@@ -46,7 +49,7 @@ def put_in_place(draft: Path, path: Path, permissions: Permissions | None) -> No
 
 def understudy(path: Path) -> Path:
     """Where an unfinished run waits, while the result that it is to replace stays at `path`."""
-    return path.with_name(f"{path.stem}.unfinished{path.suffix}")
+    return path.with_name(f"{path.stem}.{UNFINISHED}{path.suffix}")
 
 
 def fingerprint(path: Path) -> str:

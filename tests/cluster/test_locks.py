@@ -183,6 +183,33 @@ def test_a_comparison_holds_its_folder_until_the_report_is_written(agglo, monkey
     assert Path("out/report.html").read_text() == "page"
 
 
+@pytest.mark.parametrize(
+    ("command", "locked"),
+    [
+        ("compare paper --set=run.t_end=1 -o out", "out/unfinished/particles.nc"),
+        ("transition paper --until=employed_share>=0.6 --runs=8 --workers=1 -o out", "out/any"),
+        ("particles paper --set=run.t_end=1 -o run.nc --force", "run.unfinished.nc"),
+    ],
+)
+def test_a_command_has_one_marker_for_all_that_it_writes(command, locked, agglo, monkeypatch):
+    Path("run.nc").write_text("earlier")
+    counts = set()
+
+    def look(self, stage, fraction):
+        counts.add(len(list(Path().rglob(".*.agglo.lock"))))
+        with ThreadPoolExecutor(1) as thread, pytest.raises(InputError, match="Another agglo"):
+            thread.submit(only_writer(Path(locked)).__enter__).result()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("agglo.text.progress.ProgressBars.show", look)
+    assert (agglo(*command.split()).exit_code, counts) == (130, {1})
+
+
+def test_a_comparison_waits_for_a_writer_of_its_unfinished_runs(agglo, elsewhere):
+    elsewhere(only_writer(Path("out/unfinished/particles.nc")))
+    assert "Another agglo is writing" in agglo("compare", "paper", "-o", "out", "--force").stderr
+
+
 def test_two_comparisons_in_python_cannot_share_a_folder(tmp_path):
     scenario = economy.load("paper", {"run.t_end": 1})
 
