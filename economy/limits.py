@@ -12,6 +12,7 @@ MOST_AGENTS = 1e15  # counts stay exact in floating point
 MOST_PARTICLES = 1.7e9  # in one replica, for counts in 32 bits
 MOST_CELLS = 2.5e8  # or boxes, whose numbers have 28 bits
 MOST_FRAMES, MOST_REPLICAS, MOST_RUNS = 1e8, 1e7, 1e6
+MOST_THEORY_BOXES = 1e7  # for the command, which can take many minutes on a large space
 MOST_CLAIMS = 1000  # in one command. Each may take seconds, and none is printed before the last
 LARGEST_SCENARIO, LARGEST_TABLE, LARGEST_RESULT = 10**6, 500 * 10**6, 10**12  # bytes
 BYTES_PER_CELL = 700  # the most that a step of the mean field takes

@@ -15,6 +15,7 @@ from economy import InputError, Law, Scenario, load
 from economy.arrays import Floats, average, centres
 from economy.errors import quietly, warn
 from economy.inputs.starts import check_reach
+from economy.kernels.compiling import IS_COMPILING
 from economy.limits import BYTES_PER_CELL, MOST_CELLS, require_room, require_within
 from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, take
@@ -69,7 +70,9 @@ class FieldRun:
         )
         # Not a method: a circle of references would keep the finer grids alive after the run.
         start_on = partial(_start_on, equation, law, None if self._is_sampled else self.frame())
-        self._check = GridCheck(equation, self._fields, start_on) if check_grid else None
+        self._is_check_skipped = check_grid and not IS_COMPILING  # as Python it takes minutes
+        is_checked = check_grid and IS_COMPILING
+        self._check = GridCheck(equation, self._fields, start_on) if is_checked else None
 
     @classmethod
     def from_frame(
@@ -90,8 +93,8 @@ class FieldRun:
                 yield t
         yield from self._check_frame()
         yield t_stop
-        if t_stop == self.scenario.run.t_end and self._check and self._check.note:
-            warn(self._check.note)
+        if t_stop == self.scenario.run.t_end and self._grid_note:
+            warn(self._grid_note)
 
     def frame(self) -> Floats:
         return self._fields.data.copy()
@@ -106,8 +109,14 @@ class FieldRun:
     @property
     def notes(self) -> list[str | None]:
         on_grid = self._solver.info["grid_dependent"]
-        own = self._note, on_grid, self._check.note if self._check else None
+        own = self._note, on_grid, self._grid_note
         return [*dict.fromkeys([*self.kept_notes, *own])]
+
+    @property
+    def _grid_note(self) -> str | None:
+        if self._is_check_skipped:
+            return "The grid's error was not checked, because NUMBA_DISABLE_JIT is set."
+        return self._check.note if self._check else None
 
     def state(self) -> State:
         state = {"t": self._t, "fields": self._fields.data, **self._stepper.state()}

@@ -123,16 +123,22 @@ def compare(
 def _record(scenario: economy.Scenario, work: Path, force: bool, **given: Any) -> Any:
     from compare.recording import OtherComparison, record
 
+    def run() -> Any:
+        # Runs that are to replace others are private until they get those files' permissions.
+        is_replacing = any(path.exists() for path in paths_in(work.parent, _FILES))
+        work.mkdir(0o700 if is_replacing else 0o777, exist_ok=True)
+        return record(scenario, work, **given)
+
     try:
         try:
-            return record(scenario, work, **given)
+            return run()
         except OtherComparison as error:
             if not force:
                 raise InputError(
                     f"{error} Give that comparison's command to carry it on, or add --force."
                 ) from None
             _clear(work)
-            return record(scenario, work, **given)
+            return run()
     except BaseException as error:
         # The runs' own advice is for a single solver.
         error.__notes__ = []

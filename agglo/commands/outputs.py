@@ -12,7 +12,7 @@ from agglo.commands.stopped import note_outputs
 from agglo.text.formatting import json_text
 from economy import InputError, NumericalError
 from economy.running.interrupts import is_interrupt
-from economy.storage.safe_writing import remove_until_replaced, replacing, replacing_all
+from economy.storage.safe_writing import replacing, replacing_all
 
 Picture = Callable[[], Any]  # gives a matplotlib figure or the text of a page, or None if it wrote
 
@@ -33,8 +33,6 @@ def writing_data(paths: Sequence[Path], pictures: Collection[Path]) -> Iterator[
     with replacing_all(paths) as drafts:
         yield drafts
         note_outputs(dict(zip(paths, drafts, strict=True)), pictures)
-        for path in pictures:
-            remove_until_replaced(path)
 
 
 def write_pictures(pictures: Mapping[Path, Picture]) -> None:

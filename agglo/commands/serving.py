@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import signal
 import socket
 import tempfile
 import threading
@@ -41,6 +42,9 @@ def open_page(
             f"Port {port} cannot be used: {os.strerror(error.errno or 0)}. "
             "Leave out --port for a free one."
         ) from None
+    # The server ends tidily at SIGTERM, and does not know SIGHUP, which a dropped login sends.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.default_int_handler:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     token = secrets.token_hex(24)
     address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/?token={token}"
     if not quiet:

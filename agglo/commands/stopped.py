@@ -1,33 +1,47 @@
 """Letting a command finish its own output, if it was stopped between its data and its pictures.
 
 For that time a hidden file in the folder says which command wrote which files. The same command
-may then replace them without --force, as long as nobody has changed them.
+may then replace them without --force: its pictures, and its data unless those were changed since.
 """
 
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
 from economy.running.interrupts import is_interrupt
-from economy.storage.safe_writing import fingerprint, replacing
+from economy.storage.permissions import Permissions, permissions_of
+from economy.storage.safe_writing import fingerprint, remove_until_replaced, replacing
 
 _NAME = ".agglo-unfinished.json"
-_ANY_CONTENT = ""
+_ANY_CONTENT, _MODES = "", "permissions"
 _NO_BEARING_ON_RESULTS = {"output", "force", "quiet", "as_json", "threads", "workers", "scheduler"}
 
 
-def note_outputs(drafts: Mapping[Path, Path], pictures: Iterable[Path]) -> None:
-    """Call it before the drafts, which are given by their future paths, are put in place."""
+def note_outputs(drafts: Mapping[Path, Path], pictures: Collection[Path]) -> None:
+    """Note the data, given as drafts by their future paths, and remove the outdated pictures.
+
+    The note keeps the pictures' permissions too, for whichever command draws them anew.
+    """
+    note = next(iter(drafts)).with_name(_NAME)
+    earlier: dict[str, Permissions] = {}
+    with suppress(TypeError):
+        earlier = {
+            name: Permissions(*kept) for name, kept in _part_of(note, _MODES).items() if kept
+        }
+    modes = {path.name: permissions_of(path) or earlier.get(path.name) for path in pictures}
     files = {path.name: fingerprint(draft) for path, draft in drafts.items()}
-    files |= dict.fromkeys((path.name for path in pictures), _ANY_CONTENT)
-    with replacing(next(iter(drafts)).with_name(_NAME)) as draft:
-        draft.write_text(json.dumps({_this_command(): files}), "utf-8")
+    with replacing(note) as draft:
+        noted = {_this_command(): files | dict.fromkeys(modes, _ANY_CONTENT), _MODES: modes}
+        draft.write_text(json.dumps(noted), "utf-8")
     click.get_current_context().meta[_NAME] = "written"
+    for path in pictures:
+        remove_until_replaced(path, modes[path.name])
 
 
 def is_own_output(path: Path) -> bool:
@@ -45,7 +59,7 @@ def noting_a_stop(folder: Path) -> Iterator[None]:
     except BaseException as error:
         is_stopped = is_interrupt(error)
         if is_stopped and _noted_in(folder):
-            error.add_note(f"The files in {folder} are not all made. The same command does that.")
+            error.add_note(f"Run the same command again to finish the files in {folder}.")
         raise
     finally:
         if not is_stopped and _NAME in click.get_current_context().meta:
@@ -53,8 +67,12 @@ def noting_a_stop(folder: Path) -> Iterator[None]:
 
 
 def _noted_in(folder: Path) -> dict[str, str]:
+    return _part_of(folder / _NAME, _this_command())
+
+
+def _part_of(note: Path, key: str) -> dict[str, Any]:
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return dict(json.loads((folder / _NAME).read_bytes())[_this_command()])
+        return dict(json.loads(note.read_bytes())[key])
     return {}
 
 

@@ -24,7 +24,7 @@ from agglo.text.progress import ProgressBars
 from agglo.text.theory import stationary_text, theory_text
 from economy import InputError
 from economy.errors import warn
-from economy.limits import MOST_CELLS
+from economy.limits import MOST_THEORY_BOXES
 
 _THEORY_FILES = (
     "theory.json",
@@ -70,11 +70,10 @@ def theory(
             "A phase diagram needs -o DIR, and --phase for each of two different keys."
         )
     scenario = options.prepare_run(source, settings, paths, force)
-    if (cells := math.prod(scenario.cell_shape)) > MOST_CELLS:
+    if (boxes := math.prod(scenario.space.boxes)) > MOST_THEORY_BOXES:
         raise InputError(
-            f"The scenario has {cells:.3g} cells, which is beyond the limit of {MOST_CELLS:.3g}. "
-            "Lower space.boxes or meanfield.cells_per_box. The uniform states and D_eff do not "
-            "depend on either."
+            f"{boxes:.3g} boxes are beyond the limit of {MOST_THEORY_BOXES:.3g} for agglo theory. "
+            "Lower space.boxes. A smaller space has the same uniform states and the same D_eff."
         )
     from compare import theory_summary
 

@@ -17,7 +17,7 @@ from economy.arrays import Floats
 from economy.errors import warn
 from economy.inputs.starts import counted_start, particles_per_density
 from economy.storage.labels import as_run
-from economy.storage.results import notes_of
+from economy.storage.results import notes_of, other_revision
 
 _ALL_THE_SAME = (
     "To compare them all the same, add --allow-other-scenario, or allow_other_scenario=True."
@@ -58,6 +58,10 @@ def of_results(
     times = paired(field, agents, allow_other_scenario=True, allow_other_times=True)[0].time
     own = scenario_of(agents).model_copy(update={"meanfield": scenario_of(field).meanfield})
     notes = notes_on_model(own) + notes_of(field) + notes_of(agents)
+    for result in results:
+        if difference := other_revision(result):
+            notes.append(f"A saved result was computed by {difference}.")
+            warn(notes[-1])
     if times.size < max(field.sizes["time"], agents.sizes["time"]):
         notes.append(
             f"Only the {times.size} times that both results have are compared, "

@@ -5,6 +5,7 @@ A lock is a marker file that names its host and process, which works on any file
 tells other nodes whether the marker is a killed job's.
 """
 
+import hashlib
 import os
 import re
 import time
@@ -23,6 +24,8 @@ from economy.storage.safe_writing import UNFINISHED
 _MARKER, _FLOCK = ".agglo.lock", ".lock"
 _WHOLE_FOLDER = "folder"  # a folder is locked as a file of this name within it would be
 _PATIENCE = 0.2  # seconds, for a writer that is just leaving
+_TRIES = 4
+_LONGEST_NAME = 150  # bytes. With the endings of agglo and filelock, it must stay under 255
 _FLOCK_FLAGS = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)
 
 # The markers that this thread holds, and those of them that a function which it calls may share.
@@ -38,6 +41,8 @@ def only_writer(path: Path, *, is_shared: bool = False) -> AbstractContextManage
     place = path.resolve()
     # A run that waits to replace a result shares that result's lock.
     name = re.sub(rf"\.{UNFINISHED}(?=(\.[^.]*)?$)", "", place.name)
+    if len(encoded := os.fsencode(name)) > _LONGEST_NAME:
+        name = hashlib.sha256(encoded).hexdigest()
     return _locked(_Lock(place.parent, name, path), is_shared)
 
 
@@ -61,9 +66,8 @@ def _locked(lock: "_Lock", is_shared: bool) -> Iterator[None]:
                 stack.enter_context(lock.held())
             # Each writer marks its place before it looks, so two cannot miss each other.
             for other in in_the_way:
-                if other.marker not in held and other.marker.exists():
-                    with other.held():
-                        pass
+                if other.marker not in held:
+                    other.require_free()
             if lock.flock_failure and not held:
                 warn(
                     f"{lock.shown} cannot be locked by its file system ({lock.flock_failure}), so "
@@ -112,6 +116,18 @@ class _Lock:
             if marker != self.marker:
                 name = marker.name[1:].removesuffix(_MARKER)
                 yield _Lock(self._folder, name, self._folder / name)
+
+    def require_free(self) -> None:
+        """Clear a killed job's marker. Other jobs of an array may hold it briefly to do so."""
+        for tries_left in reversed(range(_TRIES)):
+            try:
+                if self.marker.exists():
+                    with self.held():
+                        pass
+                return
+            except InputError:
+                if not tries_left:
+                    raise
 
     @contextmanager
     def held(self) -> Iterator[None]:

@@ -13,16 +13,16 @@ _OWN_USE = stat.S_IRUSR | stat.S_IWUSR
 class Permissions(NamedTuple):
     mode: int
     group: int
-    acl: bytes
+    acl: str  # in hexadecimal
 
 
 def permissions_of(*paths: Path) -> Permissions | None:
     """Those of the first of these files that exists."""
     for path in paths:
         with suppress(FileNotFoundError):
-            status, acl = path.stat(), b""
+            status, acl = path.stat(), ""
             with suppress(OSError, AttributeError):
-                acl = os.getxattr(path, _ACL)
+                acl = os.getxattr(path, _ACL).hex()
             return Permissions(status.st_mode & 0o777, status.st_gid, acl)
     return None
 
@@ -39,8 +39,11 @@ def grant(path: Path, permissions: Permissions) -> None:
         try:
             os.chown(path, -1, group)
         except OSError:  # the file stays in another group, which must get no more than anyone
-            mode, acl = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3, b""
+            mode, acl = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3, ""
     with suppress(OSError, AttributeError):  # the folder may have handed down an ACL of its own
-        os.setxattr(path, _ACL, acl) if acl else os.removexattr(path, _ACL)
+        if acl:
+            os.setxattr(path, _ACL, bytes.fromhex(acl))
+        else:
+            os.removexattr(path, _ACL)
     with suppress(OSError):  # some file systems have no modes
         path.chmod(mode)

@@ -31,10 +31,10 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def remove_until_replaced(path: Path) -> None:
-    """Remove an outdated file. If this process writes its successor, that has its permissions."""
+def remove_until_replaced(path: Path, permissions: Permissions | None) -> None:
+    """Remove an outdated file. If this process writes its successor, that gets `permissions`."""
     path = path.resolve()
-    _OF_REMOVED[path] = permissions_of(path)
+    _OF_REMOVED[path] = permissions
     path.unlink(missing_ok=True)
 
 

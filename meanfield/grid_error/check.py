@@ -8,7 +8,6 @@ import numpy as np
 
 from economy import InputError, NumericalError
 from economy.arrays import Floats, average
-from economy.kernels.compiling import IS_COMPILING
 from economy.limits import BYTES_PER_CELL, require_memory
 from economy.storage.checkpoints import State, attributes, restore_attributes
 from meanfield.equations.base import GridEquation
@@ -33,7 +32,7 @@ _SOON, _ERROR_PER_CHANGE = 1.25, 0.1
 _DOUBLINGS, _MOST_CELLS = 3, 2**22
 _COARSER_TOLERANCE, _FINER_TOLERANCE = 1e-3, 1e-5
 # Work is counted, so that the notes are the same on every machine.
-SMALL_WORK = 200_000_000 if IS_COMPILING else 2_000_000  # a few tenths of a second, if compiled
+SMALL_WORK = 200_000_000  # a few tenths of a second
 _TIMES_THE_RUN = 10
 _WORK_PER_PAUSE = 100_000_000
 _FINDINGS = ("unchecked_until", "_worst", "_is_partial", "_is_over")

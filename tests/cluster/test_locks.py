@@ -123,6 +123,20 @@ def test_of_writers_that_start_together_no_two_are_admitted(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_jobs_of_an_array_all_get_past_a_killed_writer_of_their_folder(writer, tmp_path):
+    killed, _ = writer("node1", "works")
+    killed.kill()
+    killed.wait()
+
+    def write(number):
+        with only_writer(path := tmp_path / "out" / f"{'long' * 60}-{number}.nc"):
+            path.touch()
+
+    with ThreadPoolExecutor(8) as threads:
+        list(threads.map(write, range(8)))
+    assert len(list((tmp_path / "out").iterdir())) == 8
+
+
 @pytest.fixture
 def elsewhere():
     """Holds a lock in another thread, which counts as another writer."""

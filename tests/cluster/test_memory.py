@@ -104,12 +104,13 @@ def test_a_library_that_finds_no_room_is_no_traceback(agglo, cgroups, monkeypatc
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("theory paper --set space.boxes=15000,15000 -o out", "1.44e+10 cells, which is beyond"),
+        ("theory paper --set space.boxes=15000,15000 -o out", "2.25e+08 boxes are beyond"),
+        ("theory paper --set space.boxes=15000,15000 --set meanfield.cells_per_box=1", "beyond"),
         ("verify --claims many.txt", "many.txt holds 20,000 claims"),
         ("verify --claims some.txt --claims some.txt", "gives 1,002 claims"),
     ],
 )
-def test_work_that_would_take_hours_is_refused(command, message, agglo):
+def test_work_that_would_seem_to_hang_is_refused(command, message, agglo):
     Path("many.txt").write_text("n = l\n" * 20_000)
     Path("some.txt").write_text("n = l\n" * 501)
     refused = agglo(*command.split())

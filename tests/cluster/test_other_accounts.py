@@ -23,7 +23,8 @@ from compare.sweeps.jobs import open_jobs
 from economy import AggloWarning, InputError
 
 SERVER = """
-import pathlib, webbrowser
+import pathlib, signal, webbrowser
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # also under nohup
 from agglo.commands.serving import open_page
 from agglo.commands.terminal import treat_as_ctrl_c
 treat_as_ctrl_c()
@@ -50,7 +51,9 @@ def page(tmp_path_factory):
         pytest.skip("sends a POSIX signal")
     (folder := tmp_path_factory.mktemp("page")).joinpath("notebook.py").write_text(NOTEBOOK)
     command = [sys.executable, "-c", SERVER]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as server:
         try:
             port, token = re.search(r":(\d+)/\?token=(\w{32,}) ", server.stdout.readline()).groups()
             opened = server.stdout.readline().strip()
@@ -59,8 +62,9 @@ def page(tmp_path_factory):
             assert [link.laddr for link in links if link.status == "LISTEN"] == [
                 ("127.0.0.1", int(port))
             ]
-            server.send_signal(signal.SIGTERM)
-            assert server.wait(60) == 130
+            server.send_signal(signal.SIGHUP)
+            assert "Traceback" not in server.communicate(timeout=60)[1]
+            assert server.returncode == 130
             assert not Path(url2pathname(urlsplit(opened).path)).exists()
         finally:
             server.kill()

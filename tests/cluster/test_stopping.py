@@ -30,7 +30,7 @@ def stopped_while_drawing(agglo, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(Figure, "__init__", stop)
             stopped = agglo(*words)
-        assert (stopped.exit_code, "The same command" in stopped.stderr) == (130, True)
+        assert (stopped.exit_code, "same command again" in stopped.stderr) == (130, True)
 
     return run
 
@@ -58,6 +58,19 @@ def test_another_command_or_input_and_a_changed_file_still_need_force(agglo, sto
         Path(path).write_bytes(before)
     done = agglo(*words)
     assert (done.exit_code, "is carried on" in done.stderr) == (0, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
+def test_private_files_stay_private_across_a_stop(agglo, stopped_while_drawing, monkeypatch):
+    words = ["compare", "paper", *SMALL.split(), "-o", "out", "--force"]
+    agglo(*words)
+    for path in Path("out").iterdir():
+        path.chmod(0o600)
+    stopped_while_drawing(*words)
+    assert Path("out/unfinished").stat().st_mode & 0o077 == 0
+    monkeypatch.setattr("economy.storage.safe_writing._OF_REMOVED", {})  # as in a new process
+    assert agglo(*words, "--set=economy.q=0").exit_code == 0
+    assert [path.stat().st_mode & 0o777 for path in Path("out").iterdir()] == [0o600] * 4
 
 
 def killed_when(is_due, code, words, folder):

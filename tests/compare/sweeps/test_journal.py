@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import agglo as front
 import compare
 import economy
 from compare.sweeps import driver
@@ -119,3 +120,10 @@ def test_a_run_that_another_revision_carries_on_says_so_for_good(name, folder, m
             compare.resume(path, t_end=4)
     compare.resume(path, t_end=5)
     assert "which is now at revision 9" in economy.open_result(path).notes
+
+
+def test_a_saved_result_of_another_revision_is_compared_with_a_note(folder):
+    field = economy.open_result(folder / "unfinished" / "meanfield.nc").assign_attrs(revision=3)
+    with pytest.warns(AggloWarning, match="computed by revision 3 of the mean-field solver"):
+        comparison = front.compare(field)
+    assert any("revision 3" in note for note in comparison.summary()["notes"])
