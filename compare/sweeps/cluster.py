@@ -123,9 +123,14 @@ def _local_cluster(distributed: Any, workers: int, stack: ExitStack) -> Any:
     if lacking := lacking_for_local_cluster():
         raise InputError(f"Local workers need {lacking}, to keep other accounts out. {INSTALL}")
     stack.enter_context(_main_hidden())
-    # Dask's web pages ask for no credentials, so there are none.
-    no_pages = {f"distributed.{node}.http.routes": list[str]() for node in ("scheduler", "worker")}
-    stack.enter_context(dask.config.set(no_pages))
+    settings: dict[str, Any] = {
+        # Dask's web pages ask for no credentials, so there are none.
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+        # Dask would change the allocator of these workers, so that each large array is mapped anew.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    }
+    stack.enter_context(dask.config.set(settings))
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
