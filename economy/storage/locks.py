@@ -110,10 +110,8 @@ class _Lock:
     def overlapping(self) -> Iterator["_Lock"]:
         """Those, and for a folder the locks on its files. It looks only once it is iterated."""
         yield from self.covering()
-        for marker in (
-            sorted(self._folder.glob(f".*{_MARKER}")) if self._name == _WHOLE_FOLDER else ()
-        ):
-            if marker != self.marker:
+        if self._name == _WHOLE_FOLDER:
+            for marker in sorted(set(self._folder.glob(f".*{_MARKER}")) - {self.marker}):
                 name = marker.name[1:].removesuffix(_MARKER)
                 yield _Lock(self._folder, name, self._folder / name)
 
