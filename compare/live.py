@@ -130,10 +130,9 @@ class LiveRun:
         expanded(folder).mkdir(parents=True, exist_ok=True)
         for number in count(1):
             place = expanded(folder) / f"save-{number:02}"
-            if not os.path.lexists(place):
-                with suppress(FileExistsError):  # another lab was quicker
-                    place.mkdir()
-                    break
+            with suppress(FileExistsError):  # an earlier save, or another lab's
+                place.mkdir()
+                break
         paths = [place / name for name in ("scenario.toml", "meanfield.nc", "particles.nc")]
         start = Start(kind="file", file=paths[2].name)
         scenario = self.scenario.model_copy(update={"start": start})

@@ -104,9 +104,10 @@ def _check_same(path: Path, scenario: Scenario, start: np.ndarray) -> None:
 def _opened(path: Path) -> xr.Dataset:
     with ExitStack() as stack:
         field = stack.enter_context(reading(path))
-        for name in ("l", "n", "employed_share") if field.nbytes > _WORTH_LOADING else field:
+        is_large = field.nbytes > _WORTH_LOADING
+        for name in ("l", "n", "employed_share") if is_large else field:
             field.variables[name].load()
-        if field.nbytes > _WORTH_LOADING:
+        if is_large:
             field = field.copy()  # whose `close` is free to close the original, and its file
             field.set_close(stack.pop_all().close)
     return field

@@ -20,7 +20,7 @@ from economy.scenario import Scenario
 from economy.storage.checkpoints import State, UnusableState, pack, require, take, unpack
 from economy.storage.growing_file import Draft, replaced_by
 from economy.storage.locks import only_writer
-from economy.storage.permissions import Permissions, permissions_of
+from economy.storage.permissions import permissions_of
 from economy.storage.results import reading
 from economy.storage.safe_writing import fingerprint, put_in_place, understudy
 
@@ -196,16 +196,13 @@ class Recording:
                     attrs["replaces"] = self._replaces or "nothing"
             self._draft.close(attrs, [part for part in (self._latest, self._last_on_grid) if part])
             place = self._path if is_finished else self._target
-            put_in_place(self._draft.path, place, self._permissions(place))
+            put_in_place(self._draft.path, place, permissions_of(place, self._path, self._target))
             if is_finished and self._target != self._path:
                 self._target.unlink(missing_ok=True)
             self._base, self._saved_time = self._target, self._plan.time_of(self._frames - 1)
         self._saved_at = time.monotonic()
         # The next draft begins with a copy, which takes about as long again.
         self._saving_took = max(self._saved_at - began, self._path_size() / 5e8)
-
-    def _permissions(self, place: Path) -> Permissions | None:
-        return permissions_of(place, self._path, self._target)
 
     def _path_size(self) -> int:
         return self._target.stat().st_size if self._target.exists() else 0
@@ -221,7 +218,8 @@ class Recording:
         if self._draft.is_open:
             self._draft.write(frames, self._written)
         else:
-            self._draft.create(frames, self._plan.frames, self._permissions(self._target))
+            is_replacing = self._path.exists() or self._target.exists()
+            self._draft.create(frames, self._plan.frames, is_replacing)
             if self._earlier_times.size:
                 self._draft.keep_attributes(self._target)
         self._written, self._batch = self._frames, []

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from economy.errors import warn
-from economy.storage.permissions import Permissions, create_draft, permissions_of
+from economy.storage.permissions import create_draft
 from economy.storage.results import PACKED
 
 _CHECKPOINTS = "checkpoints"  # a group, which xarray.open_dataset passes over
@@ -39,13 +39,13 @@ class Draft:
     def is_open(self) -> bool:
         return self._disk is not None
 
-    def create(self, frames: xr.Dataset, total: int, permissions: Permissions | None) -> None:
+    def create(self, frames: xr.Dataset, total: int, is_replacing: bool) -> None:
         """From the first of `total` frames."""
         encoding = {
             name: {**PACKED, "chunksizes": _chunks(values, total)}
             for name, values in frames.data_vars.items()
         }
-        create_draft(self.path, permissions)
+        create_draft(self.path, is_replacing)
         self.path.write_bytes(
             frames.to_netcdf(engine="h5netcdf", encoding=encoding, unlimited_dims=["time"])
         )
@@ -64,7 +64,7 @@ class Draft:
                         new.create(name, old[name], dtype=old.get_id(name).dtype)
 
     def copy(self, source: Path) -> None:
-        create_draft(self.path, permissions_of(source))
+        create_draft(self.path, is_replacing=True)
         shutil.copyfile(source, self.path)
         self._open()
         del self._file[_CHECKPOINTS]  # first, so that its room is used again

@@ -27,10 +27,10 @@ def permissions_of(*paths: Path) -> Permissions | None:
     return None
 
 
-def create_draft(path: Path, permissions: Permissions | None) -> None:
+def create_draft(path: Path, is_replacing: bool) -> None:
     """An empty file that is private while it is written, if it is to replace another."""
     path.unlink(missing_ok=True)
-    path.touch(_OWN_USE if permissions else 0o666, exist_ok=False)
+    path.touch(_OWN_USE if is_replacing else 0o666, exist_ok=False)
 
 
 def grant(path: Path, permissions: Permissions) -> None:

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from economy.storage.permissions import Permissions, create_draft, grant, permissions_of
 
-UNFINISHED = (
-    "unfinished"  # names a waiting run, and the subfolder in which a comparison's runs wait
-)
+# It names a waiting run, and the subfolder in which a comparison's runs wait.
+UNFINISHED = "unfinished"
 _OF_REMOVED: dict[Path, Permissions | None] = {}
 
 
@@ -24,7 +23,7 @@ def replacing(path: Path) -> Iterator[Path]:
     removed = _OF_REMOVED.pop(path, None)
     permissions = permissions_of(path) or removed
     try:
-        create_draft(draft, permissions)
+        create_draft(draft, is_replacing=permissions is not None)
         yield draft
         put_in_place(draft, path, permissions)
     finally:
