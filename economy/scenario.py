@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
 from importlib.resources import files
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -104,6 +104,17 @@ class Section(BaseModel):
     """An immutable table of keys. Each key's docstring is its comment in `agglo init`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+    # Stored runs are known by their scenario's JSON, so a newer key stays out until it is set.
+    _omitted_at_default: ClassVar[tuple[str, ...]] = ()
+
+    def _omitted(self) -> tuple[str, ...]:
+        return self._omitted_at_default
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Any) -> Any:
+        fields = type(self).model_fields
+        unused = [key for key in self._omitted() if getattr(self, key) == fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unused}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy in which `update` is merged and checked. pydantic's own would do neither."""
@@ -154,6 +165,8 @@ class Economy(Section):
     """your own phi, whose gradient is the drift f; if empty, w"""
     parameters: Annotated[dict[str, Real], AfterValidator(Parameters)] = Parameters()
     """values for the formulas' names, such as { k = 3 }; they may also use A, beta, a1, a2"""
+
+    _omitted_at_default = ("sensing_range", "production", *RULES, "parameters")
 
     @property
     def formula_values(self) -> Parameters:
@@ -216,17 +229,6 @@ class Economy(Section):
                 raise ValueError(f"economy.{key} uses w, the wage. Rename {PARAMETERS}w")
         return self
 
-    @model_serializer(mode="wrap")
-    def _without_unused(self, dump: Any) -> Any:
-        """With the paper's Y every value is a number, and programs rely on that.
-
-        A sweep knows its stored runs by this text, so a scenario with no range must keep its own.
-        """
-        values = {key: value for key, value in dump(self).items() if value not in ("", {})}
-        if not self.sensing_range:
-            values.pop("sensing_range", None)
-        return values
-
 
 class Reading(Section):
     """Three places where the paper can be read in two ways."""
@@ -236,7 +238,11 @@ class Reading(Section):
     quitting: Literal["magnitude", "signed"] = "magnitude"
     """magnitude: q |f| | signed: q (f_x + f_y)"""
     empty_box: Literal["zero", "plateau"] = "zero"
-    """the wage below l = 1. zero: l w(1) | plateau: w(1)"""
+    """the wage below l = empty_below. zero: falls linearly to 0 | plateau: stays constant"""
+    empty_below: Real = Field(default=1.0, gt=0)
+    """the density of employed agents under which empty_box replaces the wage"""
+
+    _omitted_at_default = ("empty_below",)
 
 
 class Space(Section):
@@ -289,14 +295,8 @@ class Start(Section):
     block_side: Count = 2
     """blocks: the boxes along a square's side"""
 
-    @model_serializer(mode="wrap")
-    def _without_unused(self, dump: Any) -> Any:
-        """A sweep knows its stored runs by this text, so other starts must keep theirs."""
-        values = dump(self)
-        for key in ("blocks", "block_side") if self.kind != "blocks" else ():
-            if values.get(key) == type(self).model_fields[key].default:
-                del values[key]
-        return values
+    def _omitted(self) -> tuple[str, ...]:
+        return () if self.kind == "blocks" else ("blocks", "block_side")
 
 
 class Run(Section):
@@ -344,6 +344,10 @@ class Meanfield(Section):
     """grid cells along a box's side"""
     tolerance: Real = Field(default=1e-6, ge=1e-13, le=1e-2)
     """relative error allowed in one time step"""
+    accuracy: Real = Field(default=0.0, ge=0, lt=1)
+    """relative error wanted in the box averages, met by refining the grid; 0 keeps cells_per_box"""
+
+    _omitted_at_default = ("accuracy",)
 
     @property
     def senses_points(self) -> bool:
@@ -369,13 +373,10 @@ class Particles(Section):
     positions: Annotated[Whole, Field(ge=0)] | Literal["all"] = 0
     """save where this many are in each frame, or "all"; it changes no other number"""
 
+    _omitted_at_default = ("positions",)
+
     def positions_kept(self, particles: int) -> int:
         return particles if self.positions == "all" else min(self.positions, particles)
-
-    @model_serializer(mode="wrap")
-    def _without_unused(self, dump: Any) -> Any:
-        """A sweep knows its stored runs by this text, so one with no positions keeps its own."""
-        return {key: value for key, value in dump(self).items() if (key, value) != ("positions", 0)}
 
 
 class Scenario(Displayed, Section):
