@@ -1,5 +1,6 @@
 """Random scenarios, and their wage and rates written out a second time, in plain NumPy."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def draw(random: np.random.Generator) -> Keys:
     """An economy, its readings, a small space and a density. Time and methods are left open."""
     productivity = decades(random, 0.5, 8)
     ring, torus = [int(random.integers(3, 11))], random.integers(2, 6, 2).tolist()
-    keys = {
+    keys: Keys = {
         "economy.productivity": productivity,
         "economy.minimum_wage": round(random.uniform(-0.1, 0.5) * productivity, 2),
         "economy.alpha": decades(random, 0.03, 30),
@@ -43,6 +44,11 @@ def draw(random: np.random.Generator) -> Keys:
         "start.density": decades(random, 0.8, 30),
         "run.seed": int(random.integers(2**31)),
     }
+    if random.random() < 0.2:  # l / n = exp(2 (w − w*)) then reaches from 1e-4 to 1e4
+        keys["economy.minimum_wage"] = round(random.uniform(-4.6, 4.6), 2)
+    if random.random() < 0.15:
+        area = math.prod(boxes * keys["space.box_size"] for boxes in keys["space.boxes"])
+        keys["start.density"] = max(decades(random, 0.1, 1), math.ceil(40 / area) / 10)
     if random.random() < 0.35:
         own = {"economy.parameters.k": round(random.uniform(0.3, 0.95), 2)}
         return keys | own | {"economy.production": one_of(random, *FORMULAS)}
