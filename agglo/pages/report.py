@@ -52,8 +52,8 @@ _READINGS = {
     "as-printed": "Migrants descend the wage gradient, as eq. 37 is printed.",
     "magnitude": "Quitting grows with the size of the gradient, q |f|.",
     "signed": "Quitting grows with the sum of the drift's components, q (fx + fy).",
-    "zero": "Below l = 1 the wage falls in a straight line to 0.",
-    "plateau": "Below l = 1 the wage stays at w(1).",
+    "zero": "Below l = {empty_below:g} the wage falls in a straight line to 0.",
+    "plateau": "Below l = {empty_below:g} the wage stays at w({empty_below:g}).",
 }
 
 
@@ -136,7 +136,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         settings=settings,
         scenario=scenario,
         toml=to_toml(scenario),
-        readings=[(key, value, _READINGS[value]) for key, value in scenario.reading],
+        readings=_readings(scenario),
         heading=HEADINGS[summary["verdict"]],
         finding=plain_finding(summary),
         reason=plain_reason(summary),
@@ -154,6 +154,12 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         measure_labels=MEASURE_LABELS,
         **first | second,
     )
+
+
+def _readings(scenario: Scenario) -> list[tuple[str, str, str]]:
+    values = dict(scenario.reading)
+    choices = {key: value for key, value in values.items() if value in _READINGS}
+    return [(key, value, _READINGS[value].format(**values)) for key, value in choices.items()]
 
 
 def _by_box(result: xr.Dataset) -> xr.Dataset:

@@ -10,15 +10,20 @@ from economy.arrays import ROUND_OFF, Floats
 _ZOOMS, _ZOOM_SAMPLES = 18, 11  # each narrows a bracket fivefold
 
 
-def switches(holds: Callable[[Floats], NDArray[np.bool_]], points: Floats) -> Floats:
-    """Where a condition changes between rising `points`, by bisection, which also finds jumps."""
+def switches(
+    holds: Callable[[Floats], NDArray[np.bool_]], points: Floats, kink: float = 1.0
+) -> Floats:
+    """Where a condition changes between rising `points`, by bisection, which also finds jumps.
+
+    A change within round-off of the wage's `kink` is put exactly on it.
+    """
     answers = holds(points)
     changes = np.flatnonzero(answers[:-1] != answers[1:])
     low, high = points[changes], points[changes + 1]
     while ((low < (middle := (low + high) / 2)) & (middle < high)).any():
         before = holds(middle) == answers[changes]
         low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return np.where(np.abs(high - 1) < 2 * ROUND_OFF, 1.0, high)  # the wage's kink is at just 1
+    return np.where(np.abs(high - kink) < 2 * ROUND_OFF * kink, kink, high)
 
 
 def dips(curve: Callable[[Floats], Floats], points: Floats) -> tuple[Floats, Floats]:

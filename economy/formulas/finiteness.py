@@ -13,23 +13,26 @@ from economy.formulas.parser import LARGEST_EXPONENT, Term, parse
 
 _SAMPLES_PER_DECADE = 4000
 RULE_VARIABLES = frozenset("lw")
+_NEXT_TO_0 = 1e-9  # relative to the wage's kink
 _TOUCHING = 1e-6  # a dip to this part of its neighbours is a zero
 
 
-def range_in_use(highest: float) -> Floats:
-    return np.geomspace(1, highest, 2 + int(_SAMPLES_PER_DECADE * min(np.log10(highest), 20)))
+def range_in_use(lowest: float, highest: float) -> Floats:
+    decades = min(np.log10(highest) - np.log10(lowest), 20)
+    return np.geomspace(lowest, highest, 2 + int(_SAMPLES_PER_DECADE * decades))
 
 
-def not_finite(l: float, highest: float) -> str:
-    needed = f"from l = 1 to {highest:.6g}, which is all agents in one place"
+def not_finite(l: float, lowest: float, highest: float) -> str:
+    start = f"l = {lowest:.6g} (reading.empty_below)"
+    needed = f"from {start} to {highest:.6g}, which is all agents in one place"
     return (
         f"economy.production, or its slope, is not finite at l = {l:.6g}. "
-        f"It must be finite and smooth {needed if highest > 1 else 'at l = 1'}."
+        f"It must be finite and smooth {needed if highest > lowest else f'at {start}'}."
     )
 
 
 @lru_cache(maxsize=256)
-def check_text(text: str, values: Mapping[str, float], highest: float) -> None:
+def check_text(text: str, values: Mapping[str, float], lowest: float, highest: float) -> None:
     """The formula as it is written, before sympy can cancel a pole or is given a huge number."""
     formula = parse(text)
 
@@ -38,12 +41,12 @@ def check_text(text: str, values: Mapping[str, float], highest: float) -> None:
 
     with np.errstate(all="ignore"):
         _check_exponents("production", formula, values, {"l"})
-        l = range_in_use(highest)
-        # Nothing may overflow at l = 1, where sympy works the formula out.
-        faults = [] if is_tame(formula, values, l[:1]) else [1.0]
+        l = range_in_use(lowest, highest)
+        # Nothing may overflow at the lowest l, where sympy works the formula out.
+        faults = [] if is_tame(formula, values, l[:1]) else [lowest]
         faults += _breaks(formula, values, {"l"}, at, l)
     if faults:
-        raise InputError(not_finite(min(faults), highest))
+        raise InputError(not_finite(min(faults), lowest, highest))
 
 
 def check_rule(
@@ -51,17 +54,24 @@ def check_rule(
     text: str,
     values: Mapping[str, float],
     wage: Callable[[Floats], Floats],
+    kink: float,
     highest: float,
 ) -> None:
-    """The same for the force or a rate, in l and w. These are needed in an empty box too."""
+    """The same for the force or a rate, in l and w. These are needed in an empty box too.
+
+    `kink` is the wage's. A `highest` of 0 is for a scenario whose agents are not yet counted.
+    """
     formula = parse(text)
 
     def at(term: Term, l: Floats) -> Floats:
         w = {"w": wage(l)} if "w" in term.names else {}
         return np.broadcast_to(value_of(term, {**values, **w, "l": l}), l.shape)
 
-    l = np.concatenate([range_in_use(1e4)[:-1] / 1e4, range_in_use(highest)])
-    needed = f"from l = 0 to {highest:.6g}, which is all agents in one place"
+    highest, needed = highest or _NEXT_TO_0 * kink, "from l = 0 on"
+    if highest > _NEXT_TO_0 * kink:
+        needed = f"from l = 0 to {highest:.6g}, which is all agents in one place"
+    middle = min(kink, highest)
+    l = np.union1d(range_in_use(middle / 1e4, middle), range_in_use(middle, highest))
     with np.errstate(all="ignore"):
         _check_exponents(key, formula, values, RULE_VARIABLES)
         fixed = (part for part in formula.parts() if not part.names & RULE_VARIABLES)

@@ -16,9 +16,9 @@ from economy.formulas.parser import Term, parse
 
 
 @lru_cache(maxsize=256)
-def own_curve(text: str, values: Mapping[str, float]) -> Curve:
-    """`values` must be hashable."""
-    check_text(text, values, 1.0)
+def own_curve(text: str, values: Mapping[str, float], lowest: float) -> Curve:
+    """A production function that is used from l = `lowest` on. `values` must be hashable."""
+    check_text(text, values, lowest, lowest)
     return _curve(text, values, {"l"})
 
 
@@ -42,11 +42,11 @@ def _curve(text: str, values: Mapping[str, float], variables: Set[str]) -> Curve
 
 
 @lru_cache(maxsize=256)
-def check_slopes(text: str, values: Mapping[str, float], highest: float) -> None:
-    l = range_in_use(highest)
-    if (wrong := ~has_slopes(own_curve(text, values), l)).any():
+def check_slopes(text: str, values: Mapping[str, float], lowest: float, highest: float) -> None:
+    l = range_in_use(lowest, highest)
+    if (wrong := ~has_slopes(own_curve(text, values, lowest), l)).any():
         raise InputError(
-            f"{not_finite(l[wrong.argmax()], highest)} A part of the wage or of its slope "
+            f"{not_finite(l[wrong.argmax()], lowest, highest)} A part of the wage or of its slope "
             "overflows there. Write a step with tanh, or as 1 / (1 + exp(x))."
         )
 

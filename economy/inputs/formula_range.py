@@ -6,15 +6,16 @@ from economy.scenario import Scenario
 
 def check_formulas(scenario: Scenario, highest: float) -> None:
     """Raise `InputError` unless all are finite up to `highest`, and no rate is negative."""
-    economy, highest = scenario.economy, min(max(1.0, float(highest)), 1e300)
+    economy, highest = scenario.economy, min(float(highest), 1e300)
+    lowest = scenario.reading.empty_below
     # The imports wait, since sympy and numba are slow to load.
     if economy.production:
-        given = economy.production, economy.formula_values, highest
+        given = economy.production, economy.formula_values, lowest, max(lowest, highest)
         check_text(*given)
         from economy.formulas.symbolic import check_slopes
 
         check_slopes(*given)
-    if economy.own_rules:
+    if economy.own_rules or lowest < 1:
         from economy.model.schweitzer import check_rules
 
         check_rules(scenario, highest)

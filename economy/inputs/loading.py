@@ -68,7 +68,8 @@ def assemble(
     _check_use(scenario, stated, overrides, is_point)
     if "preset" in overrides:
         _warn_of_hidden_preset(scenario, overrides)
-    if (scenario.economy.production or scenario.economy.own_rules) and checks_range:
+    has_formulas = scenario.economy.production or scenario.economy.own_rules
+    if checks_range and (has_formulas or scenario.reading.empty_below < 1):
         try:
             _check_range(scenario)
         except InputError as error:
@@ -160,4 +161,4 @@ def _check_range(scenario: Scenario) -> None:
 
     # A file's agents are counted when it is read.
     in_one_box = scenario.start.density * math.prod(scenario.space.boxes)
-    check_formulas(scenario, 1 if scenario.start.kind == "file" else in_one_box)
+    check_formulas(scenario, 0 if scenario.start.kind == "file" else in_one_box)

@@ -13,7 +13,8 @@ from economy.formulas.curves import assemble, evaluate, l, logistic
 from economy.model.law import Law
 
 _SAMPLES_PER_DECADE = 4000
-_LEAST_SAMPLE, _NEARLY_0 = 1e-3, 1e-12
+_LEAST_SAMPLE, _NEARLY_0 = 1e-3, 1e-12  # relative to the kink
+_SPARSE_SAMPLES = np.geomspace(1e-6, 1, 1200, endpoint=False)  # below the least of `samples`
 _NEAR_KINK = 1e-5  # a state is often found no better than this where the kink is a fold
 
 
@@ -36,10 +37,10 @@ class Local:
 
 
 class Balance:
-    """A law's states of balance, as functions of l."""
+    """A law's states of balance, as functions of l. `kink` is the l of `kink_of`."""
 
     def __init__(self, law: Law) -> None:
-        self.law = law
+        self.law, self.kink = law, kink_of(law)
         formulas = local_formulas(law.potential, law.hiring, law.firing)
         self._program = assemble(formulas, law.parameters)
         self._odds_program = assemble(formulas[2:4], law.parameters)
@@ -49,7 +50,7 @@ class Balance:
 
     def at(self, l: ArrayLike) -> Local:
         l, D = np.asarray(l, dtype=float), self.law.diffusion
-        l = l if self._is_plain_at_0 else np.maximum(l, _NEARLY_0)
+        l = l if self._is_plain_at_0 else np.maximum(l, _NEARLY_0 * self.kink)
         hiring, firing, odds, feedback, pull = evaluate(self._program, l)
         feedback = np.where(abs(feedback - 1) < 1e-15, 1, feedback)  # so that k+ ∝ l is neutral
         with np.errstate(all="ignore"):  # steep wages overflow, far from any state in use
@@ -71,36 +72,50 @@ class Balance:
 
     def density_and_slope(self, l: Floats) -> tuple[Floats, Floats]:
         """Those two of `at`, for less work."""
-        l = l if self._is_plain_at_0 else np.maximum(l, _NEARLY_0)
+        l = l if self._is_plain_at_0 else np.maximum(l, _NEARLY_0 * self.kink)
         odds, feedback = evaluate(self._odds_program, l)
         with np.errstate(all="ignore"):
             return l + l / odds, 1 + (1 - feedback) / odds
 
     def folds(self, highest: float) -> Floats:
         """The l up to `highest` at which l + n turns from rising to falling, or back."""
-        return switches(lambda l: self.at(l).density_slope < 0, samples(highest))
+        points = samples(highest, self.kink)
+        # Where few agents are employed, a fold can lie far below the total density.
+        points = np.insert(points, 1, points[1] * _SPARSE_SAMPLES)
+        return switches(lambda l: self.at(l).density_slope < 0, points, self.kink)
 
     def employment(self, density: float) -> Floats:
         """Every l, in rising order, of a uniform state at rest with l + n = `density`."""
         # Between two folds there is at most one, so none is missed.
-        edges = np.array([0, *self.folds(density), density])
-        found = switches(lambda l: self.at(l).density >= density, edges)
-        # Where the kink is a fold, round-off would find the state at l = 1 twice, or not at all.
-        is_at_kink = 1 in edges[1:-1] and abs(self.at(1).density / density - 1) < ROUND_OFF
-        return np.union1d(found[np.abs(found - 1) > 1e-9], [1.0]) if is_at_kink else found
+        edges, kink = np.array([0, *self.folds(density), density]), self.kink
+        found = switches(lambda l: self.at(l).density >= density, edges, kink)
+        # Where the kink is a fold, round-off would find the state on it twice, or not at all.
+        is_at_kink = kink in edges[1:-1] and abs(self.at(kink).density / density - 1) < ROUND_OFF
+        return np.union1d(found[np.abs(found / kink - 1) > 1e-9], [kink]) if is_at_kink else found
 
 
-def is_near_kink(l: Floats) -> NDArray[np.bool_]:
-    """Whether small perturbations of l meet both slopes that the wage has at l = 1."""
-    return np.abs(l - 1) < _NEAR_KINK
+def kink_of(law: Law) -> float:
+    """The l at which the law's wage has its kink, `reading.empty_below`. It is 1 without one."""
+    return _kink_of((law.potential, law.hiring, law.firing))
 
 
-def samples(highest: float) -> Floats:
-    """Values of l from 0 to `highest`, 0.06% apart, with the kink at l = 1 among them."""
-    decades = np.arange(
-        np.log10(_LEAST_SAMPLE) * _SAMPLES_PER_DECADE, np.log10(highest) * _SAMPLES_PER_DECADE
-    )
-    return np.concatenate([[0], 10 ** (decades / _SAMPLES_PER_DECADE), [highest]])
+@lru_cache(maxsize=64)
+def _kink_of(formulas: tuple[sympy.Expr, ...]) -> float:
+    conditions = set().union(*(formula.atoms(sympy.Lt) for formula in formulas))
+    bounds = [one.rhs for one in conditions if one.lhs == l and one.rhs.is_Number and one.rhs > 0]
+    return float(min(bounds, default=1))
+
+
+def is_near_kink(l: Floats, kink: float = 1.0) -> NDArray[np.bool_]:
+    """Whether small perturbations of l meet both slopes that the wage has at its `kink`."""
+    return np.abs(l / kink - 1) < _NEAR_KINK
+
+
+def samples(highest: float, kink: float = 1.0) -> Floats:
+    """Values of l from 0 to `highest`, 0.06% apart, with the wage's `kink` among them."""
+    top = np.log10(highest / kink) * _SAMPLES_PER_DECADE
+    decades = np.arange(np.log10(_LEAST_SAMPLE) * _SAMPLES_PER_DECADE + min(np.floor(top), 0), top)
+    return np.concatenate([[0], kink * 10 ** (decades / _SAMPLES_PER_DECADE), [highest]])
 
 
 @lru_cache(maxsize=64)

@@ -21,8 +21,9 @@ _OPENING = (
 def as_text(law: Any) -> str:
     formulas, values = _parts(law)
     shown = {name: _text(formula) for name, formula in formulas.items()}
-    if wage := _branches(formulas.get("w")):
-        shown["w"] = "{} if l < 1, and else {}".format(*map(_text, wage))
+    if "w" in formulas:
+        (below, condition), (above, _) = formulas["w"].args
+        shown["w"] = f"{_text(below)} if {_text(condition)}, and else {_text(above)}"
     urge = " exp(q (f_x + f_y))" if law.signed else " exp(q |f|)"
     rows = [
         *(row[:2] for row in _OPENING),
@@ -103,7 +104,3 @@ def _short_names(
             new += "_"
         short[name] = new
     return short
-
-
-def _branches(wage: Any) -> tuple[sympy.Expr, sympy.Expr] | None:
-    return None if wage is None else (wage.args[0].expr, wage.args[1].expr)

@@ -16,7 +16,9 @@ import sympy
 
 from economy.errors import InputError
 from economy.formulas.curves import Curve, l
+from economy.formulas.evaluation import value_of
 from economy.formulas.finiteness import check_rule
+from economy.formulas.parser import parse
 from economy.formulas.symbolic import own_curve, own_rule
 from economy.model.law import Law
 from economy.scenario import PAPER_NAMES, Economy, Parameters, Reading, Scenario
@@ -32,16 +34,16 @@ def production(scenario: Scenario) -> Curve:
     economy = scenario.economy
     if not economy.production:
         return Curve(PRODUCTION, {name: getattr(economy, key) for name, key in PAPER_NAMES.items()})
-    return own_curve(economy.production, economy.formula_values)
+    return own_curve(economy.production, economy.formula_values, scenario.reading.empty_below)
 
 
 def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
-    """w(l) = Y'(l), continued below l = 1 as the reading says. Its `.derivative()` is w'.
+    """w(l) = Y'(l), and below `reading.empty_below` what `reading.empty_box` says.
 
-    `output` is a production function to take the place of the scenario's.
+    Its `.derivative()` is w'. `output` is a production function in the place of the scenario's.
     """
-    output = output or production(scenario)
-    return Curve(_wage(output.formula, scenario.reading.empty_box), output.parameters)
+    output, reading = output or production(scenario), scenario.reading
+    return Curve(_wage(output.formula, reading.empty_box, reading.empty_below), output.parameters)
 
 
 def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
@@ -59,7 +61,7 @@ def _law_of(economy: Economy, reading: Reading) -> Law:
 def _make_law(scenario: Scenario, output: Curve | None) -> Law:
     economy, reading = scenario.economy, scenario.reading
     w = wage(scenario, output)
-    check_rules(scenario, 1.0)
+    check_rules(scenario, 0.0)
     curves = {key: own_rule(text, economy.rule_values) for key, text in economy.own_rules.items()}
     own = {key: curve.formula for key, curve in curves.items()}
     return Law(
@@ -93,16 +95,39 @@ def rules(
 
 
 def check_rules(scenario: Scenario, highest: float) -> None:
-    """Raise `InputError` unless the scenario's own force and rates are sound up to this l."""
-    if scenario.economy.own_rules:
+    """Raise `InputError` unless the scenario's force and rates are sound up to this l."""
+    if scenario.economy.own_rules or scenario.reading.empty_below < 1:
         _check_rules(scenario.economy, scenario.reading, highest)
 
 
 @lru_cache(maxsize=64)
 def _check_rules(economy: Economy, reading: Reading, highest: float) -> None:
     w = wage(Scenario(economy=economy, reading=reading))
+    if reading.empty_below < 1 and economy.uses_wage:
+        _check_overflow(economy, reading.empty_below)
     for key, text in economy.own_rules.items():
-        check_rule(key, text, economy.rule_values, w, highest)
+        check_rule(key, text, economy.rule_values, w, reading.empty_below, highest)
+
+
+def _check_overflow(economy: Economy, threshold: float) -> None:
+    """Raise `InputError` if a rate overflows because Y' is followed too close to l = 0."""
+    scenario = Scenario(economy=economy, reading=Reading(empty_below=threshold))
+    l = 10.0 ** np.arange(np.ceil(np.log10(threshold)), 1)
+    l = np.append(threshold, l[l > threshold])
+    w = production(scenario).derivative()(l)
+    values = {**economy.rule_values, "l": l, "w": w}
+    for key, sign in (("hiring", 1), ("firing", -1)):
+        with np.errstate(all="ignore"):
+            text = getattr(economy, key)
+            usual = np.exp(sign * (w - economy.minimum_wage))
+            is_finite = np.isfinite(value_of(parse(text), values) + 0 * l if text else usual)
+        if is_finite.any() and not is_finite[0]:
+            raise InputError(
+                f"reading.empty_below = {threshold:g} is too small for this economy. The wage "
+                f"there is {w[0]:.3g}, which makes the {key} rate overflow. The rate is finite at "
+                f"l = {l[is_finite.argmax()]:g}. Choose a threshold only a little under the lowest "
+                "l that you study, since a large rate also slows the solvers."
+            )
 
 
 @lru_cache(maxsize=64)
@@ -128,9 +153,10 @@ def law_for(scenario: Scenario, given: Law | None) -> Law:
 
 
 @lru_cache(maxsize=64)
-def _wage(output: sympy.Expr, empty_box: str) -> sympy.Expr:
+def _wage(output: sympy.Expr, empty_box: str, empty_below: float) -> sympy.Expr:
     marginal_product = sympy.diff(output, l)
+    threshold = sympy.S.One if empty_below == 1 else sympy.Float(empty_below)
     # With an exact 1, sympy could labour for ever over a user's powers.
-    at_one = marginal_product.subs(l, 1 if output == PRODUCTION else 1.0)
-    below_one = l * at_one if empty_box == "zero" else at_one
-    return sympy.Piecewise((below_one, l < 1), (marginal_product, True))
+    at_threshold = marginal_product.subs(l, threshold if output == PRODUCTION else empty_below)
+    below = l * at_threshold / threshold if empty_box == "zero" else at_threshold
+    return sympy.Piecewise((below, l < threshold), (marginal_product, True))
