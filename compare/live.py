@@ -13,12 +13,17 @@ import numpy as np
 import xarray as xr
 
 import economy
-from compare.theory.uniform_states import mean_density
 from compare.verdict.side_by_side import notes_on_model
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.errors import quietly
-from economy.inputs.starts import check_reach, particles_per_density, rounded, rounding_note
+from economy.inputs.starts import (
+    check_reach,
+    mean_density,
+    particles_per_density,
+    rounded,
+    rounding_note,
+)
 from economy.paths import expanded
 from economy.scenario import Start
 from economy.storage.positions import as_variables

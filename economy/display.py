@@ -1,6 +1,7 @@
 """How a finding shows itself: the same words and tables in a terminal and in a notebook."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, Generic, TypeVar
@@ -87,6 +88,14 @@ def wrapped(words: str) -> list[str]:
 
 def percent(part: float | None) -> str:
     return "undefined" if part is None else f"{100 * part:.3g}%" if part < 9.995 else f"{part:.0%}"
+
+
+def share_text(part: float, decimals: int = 1) -> str:
+    """As a percentage, with further decimals where a small minority would round to nobody."""
+    minority = min(part, 1 - part)
+    if minority > 1e-12:
+        decimals = max(decimals, -1 - math.floor(math.log10(minority)))
+    return f"{part:.{decimals}%}"
 
 
 def percent_range(low: float | None, high: float | None) -> str:

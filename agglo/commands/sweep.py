@@ -14,7 +14,7 @@ from agglo.commands.outputs import drawn, paths_in, write_pictures, writing_data
 from agglo.text.csv_tables import write_csv
 from agglo.text.progress import ProgressBars
 from economy import InputError, NumericalError
-from economy.display import table
+from economy.display import share_text, table
 from economy.inputs.loading import assemble
 from economy.limits import MOST_RUNS, require_within
 
@@ -158,7 +158,7 @@ def _summary(found: Any) -> list[str]:
     rows = [
         [
             *map(str, place),
-            *(("failed", "") if math.isnan(share) else (f"{share:.1%}", f"{index:z.3f}")),
+            *(("failed", "") if math.isnan(share) else (share_text(share), f"{index:z.3f}")),
         ]
         for *place, share, index in means.itertuples(index=False)
     ]

@@ -163,7 +163,8 @@ def _theory(scenario: Scenario) -> dict[str, View]:
 
     @cache
     def curves() -> xr.Dataset:
-        return economy_curves(scenario, max(20.0, 1.25 * float(balanced_states(scenario)[-1].l)))
+        highest = 1.25 * float(balanced_states(scenario)[-1].l)
+        return economy_curves(scenario, max(20 * scenario.reading.empty_below, highest))
 
     def diffusion(ax: Any = None) -> Any:
         bands = {n: [band.l for band in compare.negative_bands(scenario, n)] for n in definitions}

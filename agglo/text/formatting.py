@@ -4,6 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from economy.display import share_text
+
 
 def json_text(value: Any) -> str:
     """Strict JSON, in which a number that is not finite becomes null."""
@@ -13,7 +15,7 @@ def json_text(value: Any) -> str:
 
 def end_text(end: dict[str, float]) -> str:
     return (
-        f"{end['employed_share']:.1%} employed, "
+        f"{share_text(end['employed_share'])} employed, "
         f"l from {end['lowest_l']:.3g} to {end['highest_l']:.3g}"
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from agglo.text.states import branch_lines
+from economy.display import share_text
 
 _NAMES = {"paper": "D_eff (the paper's)", "consistent": "D_ρ (consistent)"}
 
@@ -17,7 +18,8 @@ def theory_text(summary: dict[str, Any]) -> str:
     names = {name: _NAMES[name] for name in summary["negative_bands"]}
     for state in summary["uniform_states"]:
         lines += [
-            f"  l = {state['l']:.7g}, n = {state['n']:.7g}, {state['employed_share']:.2%} employed",
+            f"  l = {state['l']:.7g}, n = {state['n']:.7g}, "
+            f"{share_text(state['employed_share'], 2)} employed",
             "    "
             + ", ".join(f"{label} = {state[f'd_eff_{name}']:.7g}" for name, label in names.items()),
         ]
@@ -29,7 +31,7 @@ def theory_text(summary: dict[str, Any]) -> str:
             if growth["growth_rate"] == growth["rate"] and growth["stability"] != "unsure":
                 lines.append(f"{verdict} {wave}")
             else:
-                linear = "without q |f|" if summary["q"] else "by the slope above l = 1"
+                linear = "without q |f|" if summary["q"] else "by the slope above the kink"
                 lines += [f"{verdict} {_growth(growth)}", f"{'':19}{linear}, {wave}"]
         lines += _band(state) if "fastest_rate" in state else []
         lines.append(
@@ -48,7 +50,8 @@ def stationary_text(found: dict[str, Any]) -> str:
     eigenvalues = ", ".join(_complex(complex(*pair)) for pair in found["eigenvalues"])
     spread = found["invariant_spread"]
     lines = [
-        f"Stationary state: {found['stability']}, {found['employed_share']:.2%} employed, "
+        f"Stationary state: {found['stability']}, "
+        f"{share_text(found['employed_share'], 2)} employed, "
         f"l from {found['lowest_l']:.6g} to {found['highest_l']:.6g} by box",
         f"  residual {found['residual']:.1e}; {found['moved']:.1e} away from the end of the run",
         f"  on this grid, {_growth(found)}",

@@ -17,7 +17,6 @@ from compare.derivations.model_formulas import Model, model_of
 from compare.derivations.proofs import is_proved
 from compare.derivations.sampling import Point, Values, variations
 from compare.derivations.wording import claim_words
-from compare.theory.uniform_states import mean_density
 from economy import NumericalError, Scenario
 from economy.arrays import Floats
 from economy.display import Block, Listing, Tabled
@@ -25,6 +24,7 @@ from economy.errors import require_between
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_text
 from economy.inputs.loading import require_scenario
+from economy.inputs.starts import mean_density
 
 SECONDS = 10.0
 TRIALS = 24  # sets of parameters, beside the scenario's own

@@ -11,8 +11,10 @@ from economy.arrays import Floats
 from economy.display import Block, Displayed
 from economy.storage.labels import as_run, finite
 
-FIELD_CHANGE = 1e-3  # relative, in the L2 norm over cells
+FIELD_CHANGE = 1e-3  # in l and in n, each relative to its own L2 norm over cells
 SHARE_CHANGE = 0.01
+MINORITY_CHANGE = 0.05  # relative, in the employed or the unemployed, whichever are fewer
+_EXTINCT = 1e-9  # a smaller part of the agents is measured against this part
 CONTRAST_CHANGE = 0.1  # relative
 _LEAST_SPELLS = 10  # a quarter must span this many times 1 / (k+ + k−)
 _BATCHES = 4
@@ -77,7 +79,7 @@ def late_state(result: xr.Dataset) -> xr.Dataset:
 
 def _field(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
     before, change = _largest_change(earlier), _largest_change(later)
-    reason = f"l and n changed by {change:.1e} over the last quarter"
+    reason = f"l and n changed by up to {change:.1e} over the last quarter"
     if change > FIELD_CHANGE:
         return Settling("still changing", reason)
     # A small change that is growing is an instability on its way. The stepper's own jitter is of
@@ -93,13 +95,13 @@ def _largest_change(part: xr.Dataset) -> float:
 
     def cells(frames: slice) -> Floats:
         both = [finite(part.isel(time=frames), f"{name}_cell").to_numpy() for name in "ln"]
-        return np.hstack([values.reshape(len(values), -1) for values in both])
+        return np.stack([values.reshape(len(values), -1) for values in both], axis=1)
 
     last = cells(slice(-1, None))
     step = max(1, 10**7 // last.size)
     parts = (cells(slice(first, first + step)) for first in range(0, part.sizes["time"], step))
-    largest = max(np.linalg.norm(frames - last, axis=1).max() for frames in parts)
-    return float(largest / np.linalg.norm(last))
+    sizes = np.maximum(np.linalg.norm(last, axis=-1), _EXTINCT * np.linalg.norm(last))
+    return max(float((np.linalg.norm(frames - last, axis=-1) / sizes).max()) for frames in parts)
 
 
 def _particles(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
@@ -114,10 +116,12 @@ def _particles(earlier: xr.Dataset, later: xr.Dataset) -> Settling:
     share = _shift(finite(earlier, "employed_share"), finite(later, "employed_share"))
     spread = _shift(before / contrast, after / contrast)
     reason = (
-        f"between the last two quarters the share moved by {share[0]:+.4f} ± {share[1]:.4f}, "
+        f"between the last two quarters the share moved by {share[0]:+.2g} ± {share[1]:.2g}, "
         f"and the spread of l by {spread[0]:+.1%} ± {spread[1]:.1%}"
     )
-    tests = ((*share, SHARE_CHANGE), (*spread, CONTRAST_CHANGE))
+    employed = float(earlier.employed_share.mean() + later.employed_share.mean()) / 2
+    allowed = min(SHARE_CHANGE, MINORITY_CHANGE * min(employed, 1 - employed))
+    tests = ((*share, allowed), (*spread, CONTRAST_CHANGE))
     if all(abs(shift) + margin <= allowed for shift, margin, allowed in tests):
         return Settling("stationary", reason)
     if any(abs(shift) - margin > allowed for shift, margin, allowed in tests):

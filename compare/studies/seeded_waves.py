@@ -16,11 +16,12 @@ from compare.intervals import Estimate, mean_interval
 from compare.studies.wave_plans import Plan, plan_for
 from compare.theory.dispersion import dispersion
 from compare.theory.negative_bands import negative_bands
-from compare.theory.uniform_states import balanced_states, mean_density
+from compare.theory.uniform_states import balanced_states
 from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats
 from economy.errors import quietly, require_between, warn
 from economy.inputs.loading import require_scenario
+from economy.inputs.starts import mean_density
 from economy.running.progress import Progress, in_parts
 from economy.storage.results import with_notes
 

@@ -15,7 +15,9 @@ from compare.theory.wave_matrices import SHORTEST, Rates
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.formulas.bisection import switches
-from economy.model.balance import Balance, Local
+from economy.inputs.starts import mean_density
+from economy.model.balance import Local
+from economy.model.no_employment import uniform_state_at
 from economy.scenario import Sensing
 
 _SAMPLES, _DIRECTIONS = 500, 17
@@ -36,7 +38,7 @@ def dispersion(
         0 <= l < np.inf and np.isfinite(vectors).all() and vectors.shape[1:] in ((), (1,), (2,))
     ):
         raise InputError("Give l ≥ 0, and wavevectors as finite numbers or rows (K_x, K_y).")
-    state = Balance(economy.law_of(scenario)).at(l)
+    state = uniform_state_at(economy.law_of(scenario), l, mean_density(scenario))
     vectors = vectors.reshape(len(vectors), -1)
     if not sensing or (scenario.sensing == "range" and sensing in ("box", "point")):
         sensing = scenario.sensing

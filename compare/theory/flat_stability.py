@@ -91,10 +91,11 @@ def corner_notes(scenario: Scenario, sensing: Sensing) -> list[str]:
 
 def fastest_growth(scenario: Scenario, state: Local, sensing: Sensing) -> Growth:
     """At the wage's kink, the error spans the rates that the slopes on its two sides give."""
-    if not is_near_kink(state.l):
+    kink = scenario.reading.empty_below
+    if not is_near_kink(state.l, kink):
         return _growth(scenario, state, sensing)
     balance = Balance(economy.law_of(scenario))
-    below, above = (_growth(scenario, balance.at(l), sensing) for l in (_BELOW_KINK, 1))
+    below, above = (_growth(scenario, balance.at(l), sensing) for l in (_BELOW_KINK * kink, kink))
     return replace(
         above,
         stability=above.stability if above.stability == below.stability else "unsure",
@@ -289,7 +290,8 @@ def _mode_rates(
 def _share_rate(state: Local) -> tuple[Rates, Floats]:
     """With no wave, the number of agents is fixed and only the employed share can change."""
     scale = state.hiring + state.firing * (1 + abs(state.feedback))
-    return np.array([-state.hiring * state.density_slope], complex), np.array([ROUND_OFF * scale])
+    rate = state.firing * (state.feedback - 1) - state.hiring
+    return np.array([rate], complex), np.array([ROUND_OFF * scale])
 
 
 def _rounded(rate: float, error: float) -> Rate:

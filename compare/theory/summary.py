@@ -1,5 +1,6 @@
 """Everything that `agglo theory` prints and draws, as numbers."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -17,17 +18,22 @@ from compare.theory.flat_stability import (
     q_ladder,
 )
 from compare.theory.negative_bands import (
-    HIGHEST_L,
     PAPERS_ALONE,
     coefficient,
     definitions_for,
+    highest_l,
     known_up_to,
     negative_bands,
 )
-from compare.theory.uniform_states import mean_density, uniform_states
+from compare.theory.uniform_states import uniform_states
 from economy import Scenario
+from economy.arrays import Floats
+from economy.formulas.parser import parse
+from economy.inputs.starts import mean_density
 from economy.inputs.unused_keys import unused_keys
 from economy.model.balance import Balance, is_near_kink
+from economy.model.no_employment import is_absorbing, small_l_rate, uniform_state_at
+from economy.model.replaced_wage import replaced_wage_notes
 
 _WAVENUMBERS = 96
 _WIDEST_SHOWN = 4.5  # K s
@@ -61,9 +67,17 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
     notes, q, own = [], scenario.economy.q, scenario.sensing
     if scenario.economy.own_rules:
         notes.append(f"{PAPERS_ALONE} It is left out.")
-        law = economy.law_of(scenario)
-        if law.curve(law.hiring)(0) == 0:
-            notes.append("Nobody is hired at l = 0, so a state with no employed is at rest too.")
+        if is_absorbing(law := economy.law_of(scenario)) and states[0].l > 0:
+            rate = small_l_rate(law, mean_density(scenario))
+            growth = f" Its growth rate is {rate:+.4g}." if math.isfinite(rate) else ""
+            notes.append(
+                "Nobody is hired at l = 0, so that is a steady state too. It is not listed, since "
+                f"a small l does not die out.{growth}"
+            )
+    levels, kink = np.array([state.l for state in states]), scenario.reading.empty_below
+    notes += replaced_wage_notes(
+        scenario, levels if _rates_use_wage(scenario) else levels[levels > 0]
+    )
     if q:
         notes.append(f"D_eff is for q = 0, and this scenario has q = {q:g}.")
     if scenario.meanfield.equation != "full":
@@ -71,18 +85,20 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
             "The rates are those of the full equations at q = 0, since the reductions leave q out. "
             "In a reduction, a wave has the rate −K² times its diffusion coefficient."
         )
-    if has_corner(scenario, "range" if width else "point"):
+    is_employed = bool(levels.any())  # with nobody to quit, q has no effect
+    if is_employed and has_corner(scenario, "range" if width else "point"):
         notes.append(
             "Stability is with q |f| kept. That term couples all waves, so the rates of single "
             "waves, and the dispersion relations, are without it."
         )
         notes.append(NO_PROOF)
-    if scenario.economy.uses_wage and is_near_kink(np.array([state.l for state in states])).any():
+    if scenario.economy.uses_wage and is_near_kink(levels, kink).any():
         notes.append(
-            "A state lies on the wage's kink at l = 1, where no linear theory holds. Its rate "
-            "spans those of the two slopes, and all else is for one. agglo stationary perturbs it."
+            f"A state lies on the wage's kink at l = {kink:g}, where no linear theory holds. Its "
+            "rate spans those of the two slopes, and all else is for the slope above the kink. "
+            "agglo stationary tests it with perturbations."
         )
-    for sensing in shown:
+    for sensing in shown if is_employed else ():
         notes += corner_notes(scenario, sensing)  # type: ignore[arg-type]
     if not q and corner_notes(economy.load(scenario, {"economy.q": 1}), own):
         notes.append("The q at which a state gives way was sought on a part of the space only.")
@@ -93,7 +109,7 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
             "Under point sensing shorter waves grow faster, so the grid sets the fastest mode. "
             "With economy.sensing_range, a wavelength is selected."
         )
-    if (known := known_up_to(scenario)) < HIGHEST_L:
+    if (known := known_up_to(scenario)) < highest_l(scenario):
         limit = "the formulas hold" if scenario.economy.own_rules else "w′ is finite"
         notes.append(f"The bands are known only up to l = {known:.4g}, as far as {limit}.")
     if scenario.economy.alpha == 0 and not (scenario.economy.hiring or scenario.economy.firing):
@@ -122,8 +138,14 @@ def theory_summary(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def _rates_use_wage(scenario: Scenario) -> bool:
+    """Only through the rates can the wage act on a state with nobody employed."""
+    rates = scenario.economy.hiring, scenario.economy.firing
+    return any(not text or "w" in parse(text).names for text in rates)
+
+
 def _giving_way(scenario: Scenario, l: float) -> dict[str, float | None]:
-    state = Balance(economy.law_of(scenario)).at(l)
+    state = uniform_state_at(economy.law_of(scenario), l, mean_density(scenario))
     highest = max(q_ladder(scenario, state), default=None)
     return {"critical_q": critical_q(scenario, state), "highest_q": highest}
 
@@ -132,10 +154,15 @@ def phase_values(
     scenario: Scenario, ranges: Mapping[str, tuple[float, float]] | None = None
 ) -> dict[str, list[float]]:
     """A grid over two keys' ranges: by default the density, and D or any sensing range."""
-    longest, second = max(scenario.space.lengths), {"economy.diffusion": (1e-3, 2.0)}
+    longest, D = max(scenario.space.lengths), scenario.economy.diffusion
+    density, unit = mean_density(scenario), scenario.reading.empty_below
+    second = {"economy.diffusion": (1e-3, 2.0) if D == 0 or 1e-3 <= D <= 2 else (D / 30, 30 * D)}
     if scenario.economy.sensing_range:
         second = {"economy.sensing_range": (longest / 20, 0.6 * longest)}
-    axes = ranges or {"start.density": (1.0, max(30.0, 1.5 * mean_density(scenario))), **second}
+    densities = (
+        (unit, max(30 * unit, 1.5 * density)) if density >= unit else (density / 5, 6 * density)
+    )
+    axes = ranges or {"start.density": densities, **second}
     return {
         key: (np.geomspace if high >= 100 * low > 0 else np.linspace)(low, high, count).tolist()
         for (key, (low, high)), count in zip(axes.items(), (30, 12), strict=True)
@@ -147,7 +174,7 @@ def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
 
     For eq. 30, `plain_...` are without cooperation, a1 = a2 = 0.
     """
-    l = np.union1d(np.linspace(0, highest, 801), [np.nextafter(1, 0), 1])
+    l = _with_kink(scenario, np.linspace(0, highest, 801))
     curves, cases = xr.Dataset(coords={"l": l}), {"": scenario}
     if not scenario.economy.production:
         cases["plain_"] = economy.load(scenario, {"economy.a1": 0, "economy.a2": 0})
@@ -160,17 +187,23 @@ def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
     for name in definitions_for(scenario):
         curves[name] = "l", coefficient(local, name)
     given = scenario.economy
-    if given.production:  # it need not be finite below 1, where it is not used
-        curves["output"] = curves.output.where(curves.l >= 1)
+    if given.production:  # it need not be finite where the wage is replaced
+        curves["output"] = curves.output.where(curves.l >= scenario.reading.empty_below)
     if "economy.minimum_wage" not in unused_keys(scenario):
         curves.attrs["minimum_wage"] = given.minimum_wage
     return curves.assign_attrs(production=given.production)
 
 
+def _with_kink(scenario: Scenario, l: Floats) -> Floats:
+    """With a point on each side of the wage's kink, if that lies among them."""
+    kink = scenario.reading.empty_below
+    return np.union1d(l, [np.nextafter(kink, 0), kink]) if kink <= l[-1] else l
+
+
 def diffusion_by_density(scenario: Scenario, density: float, highest: float) -> dict[str, Any]:
     """For each coefficient, its `curve` over the uniform states, and its values `here`."""
     balance = Balance(economy.law_of(scenario))
-    l = np.union1d(np.linspace(0, highest, 400), [np.nextafter(1, 0), 1])
+    l = _with_kink(scenario, np.linspace(0, highest, 400))
     along, here = balance.at(l), balance.at(balance.employment(density))
     return {
         "densities": along.density.tolist(),

@@ -17,11 +17,13 @@ from compare.theory.flat_stability import (
     overflow,
 )
 from economy import InputError, Scenario
-from economy.display import Block, Listing, Tabled
+from economy.display import Block, Listing, Tabled, share_text
 from economy.errors import suggest
 from economy.inputs.formula_range import check_formulas
+from economy.inputs.starts import mean_density
 from economy.inputs.unused_keys import unused_keys
 from economy.model.balance import Balance, Local
+from economy.model.no_employment import dies_out, is_absorbing, without_employment
 from economy.scenario import PARAMETERS
 
 
@@ -53,7 +55,7 @@ class UniformState(Tabled):
 
     def _cells(self) -> dict[str, str]:
         cells = {"l": f"{self.l:.7g}", "n": f"{self.n:.7g}"}
-        cells["employed"] = f"{self.employed_share:.2%}"
+        cells["employed"] = share_text(self.employed_share, 2)
         if self.d_eff_paper is not None:
             cells["D_eff (the paper's), at q = 0"] = f"{self.d_eff_paper:.7g}"
         cells["D_ρ (consistent), at q = 0"] = f"{self.d_eff_consistent:.7g}"
@@ -67,15 +69,11 @@ class UniformState(Tabled):
         return cells
 
 
-def mean_density(scenario: Scenario) -> float:
-    """The mean of l + n at the start, before any rounding to whole agents."""
-    if scenario.start.kind == "file":
-        return float(economy.start_densities(scenario).sum(axis=0).mean())
-    return scenario.start.density
-
-
 def uniform_states(scenario: Scenario, density: float | None = None) -> list[UniformState]:
-    """Every uniform state at rest, in rising order of l, by default for the start's density."""
+    """Every uniform steady state, in rising order of l, by default for the start's density.
+
+    Where nobody is hired at l = 0, that is a steady state too. It is listed if a small l dies out.
+    """
     return Listing(
         UniformState(
             float(state.l),
@@ -149,14 +147,16 @@ def balanced_states(scenario: Scenario, density: float | None = None) -> list[Lo
     if not 0 < density < np.inf:
         raise InputError(f"density must be finite and above 0, not {density}.")
     check_formulas(scenario, density)
-    balance = Balance(economy.law_of(scenario))
+    balance = Balance(law := economy.law_of(scenario))
     states = [balance.at(l) for l in balance.employment(density)]
     if scenario.economy.own_rules:  # n may leap, where a rate is 0
         states = [state for state in states if abs(state.density / density - 1) < 1e-6]
+        if is_absorbing(law) and (dies_out(law, density) or not states):
+            states = [without_employment(law, density), *states]
         if not states:
             raise InputError(
-                f"At density {density:g}, hiring and firing balance at no l between 0 and that: "
-                "in the end all are employed, or none."
+                f"At density {density:g}, hiring and firing balance at no l between 0 and that. "
+                "Check economy.hiring and economy.firing."
             )
     if not states or any(not abs(state.density / density - 1) < 1e-6 for state in states):
         raise overflow(f"below l = {density:g}")

@@ -78,7 +78,9 @@ def spectra(state: Local, D: float, waves: Waves, signed_q: float) -> tuple[Rate
             slow, slow_errors = _slow_rates(equations[row], errors[row, 0])
             replaced = np.argsort(abs(rates[row]))[: slow.size]
             rates[row, replaced], errors[row, replaced] = slow, slow_errors
-    return rates, errors
+    # Round-off splits a repeated real rate into a complex pair, by up to its square root.
+    is_real = abs(rates.imag) <= np.maximum(errors, ROUND_OFF**0.5 * abs(rates))
+    return np.where(is_real, rates.real, rates), errors
 
 
 def box_covariances(

@@ -130,12 +130,15 @@ def agreement(
         allow_other_grid=allow_other_grid,
     )
     replicas, measures, by_time, needs = agents.sizes["replica"], {}, [], []
+    notes: list[str] = []
     for name, limit in limits.items():
         deviations = Deviations.of(name, agents, field)
         measures[name], frames = judge(deviations, limit)
         by_time.append(frames)
         if measures[name].verdict == "inconclusive" and replicas > 1:
             needs.append(replicas_to_settle(deviations, limit))
+        if name in ("l", "n"):
+            notes += _small_count_notes(name, deviations, measures[name])
     verdict = combined([found.verdict for found in measures.values()])
     return Agreement(
         verdict,
@@ -144,7 +147,7 @@ def agreement(
         _late_regions(field, agents, threshold),
         replicas,
         _replicas_needed(needs) if verdict == "inconclusive" else None,
-        tuple(_notes(field, agents, verdict, tolerance)),
+        (*notes, *_notes(field, agents, verdict, tolerance)),
     )
 
 
@@ -189,11 +192,35 @@ def _late_regions(field: xr.Dataset, agents: xr.Dataset, given: float | None) ->
     return table
 
 
+def _small_count_notes(name: str, deviations: Deviations, judgement: Judgement) -> list[str]:
+    """Where the employed or the unemployed are too few for a relative distance to be measured."""
+    group, notes = {"l": "employed", "n": "unemployed"}[name], []
+    if empty := int((deviations.particle == 0).sum()):
+        notes.append(
+            f"At {empty} of the {deviations.times.size} saved times neither solver has any {group} "
+            f"agents. Those times count as agreement in {name}."
+        )
+    rarest, replicas = deviations.particle.argmax(), len(deviations.vectors)
+    is_unresolved = deviations.particle[rarest] > replicas * judgement.tolerance
+    if judgement.verdict == "inconclusive" and replicas > 1 and is_unresolved:
+        notes.append(
+            f"At t = {deviations.times[rarest]:g} the mean field has so few {group} agents that "
+            f"one particle in one replica moves the distance in {name} by more than the tolerance. "
+            "Raise particles.scale or particles.replicas, or compare over other times."
+        )
+    return notes
+
+
 def _notes(field: xr.Dataset, agents: xr.Dataset, verdict: str, tolerance: float) -> list[str]:
     notes, axes = [], space_axes(field)
     both, others = (result[["l", "n"]].to_dataarray() for result in (field, agents))
-    size = (both**2).sum(["variable", *axes]) ** 0.5
-    pattern = ((both - both.mean(axes)) ** 2).sum(["variable", *axes]) ** 0.5 / size
+    size = (both**2).sum(axes) ** 0.5
+
+    def relative(difference: xr.DataArray) -> xr.DataArray:
+        """The larger of that in l and that in n."""
+        return ((difference**2).sum(axes) ** 0.5 / size.where(size > 0)).max("variable")
+
+    pattern = relative(both - both.mean(axes))
     if verdict == "agree" and (pattern[field.time > 0] < tolerance).all():
         notes.append(
             "The mean field is flat to within the tolerance, so this tests its level, "
@@ -204,7 +231,7 @@ def _notes(field: xr.Dataset, agents: xr.Dataset, verdict: str, tolerance: float
             f"A tolerance of {tolerance:g} is {tolerance:.0%}, which almost anything meets."
         )
     if field.time[0] == 0:
-        apart = ((others.isel(replica=0) - both) ** 2).sum(["variable", *axes]) ** 0.5 / size
+        apart = relative(others.isel(replica=0) - both)
         if apart[0] > tolerance / 4:
             notes.append(
                 f"The two starts are already {float(apart[0]):.1%} apart. "

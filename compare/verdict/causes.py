@@ -14,24 +14,20 @@ from compare.observables.settling import last_quarter, settling
 from compare.verdict.agreement import Agreement
 from compare.verdict.deviations import NAMES, Deviations
 from compare.verdict.error_floors import Floor, grid_floor, step_floor, stepper_floor
+from compare.verdict.instability import LOOSE_TOLERANCE, NUDGE, Amplification, amplifications
 from compare.verdict.pairing import matched_field
 from compare.verdict.predicted_shift import theory_for
 from economy import InputError, NumericalError, scenario_of, start_counts
-from economy.arrays import Floats
+from economy.display import share_text
 from economy.errors import quietly
-from economy.inputs.starts import counted_start
 from economy.model.schweitzer import rate_constant
 from economy.running.progress import Progress, in_parts
-from meanfield.solving import solve_by_box
 
 Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
 SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
-UNSTABLE_GROWTH = 10.0
 _MORE_PARTICLES = 4
 _FLAT = 0.02  # a mean field this near the flat state has that state's noise
-_NUDGE = 1e-3
-_LOOSE_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -94,7 +90,7 @@ def find_causes(
     trials["a coarse grid"] = _coarse_grid
     if scenario.particles.method == "fast":
         trials["a coarse particle step"] = _coarse_step
-    if scenario.meanfield.tolerance > _LOOSE_TOLERANCE:
+    if scenario.meanfield.tolerance > LOOSE_TOLERANCE:
         trials["a coarse mean-field step"] = _loose_stepper
 
     causes, reports = [], in_parts(progress, [1] * len(trials))
@@ -138,9 +134,10 @@ def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     return (
         _outcome(fall, late),
         f"{words}in another state from {others} ({families}), with on average "
-        f"{state['employed_share']:.1%} employed and {state['empty_boxes']:.0f} boxes below l = 1."
-        f"{unsettled} Its own run has {state['own_share']:.1%} late on, and the particles "
-        f"{state['particle_share']:.1%}. Their late distance in {NAMES[measure]} is "
+        f"{share_text(state['employed_share'])} employed "
+        f"and {state['empty_boxes']:.0f} boxes below l = 1."
+        f"{unsettled} Its own run has {share_text(state['own_share'])} late on, and the particles "
+        f"{share_text(state['particle_share'])}. Their late distance in {NAMES[measure]} is "
         f"{_percent(before.value)} from that run, and {_with_limits(after)} "
         "from where the restarts lead.",
         "The mean field has several stable states, and noise chooses between them. "
@@ -199,36 +196,28 @@ def _by_theory(case: _Case) -> tuple[str, str]:
 
 
 def _unstable(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
-    # The stepper's own error must stay well below the nudge.
-    own = scenario_of(case.field)
-    tolerance = min(own.meanfield.tolerance, _LOOSE_TOLERANCE)
-    scenario, axes = economy.load(own, {"meanfield.tolerance": tolerance}), own.space.axes
-    start = counted_start(scenario)
-    # A rough start is far from the uniform state already, and may hide that this is unstable.
-    flat = np.broadcast_to(start.mean(axis=tuple(range(1, start.ndim)), keepdims=True), start.shape)
-    nudge = _NUDGE * np.random.default_rng(own.run.seed).uniform(-1, 1, start.shape)
-    first, second = in_parts(progress, [1, 1])
-
-    def growth(change: xr.Dataset, size: Floats) -> Floats:
-        return np.sqrt((change.l**2 + change.n**2).sum(axes).to_numpy()[1:] / (size**2).sum())
-
-    field = case.field if scenario == own else matched_field(scenario)
-    nudged = solve_by_box(scenario, start * (1 + nudge), first)
-    rippled = solve_by_box(scenario, flat * (1 + nudge), second)[["l", "n"]]
-    # A stable state can amplify a change for a while, but not to the end.
-    along = growth(nudged - field[["l", "n"]], start * nudge).max()
-    on_flat = growth(rippled - rippled.mean(axes), flat * nudge)[-1]
-    fates = [
-        f"grows {_rounded(g, 2)}-fold" if g >= 2 else "does not even double"
-        for g in (along, on_flat)
-    ]
+    own, uniform = amplifications(case.field, progress)
+    outcomes: dict[str, Outcome] = {"unstable": "a cause", "unsure": "cannot tell"}
+    worst = min(outcomes.get(trial.kind, "not a cause") for trial in (own, uniform))
     return (
-        "a cause" if along >= UNSTABLE_GROWTH or on_flat >= 2 else "not a cause",
-        f"In the mean field, a random change of up to {_NUDGE:.1%} in the start {fates[0]}. "
-        f"On a uniform state of the same density it {fates[1]}.",
+        worst,
+        f"In the mean field, a random change of up to {NUDGE:.1%} in the start {_fate(own)}. "
+        f"From a uniform start of the same density it {_fate(uniform)}.",
         "Patterns grow from small differences, so noise sends each run down a path of its own. "
         "Compare over a shorter time, or at a much larger scale.",
     )
+
+
+def _fate(trial: Amplification) -> str:
+    if trial.gain < 2:
+        return "does not even double in l"
+    words = f"grows {_rounded(trial.gain, 2)}-fold in l"
+    if trial.growth is None:
+        return words
+    rate = f"the leading growth rate {trial.growth.growth_rate:+.2g}"
+    if trial.kind == "transient":
+        return f"{words}, but only for a while: the uniform steady state is stable, with {rate}"
+    return f"{words}, and the uniform steady state has {rate}"
 
 
 def _coarse_grid(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:

@@ -21,12 +21,17 @@ NAMES = {
     "l_distribution": "the distribution of l",
     "structure_factor": "the structure factor",
 }
-LEAST_SIZE = 0.01  # a part of the agents that is smaller than this is measured against this
+# A relative distance needs a size above 0. No ensemble could tell this many particles from none.
+NO_PARTICLES = 1e-6
 
 
 @dataclass(frozen=True)
 class Deviations:
-    """Differences from the mean field, relative to its size, at every saved time after 0."""
+    """Differences from the mean field, relative to its size, at every saved time after 0.
+
+    Each quantity is measured against itself, so that a large n cannot hide an error in a small l.
+    Where both results have none of it, the difference is 0.
+    """
 
     vectors: Floats  # by replica, time and component
     particle: Floats  # by time: the length that one particle makes
@@ -38,13 +43,12 @@ class Deviations:
         after_start = field.time.to_numpy() > 0
         if not after_start.any():
             raise InputError("The results hold only the start, so there is nothing to judge.")
-        size = _size(measure, field)[after_start]
+        particle = _particle(measure, result)
+        size, other = (_size(measure, run)[after_start] for run in (field, result))
+        is_empty = np.maximum(size, other) < NO_PARTICLES * particle
+        size = np.where(is_empty, np.inf, np.maximum(size, NO_PARTICLES * particle))
         difference = (_vectors(measure, result) - _vectors(measure, field))[:, after_start]
-        return cls(
-            difference / size[:, None],
-            _particle(measure, result) / size,
-            field.time.to_numpy()[after_start],
-        )
+        return cls(difference / size[:, None], particle / size, field.time.to_numpy()[after_start])
 
     def by_time(self) -> Gap:
         return Gap.of(self.vectors, self.particle)
@@ -82,12 +86,10 @@ def _vectors(measure: str, result: xr.Dataset) -> Floats:
     return flat(result[measure])
 
 
-def _size(measure: str, field: xr.Dataset) -> Floats:
-    if measure == "employed_share":
-        return np.maximum(field.employed_share.to_numpy(), LEAST_SIZE)
-    own = _vectors("l" if measure in PATTERN_MEASURES else measure, field)[0]
-    everyone = (_vectors("l", field) + _vectors("n", field))[0]
-    return np.maximum(np.linalg.norm(own, axis=-1), LEAST_SIZE * np.linalg.norm(everyone, axis=-1))
+def _size(measure: str, result: xr.Dataset) -> Floats:
+    """By time, for the replica that has the most."""
+    own = _vectors("l" if measure in PATTERN_MEASURES else measure, result)
+    return np.linalg.norm(own, axis=-1).max(axis=0)
 
 
 def _particle(measure: str, result: xr.Dataset) -> float:

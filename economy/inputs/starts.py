@@ -31,6 +31,13 @@ def start_densities(scenario: Scenario, cells_per_box: int = 1, law: "Law | None
     return densities
 
 
+def mean_density(scenario: Scenario) -> float:
+    """The mean of l + n at the start, before any rounding to whole agents."""
+    if scenario.start.kind == "file":
+        return float(start_densities(scenario).sum(axis=0).mean())
+    return scenario.start.density
+
+
 def given_start(scenario: Scenario, start: Any, cells_per_box: int = 1) -> Floats:
     """l and n, stacked, from what a caller gives in the place of the scenario's start.
 
@@ -141,9 +148,13 @@ def _employed_share(scenario: Scenario, law: "Law | None") -> float:
         return start.employed_share
     # Imported here: sympy and numba are slow to load, and other starts need neither.
     from economy.model.balance import Balance
+    from economy.model.no_employment import is_absorbing
     from economy.model.schweitzer import law_of
 
-    shares = (Balance(law or law_of(scenario)).employment(start.density) / start.density).tolist()
+    law = law or law_of(scenario)
+    shares = (Balance(law).employment(start.density) / start.density).tolist()
+    if not shares and is_absorbing(law):
+        return 0.0
     if len(shares) != 1:
         listed = f", with shares {', '.join(f'{share:.10g}' for share in shares)}" if shares else ""
         raise InputError(
