@@ -4,7 +4,8 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from importlib.resources import files
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
@@ -23,8 +24,16 @@ from pydantic import (
 )
 
 from economy.display import Block, Displayed
-from economy.errors import InputError
+from economy.errors import InputError, warn
 from economy.formulas.parser import FUNCTIONS, NAME, parse
+from economy.formulas.spelling import (
+    plain_choice,
+    plain_letters,
+    plain_names,
+    plain_numbers,
+    require_distinct,
+)
+from economy.formulas.starred_wage import with_minimum_wage, with_products
 
 Preset = Literal[
     "paper", "paper-as-printed", "centres", "agreement", "paper-second-stage", "round-centres"
@@ -43,7 +52,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 def _plain(value: Any) -> Any:
     """NumPy's numbers and arrays as Python's own, and a number in quotes as a number."""
-    if isinstance(value, str) and _NUMBER.fullmatch(text := value.strip()):
+    if isinstance(value, str) and _NUMBER.fullmatch(text := plain_numbers(value).strip()):
         # A seed has more digits than a float keeps.
         return int(text) if text.lstrip("+-").isdigit() and len(text) < 100 else float(text)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -57,6 +66,39 @@ def _whole(value: Any) -> Any:
 def _per_axis(value: Any) -> Any:
     value = _plain(value)
     return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _choices(annotation: Any) -> list[str]:
+    """The words that a key takes."""
+    parts = get_args(annotation)
+    return [
+        word for part in parts for word in ([part] if isinstance(part, str) else _choices(part))
+    ]
+
+
+def _by_plain_name(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        require_distinct([str(name) for name in parameters])
+    except InputError as error:
+        raise InputError(f"economy.parameters {error}.") from None
+    return {plain_letters(str(name)): value for name, value in parameters.items()}
+
+
+def _respelled(key: str, text: str, parameters: Collection[str], is_stored: bool) -> str:
+    """The formula as it is recorded: with plain letters, and no w* that could be misread."""
+    built_in = RULE_NAMES if key in RULES else PAPER_NAMES
+    text = plain_names(text, [*parameters, *built_in, "pi"])
+    if key not in RULES:  # there w is a name like any other
+        return with_products(text)
+    if is_stored and (product := with_products(text)) != text:
+        warn(
+            f'This stored scenario has economy.{key} = "{text}". Its results were computed with '
+            f'w* as the wage times what follows, so it is read as "{product}". If the minimum '
+            "wage was meant, run the scenario again."
+        )
+        return product
+    parse(text)  # so that an error points into the text as it was given
+    return with_minimum_wage(text)
 
 
 # Strict, so that true does not pass for a number.
@@ -87,6 +129,8 @@ def merged(values: Mapping[str, Any], changes: Mapping[str, Any], section: str =
     To name a start's file is to start from it, unless the same changes give another kind. An empty
     table of parameters removes them all, which nothing else could.
     """
+    if section == "parameters":
+        values, changes = _by_plain_name(values), _by_plain_name(changes)
     found = dict(values)
     if section == "start" and changes.get("file"):
         found["kind"] = "file"
@@ -109,6 +153,14 @@ class Section(BaseModel):
 
     def _omitted(self) -> tuple[str, ...]:
         return self._omitted_at_default
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _take_choice_in_any_case(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str):
+            return given
+        choices = _choices(cls.model_fields[str(info.field_name)].annotation)
+        return choice if choices and (choice := plain_choice(given)) in choices else given
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: Any) -> Any:
@@ -189,14 +241,34 @@ class Economy(Section):
     def uses_wage(self) -> bool:
         return any(not (text := getattr(self, key)) or "w" in parse(text).names for key in RULES)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_formulas(cls, given: Any, info: ValidationInfo) -> Any:
+        """Only stored scenarios come as JSON, and they keep the meaning that they were run with."""
+        if not isinstance(given, Mapping):
+            return given
+        values, names = dict(given), {}
+        if isinstance(values.get("parameters"), Mapping):
+            names = values["parameters"] = _by_plain_name(values["parameters"])
+        for key in ("production", *RULES):
+            if isinstance(text := values.get(key), str) and text.strip():
+                with suppress(InputError):  # it is raised again below, for its own key
+                    values[key] = _respelled(key, text.strip(), names, info.mode == "json")
+        return values
+
     @field_validator("production", *RULES, mode="before")
     @classmethod
     def _check_syntax(cls, given: Any, info: ValidationInfo) -> Any:
-        if info.field_name in RULES and type(number := _plain(given)) in (int, float):
+        is_formula = isinstance(given, str) and not _NUMBER.fullmatch(given.strip())
+        if (
+            info.field_name in RULES
+            and not is_formula
+            and type(number := _plain(given)) in (int, float)
+        ):
             given = repr(number)  # a constant rate needs no quotes
         if isinstance(given, str) and (given := given.strip()):
             try:
-                parse(given)
+                parse(plain_names(given, ()))
             except InputError as error:
                 raise ValueError(f"economy.{info.field_name} {error}") from None
         return given
@@ -394,10 +466,9 @@ class Scenario(Displayed, Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, given: Any) -> Any:
-        if (
-            not isinstance(given, Mapping)
-            or (preset := given.get("preset", "paper")) not in PRESETS
-        ):
+        if not isinstance(given, Mapping):
+            return given
+        if (preset := plain_choice(str(given.get("preset", "paper")))) not in PRESETS:
             return given
         text = (files("economy") / "presets" / f"{preset}.toml").read_text("utf-8")
         return merged(tomllib.loads(text), given)
@@ -452,7 +523,7 @@ class Scenario(Displayed, Section):
     def value(self, key: str) -> Any:
         """The value of a dotted key."""
         if key.startswith(PARAMETERS):
-            return self.economy.parameters[key.removeprefix(PARAMETERS)]
+            return self.economy.parameters[plain_letters(key.removeprefix(PARAMETERS))]
         section, name = key.split(".")
         return getattr(getattr(self, section), name)
 

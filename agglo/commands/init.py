@@ -13,7 +13,7 @@ from economy.storage.safe_writing import replacing
 @click.argument("file", type=options.PATH)
 @click.option(
     "--preset",
-    type=click.Choice(economy.PRESETS),
+    type=options.choice(*economy.PRESETS),
     default="paper",
     show_default=True,
     help="The values to begin from.",

@@ -14,7 +14,9 @@ import click
 import economy
 from agglo.commands.stopped import is_own_output, noting_a_stop
 from economy import InputError, Scenario
+from economy.formulas.spelling import plain_numbers
 from economy.inputs.loading import dotted
+from economy.inputs.toml_reader import plain_toml
 from economy.paths import expanded, is_result_file
 
 Command = Callable[..., Any]
@@ -129,6 +131,10 @@ def _reserved_folder(folder: Path) -> Iterator[None]:
         yield
 
 
+def choice(*words: str) -> click.ParamType:
+    return click.Choice(words, case_sensitive=False)
+
+
 def count(name: str, least: int, default: int, text: str) -> Callable[[Command], Command]:
     kind = click.IntRange(min=least)
     return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=text)
@@ -153,7 +159,7 @@ def parse_range(text: str, key: str = "") -> tuple[str, tuple[float, float]]:
     named, _, limits = text.rpartition("=")
     key = named.strip() or key
     with suppress(ValueError):
-        low, high = map(float, limits.split(","))
+        low, high = map(float, plain_numbers(limits).split(","))
         if key and -math.inf < low < high < math.inf:
             return key, (low, high)
     raise InputError(f"Expected a rising range such as start.density=10,30, not {text!r}.")
@@ -163,7 +169,7 @@ def parse_counts(option: str, text: str | None) -> list[int]:
     if text is None:
         return []
     with suppress(ValueError):
-        counts = sorted({float(part) for part in text.split(",")})
+        counts = sorted({float(part) for part in plain_numbers(text).split(",")})
         if all(count >= 1 and count.is_integer() for count in counts):
             return [int(count) for count in counts]
     raise InputError(f"{option} takes whole numbers from 1, as in 10,100,1000, not {text!r}.")
@@ -175,7 +181,7 @@ def _parse_positive(_context: click.Context, option: click.Parameter, text: str 
         return None
     with suppress(ValueError):
         is_percent = text.endswith("%") and "tolerance" in option.opts[0]
-        value = float(text[:-1]) / 100 if is_percent else float(text)
+        value = float(text[:-1]) / 100 if is_percent else float(plain_numbers(text))
         if 0 < value < math.inf:
             return value
     raise InputError(f"{option.opts[0]} takes a number above 0, not {text!r}.")
@@ -183,14 +189,15 @@ def _parse_positive(_context: click.Context, option: click.Parameter, text: str 
 
 def parse_value(text: str) -> Any:
     """A TOML value. The shell strips quotes and balks at brackets, so both may be left out."""
-    for spelling in (text, f"[{text}]" if "," in text else text):
+    plain = text if text.isascii() else plain_toml(text)
+    for spelling in (plain, f"[{plain}]" if "," in plain else plain):
         with suppress(ValueError, RecursionError):
             parsed = tomllib.loads(f"value = {spelling}")
             if len(parsed) == 1 and "#" not in text:
                 return parsed["value"]
     for number in (int, float):  # TOML has no 007, .5 or 5.
         with suppress(ValueError):
-            return number(text)
+            return number(plain)
     return text
 
 

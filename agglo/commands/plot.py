@@ -27,7 +27,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".gif")
 )
 @click.option(
     "--view",
-    type=click.Choice(["snapshots", "dots", "spacetime", "l", "n", "share"]),
+    type=options.choice("snapshots", "dots", "spacetime", "l", "n", "share"),
     help="By default spacetime for a ring, and dots for two results or for saved positions.",
 )
 @click.option("--replica", type=int, help="The replica of a particle run to show.  [default: 0]")
@@ -35,7 +35,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".gif")
 @click.option(
     "--d-eff",
     "definition",
-    type=click.Choice(["paper", "consistent"]),
+    type=options.choice("paper", "consistent"),
     help="Draw this effective diffusion coefficient and its negative regions instead.",
 )
 def plot(

@@ -15,6 +15,7 @@ from agglo.text.csv_tables import write_csv
 from agglo.text.progress import ProgressBars
 from economy import InputError, NumericalError
 from economy.display import share_text, table
+from economy.formulas.spelling import plain_numbers
 from economy.inputs.loading import assemble
 from economy.limits import MOST_RUNS, require_within
 
@@ -35,7 +36,7 @@ _MOST_LINES = 40
 )
 @click.option(
     "--solver",
-    type=click.Choice(["both", "meanfield", "particles"]),
+    type=options.choice("both", "meanfield", "particles"),
     default="both",
     show_default=True,
 )
@@ -105,8 +106,10 @@ def _parse_varied(varied: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary takes KEY=V1,V2, as in economy.q=0,0.5,1, not {setting!r}.")
         if key in vary:
             raise InputError(f"--vary names {key} twice.")
-        is_range = re.match(r"[-+.\deE]+:", values) and not key.endswith("file")
-        vary[key] = _spaced(values) if is_range else list(map(options.parse_value, parts))
+        is_range = re.match(r"[-+.\deE]+:", numbers := plain_numbers(values)) and not key.endswith(
+            "file"
+        )
+        vary[key] = _spaced(numbers.lower()) if is_range else list(map(options.parse_value, parts))
     return vary
 
 

@@ -2,8 +2,8 @@
 
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/") signed)*
-signed  = ("+" | "-") signed | atom (("^" | "**") signed)?
-atom    = number | name | function "(" sum ")" | "(" sum ")"
+signed  = ("+" | "-") signed | atom (("^" | "**") signed | superscript)?
+atom    = number | name | function "(" sum ")" | "(" sum ")" | "√" atom
 """
 
 import math
@@ -12,16 +12,30 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
-from economy.errors import InputError, suggest
+from economy.errors import InputError
+from economy.formulas import starred_wage
+from economy.formulas.spelling import DECIMAL, MINUS_SIGNS, SUPERSCRIPT, TIMES_SIGNS, exponent_of
 
 FUNCTIONS = ("exp", "log", "ln", "sqrt", "tanh", "atan", "sin", "cos")
 NAME = re.compile(r"[A-Za-zΑ-Ωα-ω][A-Za-zΑ-Ωα-ω0-9_]*")
 MOST_CHARACTERS, MOST_OPERATIONS, DEEPEST_NESTING = 1000, 60, 12
 DEEPEST_POWERS, LARGEST_EXPONENT = 3, 100
 
-_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
-_SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*"}
+_NUMBER = re.compile(rf"{DECIMAL}([eE][-+{MINUS_SIGNS}]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|{SUPERSCRIPT.pattern}|\*\*|\S")
+_SPELLINGS = {"**": "^"} | dict.fromkeys("÷∕⁄", "/") | dict.fromkeys(TIMES_SIGNS + "∗", "*")
+_MINUS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+# These are functions only before a bracket, so a parameter may have such a name.
+_SYNONYMS = {"ln": "log", "arctan": "atan"}
+_BASES = {"log10": 10.0, "log_10": 10.0, "log2": 2.0, "log_2": 2.0}
+_REWRITTEN = {
+    "sinh": "(exp(x) - exp(-x)) / 2",
+    "cosh": "(exp(x) + exp(-x)) / 2",
+    "tan": "sin(x) / cos(x)",
+    "log1p": "log(1 + x)",
+    "expm1": "exp(x) - 1",
+}
 _KINKED = ("abs", "min", "max", "floor", "sign")
 
 
@@ -70,11 +84,7 @@ class _Parser:
     def __init__(self, text: str, room: int) -> None:
         self._most, self._deepest = room * MOST_OPERATIONS, min(room, 2) * DEEPEST_NESTING
         self._most_powers = DEEPEST_POWERS + (room > 1)
-        self._tokens = [
-            (_SPELLINGS.get(found[0], found[0]), found.start() + 1)
-            for found in _TOKEN.finditer(text)
-        ]
-        self._tokens.append(("", len(text) + 1))
+        self._tokens = _tokens(text)
         self._place = self._depth = self._operations = 0
 
     def formula(self) -> Term:
@@ -101,36 +111,61 @@ class _Parser:
             sign, term = self._take(), self._nested(self._signed)
             return term if sign == "+" else self._operation("negative", term)
         base = self._atom()
+        if SUPERSCRIPT.fullmatch(self._next):
+            return self._operation("^", base, self._superscript())
         if self._next != "^":
             return base
         return self._operation(self._take(), base, self._nested(self._signed))
 
     def _atom(self) -> Term:
-        if self._next == "(":
+        if self._next in _BRACKETS:
             return self._bracket()
+        if self._next == "√":
+            self._take()
+            return self._operation("sqrt", self._nested(self._atom))
         if _NUMBER.fullmatch(self._next):
             if not math.isfinite(float(self._next)):
                 self._refuse("That number is too large")
             return Term("number", number=float(self._take()))
+        if self._next == "w*":
+            self._refuse(f"It could be the minimum wage or a product. {starred_wage.ADVICE}")
         if not NAME.fullmatch(self._next):
             self._refuse("A number, a name or ( must stand there")
-        is_called = self._tokens[self._place + 1][0] == "("
+        if self._tokens[self._place + 1][0] in _BRACKETS:
+            return self._call()
         if self._next in FUNCTIONS:
-            if not is_called:
-                self._refuse(f"It is a function, as in {self._next}(l)")
-            function = self._take()
-            return self._operation("log" if function == "ln" else function, self._bracket())
-        if is_called and self._next.lower() in _KINKED:
-            self._refuse("It must be smooth, since its slope is needed. Round the kink with tanh")
-        if is_called:
-            hint = suggest(self._next, FUNCTIONS)
-            self._refuse(f"It is not one of the functions. {hint} For a product, write *")
+            self._refuse(f"It is a function, as in {self._next}(l)")
         return Term("name", name=self._take())
 
-    def _bracket(self) -> Term:
+    def _call(self) -> Term:
+        function = _SYNONYMS.get(self._next.lower(), self._next.lower())
+        if self._next == "LOG" or function == "lg":  # a spreadsheet's LOG is to the base 10
+            self._refuse("Write ln for the natural logarithm, or log10 for that to the base 10")
+        if function in _KINKED:
+            self._refuse("It must be smooth, since its slope is needed. Round the kink with tanh")
+        if function in _REWRITTEN:
+            self._refuse(f"It is not one of the functions. Write it as {_REWRITTEN[function]}")
+        if function not in (*FUNCTIONS, *_BASES):
+            # The nearest spelling, such as log for log3, would be another function.
+            listed = ", ".join((*FUNCTIONS, "log10", "log2"))
+            self._refuse(f"It is not one of the functions, {listed}. For a product, write *")
         self._take()
+        if function not in _BASES:
+            return self._operation(function, self._bracket())
+        of_base = Term("log", (Term("number", number=_BASES[function]),))
+        return Term("/", (self._operation("log", self._bracket()), of_base))
+
+    def _superscript(self) -> Term:
+        if not math.isfinite(exponent := float(exponent_of(self._next))):
+            self._refuse("That number is too large")
+        self._take()
+        size = Term("number", number=abs(exponent))
+        return self._operation("negative", size) if exponent < 0 else size
+
+    def _bracket(self) -> Term:
+        closing = _BRACKETS[self._take()]
         term = self._nested(self._sum)
-        self._expect(")")
+        self._expect(closing)
         return term
 
     def _nested(self, read: Callable[[], Term]) -> Term:
@@ -152,8 +187,10 @@ class _Parser:
             self._take()
         elif self._next == ",":
             self._refuse("Write decimals with a point. Each function takes one argument")
-        elif self._next in ("", ")"):
+        elif self._next in ("", *_BRACKETS.values()):
             self._refuse("The brackets do not match")
+        elif self._next == "^":
+            self._refuse("Put brackets around a power that is raised again")
         else:
             self._refuse("One of + - * / ^ must stand there")
 
@@ -171,6 +208,19 @@ class _Parser:
         error = UnreadableError(f"cannot be read {where}. {advice}")
         error.column = column
         raise error
+
+
+def _tokens(text: str) -> list[tuple[str, int]]:
+    """Each in its plain spelling, with its column. "w*" is a star that could mean two things."""
+    names = {"minimum wage": starred_wage.NAME, "ambiguous": "w*"}
+    stars = {star.start: star for star in starred_wage.stars_in(text) if star.meaning in names}
+    tokens, place = [], 0
+    while found := _TOKEN.search(text, place):
+        token, place = _SPELLINGS.get(found[0], found[0]).translate(_MINUS), found.end()
+        if star := stars.get(found.start()):
+            token, place = names[star.meaning], star.end
+        tokens.append((token, found.start() + 1))
+    return [*tokens, ("", len(text) + 1)]
 
 
 def _depth_of_powers(term: Term) -> int:

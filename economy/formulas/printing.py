@@ -4,14 +4,12 @@ import re
 import unicodedata
 
 from economy.formulas.parser import Term
+from economy.formulas.spelling import GREEK
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 _RANKS = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "negative": _SIGN, "^": _POWER}
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma"
-_GREEK += (
-    " tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-_SYMBOLS = {name: rf"\{name}" for name in _GREEK.split()}
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+_SYMBOLS = {name: rf"\{name}" for name in (*GREEK.values(), *_CAPITALS.split())}
 _SYMBOLS |= {"k_plus": "k^{+}", "k_minus": "k^{-}", "dw": "w'", "minimum_wage": r"w^{\ast}"}
 _SYMBOLS |= {"dk_plus": "{k^{+}}'", "dk_minus": "{k^{-}}'", "dphi": r"\phi'", "sensing_range": "s"}
 _FUNCTIONS = {"log": "ln", "atan": "arctan"}

@@ -28,7 +28,7 @@ def _explain_key(key: str, faults: Sequence[ErrorDetails]) -> str:
         case "extra_forbidden":
             return unknown_key(key)
         case "value_error":
-            return f"{first['ctx']['error']}."
+            return f"{str(first['ctx']['error']).removesuffix('.')}."
         case "model_type" | "dict_type":
             return f"{key} must be a table of keys, [{key}], not {first['input']!r}."
         case "too_short" | "too_long":

@@ -9,6 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from economy.errors import InputError, warn
+from economy.formulas.spelling import plain_choice, plain_letters
+from economy.inputs.formula_notes import formula_notes
 from economy.inputs.key_errors import explain, unknown_key
 from economy.inputs.toml_reader import ScenarioFile
 from economy.inputs.unused_keys import point_out, unused_keys
@@ -42,7 +44,7 @@ def assemble(
     file, overrides = None, dotted(overrides.items())
     if isinstance(source, Scenario):
         given = source.model_dump()
-    elif source in PRESETS:
+    elif _is_preset(source):
         given = {"preset": source}
     else:
         file = ScenarioFile(expanded(source))
@@ -66,6 +68,9 @@ def assemble(
     else:
         stated = [f"{name}.{key}" for name in ("economy", "start") for key in _keys(given, name)]
     _check_use(scenario, stated, overrides, is_point)
+    for note in formula_notes(scenario):
+        if not isinstance(source, Scenario) or note not in formula_notes(source):
+            warn(note)
     if "preset" in overrides:
         _warn_of_hidden_preset(scenario, overrides)
     has_formulas = scenario.economy.production or scenario.economy.own_rules
@@ -75,6 +80,13 @@ def assemble(
         except InputError as error:
             raise InputError(located(str(error).split()[0].rstrip(","), str(error))) from None
     return scenario
+
+
+def _is_preset(source: object) -> bool:
+    """In any letter case, unless a file has just that name."""
+    if not isinstance(source, str):
+        return False
+    return source in PRESETS or (plain_choice(source) in PRESETS and not Path(source).is_file())
 
 
 def require_scenario(given: object) -> None:
@@ -106,9 +118,9 @@ def dotted(overrides: Iterable[tuple[str, Any]]) -> dict[str, Any]:
             earlier = found.get(key)
             found[key] = {**earlier, **value} if isinstance(earlier, Mapping) else value
             for name in value:
-                found.pop(f"{key}.{name}", None)
+                found.pop(plain_letters(f"{key}.{name}"), None)
         else:
-            found[key] = value
+            found[plain_letters(key)] = value
     return found
 
 

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,26 +10,25 @@ import numpy as np
 
 from economy.arrays import CENTRE_TOLERANCE, Floats
 from economy.errors import InputError, warn
-from economy.inputs.text_files import MAY_BE_THOUSANDS, read_text
+from economy.formulas.spelling import plain_letters
+from economy.inputs.numerals import MAY_BE_THOUSANDS, readings
+from economy.inputs.text_files import read_text
 from economy.limits import LARGEST_TABLE, require_memory
 from economy.scenario import Space
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _QUOTES = "\"'“”„‘’"
 
 Row = tuple[int, dict[str, str]]  # a line's number, and its text by column
+Records = Iterator[tuple[int, list[str]]]  # the same, before the columns are known
 
 
 def read_start_table(path: Path, space: Space) -> Floats:
     """l and n for every box, stacked. Each box must stand in the table exactly once."""
-    text = read_text(path, LARGEST_TABLE)
+    text = plain_letters(read_text(path, LARGEST_TABLE))
     require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
-    rows = list(_rows(path, text, space))
-    _check_decimal_marks(path, rows, has_semicolons=text.count(";") > len(rows))
-    values = [
-        {name: _number(cell, name, f"{path}, line {line}") for name, cell in cells.items()}
-        for line, cells in rows
-    ]
+    separator, header, records = _header(path, text, space)
+    rows = list(_rows(path, header, records))
+    values = _values(path, rows, separator)
     densities = np.zeros((*space.boxes, 2))
     lines: dict[tuple[int, ...], int] = {}
     for (line, _), row, box in zip(rows, values, _boxes(path, rows, values, space), strict=True):
@@ -81,20 +79,18 @@ def _boxes(
     return list(map(tuple, indices.tolist()))
 
 
-def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
-    """The rows below the header. The header shows which separator the file uses."""
+def _header(path: Path, text: str, space: Space) -> tuple[str, list[str], Records]:
+    """The separator, which the header shows, the names of the columns, and the lines below."""
     needed = (*space.axes, "l", "n")
     for separator in ",;\t|":
         records = _records(path, text, separator)
-        header: list[str] = []
         for _, record in records:
             if set(needed) <= set(names := [cell.lower().lstrip("# ") for cell in record]):
-                header = names
-                break
-        if header:
-            break
-    else:
-        raise InputError(f"{path}: no line is a header with the columns {', '.join(needed)}.")
+                return separator, names, records
+    raise InputError(f"{path}: no line is a header with the columns {', '.join(needed)}.")
+
+
+def _rows(path: Path, header: list[str], records: Records) -> Iterator[Row]:
     wanted = [name for name in header if name in ("x", "y", "l", "n")]
     if len(set(wanted)) < len(wanted):
         raise InputError(
@@ -105,7 +101,7 @@ def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
         if any(record[len(header) :]):
             raise InputError(
                 f"{path}, line {line}: there are more values than columns. "
-                "With decimal commas, separate the columns by semicolons."
+                "If numbers hold commas, separate the columns by semicolons."
             )
         cells = dict(zip(header, record, strict=False))
         texts = tuple(cells.get(name, "") for name in wanted)
@@ -115,7 +111,7 @@ def _rows(path: Path, text: str, space: Space) -> Iterator[Row]:
             seen.add(texts)
 
 
-def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _records(path: Path, text: str, separator: str) -> Records:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for record in reader:
@@ -126,38 +122,69 @@ def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[
         raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
 
 
-def _check_decimal_marks(path: Path, rows: list[Row], has_semicolons: bool) -> None:
-    """Refuse 1,250 unless the rest of the table shows that the comma is a decimal mark."""
-    marked = [(line, text) for line, cells in rows for text in cells.values()]
-    commas = [(line, text) for line, text in marked if "," in text]
-    points = [(line, text) for line, text in marked if "." in text]
-    if commas and points:
-        line, text = max(commas[0], points[0])
+def _values(path: Path, rows: list[Row], separator: str) -> list[dict[str, float]]:
+    """The rows as numbers, all with the same decimal mark."""
+    numbers: dict[str, dict[str, float]] = {}  # the readings of each text
+    lines: dict[str, int] = {}  # where it first stands
+    for line, cells in rows:
+        for name, text in cells.items():
+            if text not in numbers:
+                numbers[text], lines[text] = _readings(text, name, f"{path}, line {line}"), line
+    mark = _decimal_mark(path, numbers, lines)
+    if mark is None:
+        _warn_of_thousands(path, rows, separator)
+    return [{name: numbers[text][mark or "."] for name, text in row.items()} for _, row in rows]
+
+
+def _readings(text: str, name: str, place: str) -> dict[str, float]:
+    found = readings(text)
+    if not found or not all(map(math.isfinite, found.values())):
+        raise InputError(f"{place}: {name} must be a finite number, not {text!r}.")
+    if min(found.values()) < 0:
+        raise InputError(f"{place}: {name} is {text}, but cannot be negative.")
+    return found
+
+
+def _decimal_mark(
+    path: Path, numbers: dict[str, dict[str, float]], lines: dict[str, int]
+) -> str | None:
+    """The one that the numbers show, or None if they have no commas and show none."""
+    certain = {text: mark for text, found in numbers.items() if len(found) == 1 for mark in found}
+    doubtful = [text for text, found in numbers.items() if len(set(found.values())) > 1]
+    mark = next(iter(certain.values()), None)
+    if mark is None:
+        for text in (text for text in doubtful if "," in text):
+            raise InputError(
+                f"{path}, line {lines[text]}: the comma in {text} could mark decimals or "
+                "thousands. Write decimal points, and no thousands separators."
+            )
+        return None
+    other = "," if mark == "." else "."
+    # 1.250 beside 2,5 may be a slip. Beside 1.250,5 it is sure to mark thousands.
+    is_grouped = any(other in text for text, own in certain.items() if own == mark)
+    mixed = [text for text, own in certain.items() if own != mark]
+    mixed += [text for text in doubtful if other in text and not is_grouped]
+    for text in mixed:
+        first = next(iter(certain))
         raise InputError(
-            f"{path}, line {line}: {text} mixes decimal points and commas in one table."
+            f"{path}, line {lines[text]}: {text} mixes points and commas in one table, since line "
+            f"{lines[first]} has {first}. Use one decimal mark, and no thousands separators."
         )
-    if commas and all(MAY_BE_THOUSANDS.fullmatch(text) for _, text in commas):
-        line, text = commas[0]
-        raise InputError(
-            f"{path}, line {line}: the comma in {text} could mark decimals or thousands. "
-            "Write decimal points, and no thousands separators."
-        )
-    # Spreadsheets write semicolons where the decimal mark is a comma, and points mark thousands.
-    if has_semicolons and points and all(MAY_BE_THOUSANDS.fullmatch(text) for _, text in points):
+    return mark
+
+
+def _warn_of_thousands(path: Path, rows: list[Row], separator: str) -> None:
+    """For a table in which every point, if there is one, could also mark thousands."""
+    densities = [(line, cells[name]) for line, cells in rows for name in "ln"]
+    points = [(line, text) for line, text in densities if MAY_BE_THOUSANDS.fullmatch(text)]
+    # Programs that separate by commas write decimal points. But none writes 1.250 beside 900.
+    is_uneven = len(points) < len(densities) and any(text.endswith("0") for _, text in points)
+    if points and (separator != "," or is_uneven):
         line, text = points[0]
         warn(
             f"{path}, line {line}: {text} is read with a decimal point. "
             "If the point marks thousands, save the table without such marks."
         )
-
-
-def _number(text: str, name: str, place: str) -> float:
-    value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{place}: {name} must be a finite number, not {text!r}.")
-    if value < 0:
-        raise InputError(f"{place}: {name} is {text}, but cannot be negative.")
-    return value
 
 
 def _name(box: tuple[int, ...]) -> str:

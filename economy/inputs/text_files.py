@@ -1,12 +1,10 @@
 """Reading text in whichever way users save it."""
 
 import codecs
-import re
 from pathlib import Path
 
 from economy.errors import InputError
 
-MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,7 +31,7 @@ def read_text(path: Path, most_bytes: int) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the wrong code page can garble only comments and names.
+        # The wrong code page can garble only comments and names, or make a number unreadable.
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file that can be read. Save it as UTF-8.")

@@ -7,14 +7,33 @@ from pathlib import Path
 from typing import Any
 
 from economy.errors import InputError, suggest
-from economy.inputs.text_files import MAY_BE_THOUSANDS, read_text
+from economy.formulas.spelling import plain_numbers
+from economy.inputs.numerals import MAY_BE_THOUSANDS, readings
+from economy.inputs.text_files import read_text
 from economy.limits import LARGEST_SCENARIO
 from economy.scenario import PRESETS
 
-_DECIMAL_COMMA = re.compile(r"(\s*([\w.]+)\s*=\s*)([+-]?\d+,\d+(?:[eE][+-]?\d+)?)(\s*(#.*)?)")
+_MARKED_NUMBER = re.compile(
+    r"""(\s*([\w."]+)\s*=\s*)([+-]?\d[\d.]*(?:[, '’]\d[\d.]*)+(?:[eE][+-]?\d+)?)(\s*(#.*)?)"""
+)
+_STRING_OR_COMMENT = re.compile(
+    r"""("{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|(?<!\d)'[^'\n]*'|#[^\n]*)""", re.S
+)
+_BARE_KEY = re.compile(r"(?<!\w)\w+(?=\s*=)")
 _HEADER = re.compile(r"\s*\[([^\]]*)\]")
 _SETTING = re.compile(r"\s*([^#=]+)=")
 _LISTS = ("boxes", "mode")
+
+
+def plain_toml(text: str) -> str:
+    """With pasted numbers in TOML's spelling, and Greek keys in quotes. Strings are kept."""
+
+    def quoted(key: re.Match[str]) -> str:
+        return key[0] if key[0].isascii() else f'"{key[0]}"'
+
+    parts = _STRING_OR_COMMENT.split(text)
+    parts[::2] = [_BARE_KEY.sub(quoted, plain_numbers(part)) for part in parts[::2]]
+    return "".join(parts)
 
 
 class ScenarioFile:
@@ -29,7 +48,7 @@ class ScenarioFile:
             raise InputError(
                 f'{path} is empty. For the paper\'s run, write preset = "paper" in it.'
             )
-        self._path, self._lines = path, text.replace("\xa0", " ").split("\n")
+        self._path, self._lines = path, plain_toml(text).split("\n")
         try:
             tables = tomllib.loads(text)
         except (ValueError, RecursionError):
@@ -53,20 +72,24 @@ class ScenarioFile:
         )
 
     def _read_leniently(self) -> dict[str, Any]:
-        lines = list(self._lines)
+        lines, has_decimal_commas = list(self._lines), False
         for index, line in enumerate(lines):
-            if not (found := _DECIMAL_COMMA.fullmatch(line)):
+            if not (found := _MARKED_NUMBER.fullmatch(line)):
                 continue
             place, number = f"{self._path}, line {index + 1}", found[3]
             if found[2].lower().endswith(_LISTS):
-                raise InputError(f"{place}: write {number} in brackets, as [{number}].")
+                raise InputError(
+                    f"{place}: write {number} in brackets, as [{number.replace(' ', ', ')}]."
+                )
             if MAY_BE_THOUSANDS.fullmatch(number):
                 raise InputError(
                     f"{place}: the comma in {number} could mark decimals or thousands. "
                     "Write a decimal point, and no thousands separator."
                 )
-            lines[index] = found[1] + number.replace(",", ".")
-        for index, line in enumerate(self._lines if lines != self._lines else ()):
+            if values := readings(number):
+                lines[index] = found[1] + repr(max(values.values()))  # all are the same
+                has_decimal_commas |= "." not in values
+        for index, line in enumerate(self._lines if has_decimal_commas else ()):
             if MAY_BE_THOUSANDS.fullmatch(number := line.split("#")[0].partition("=")[2].strip()):
                 raise InputError(
                     f"{self._path}, line {index + 1}: among decimal commas, the point in {number} "

@@ -46,6 +46,7 @@ def test_a_users_text_stays_text():
         {"economy.hiring": "alpha * l + D * q", "economy.parameters": {"alpha": 7, "D": 2, "q": 3}},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*shadows the built-in name")
 def test_the_equations_that_a_law_shows_are_those_that_it_computes(keys):
     law = economy.law_of(economy.load("paper", keys | {"economy.q": 0}))
     *lines, given = str(law).splitlines()

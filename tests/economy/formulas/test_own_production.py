@@ -21,6 +21,7 @@ def own(formula, keys=None, **parameters):
     return economy.load("paper", given | (keys or {}))
 
 
+@pytest.mark.filterwarnings("ignore:.*shadows the built-in name")
 @pytest.mark.parametrize(
     ("formula", "parameters", "wage", "slope"),
     [
@@ -120,11 +121,12 @@ def test_theory_and_verify_take_a_formula_and_its_parameters(agglo):
         ("l if l else 1", "at 'if'"),
         ("lambda: 1", "at ':'"),
         ("2l", "One of + - * / ^ must stand there"),
-        ("l²", "at '²'"),
+        ("l²^2", "Put brackets"),
         ("0,5 * l", "decimals with a point"),
         ("(l + 1", "brackets do not match"),
         ("l +", "at its end"),
-        ("Exp(l)", "Did you mean exp?"),
+        ("LOG(l)", "Write ln"),
+        ("cosh(l)", "(exp(x) + exp(-x)) / 2"),
         ("exp * l", "as in exp(l)"),
         ("min(l, 3)", "must be smooth"),
         ("E * l", "write exp(1)"),
@@ -185,6 +187,7 @@ def test_a_result_that_was_passed_on_cannot_smuggle_in_code():
         economy.scenario_of(result)
 
 
+@pytest.mark.filterwarnings("ignore:.*shadows the built-in name")
 def test_a_key_that_the_formula_ignores_is_pointed_out():
     with pytest.warns(AggloWarning, match="economy.a1 has no effect"):
         own("l^beta", {"economy.a1": 0.5, "economy.beta": 0.5})

@@ -76,7 +76,8 @@ def test_keys_that_no_longer_act_are_pointed_out():
     with pytest.raises(InputError, match="no effect"):
         economy.load("paper", NO_WAGE | {"economy.parameters.k": 2})
     keys = {"economy.production": "l^alpha", "economy.parameters.alpha": 0.5, "economy.alpha": 3}
-    law = economy.law_of(economy.load("paper", keys | {"economy.hiring": "alpha"}))
+    with pytest.warns(AggloWarning, match="default firing still uses economy.alpha"):
+        law = economy.law_of(economy.load("paper", keys | {"economy.hiring": "alpha"}))
     assert law.curve(law.hiring)(4) == 0.5
     assert law.curve(law.firing)(4) == pytest.approx(3 * np.exp(0.1 - 0.25))
 

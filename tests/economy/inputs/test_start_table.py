@@ -43,9 +43,31 @@ def test_a_table_reads_the_same_in_any_common_encoding(encoding, tmp_path):
     assert densities(keys).tolist() == [[1.5], [2]]
 
 
-def test_a_point_that_may_mark_thousands_is_pointed_out(read):
+@pytest.mark.parametrize("separator", ";\t|,")
+def test_a_point_that_may_mark_thousands_is_pointed_out(read, separator):
     with pytest.warns(economy.AggloWarning, match="line 3: 1.250 is read with a decimal point"):
-        assert read("x;l;n\n0;900;2\n1;1.250;1")[0] == [900, 1.25]
+        assert read("x;l;n\n0;900;2\n1;1.250;1".replace(";", separator))[0] == [900, 1.25]
+
+
+@pytest.mark.parametrize(
+    "text", ["x,l,n\n0,1.250,2.000\n1,3.500,1.000", "x;l;n\n0;1.250;2\n1;3.5;1"]
+)
+def test_a_point_that_the_table_shows_to_be_decimal_is_not(read, text):
+    assert read(text)[0] == [1.25, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("1,250.5", "2,000"),
+        ("1.250,5", "2.000"),
+        ("1 250,5", "2\u202f000"),
+        ("1’250.5", "2×10³"),
+        ("12505e−1", "2e3"),
+    ],
+)
+def test_thousands_that_cannot_be_misread_are_read(read, first, second):
+    assert read(f"x\tl\tn\n0\t{first}\t2\n1\t{second}\t1")[0] == [1250.5, 2000]
 
 
 def test_x_is_the_first_axis(read):
@@ -70,6 +92,8 @@ def test_x_is_the_first_axis(read):
         ("x,l,n\n0,1,5,2\n1,1,1", "line 2: there are more values than columns"),
         ("x;l;n\n0;1,250;2\n1;1;1", "line 2: the comma in 1,250"),
         ("x;l;n\n0;1,5;2\n1;1.250;1", "line 3: 1.250 mixes"),
+        ("x;l;n\n0;1,250.5;2\n1;1.250,5;1", "line 3: 1.250,5 mixes"),
+        ("x;l;n\n0;12,50.5;2\n1;1;1", "line 2: l must be a finite number"),
         ("x,l,l,n\n0,1,2,1\n1,1,2,1", "the column l twice"),
         ("x,l\n0,1\n1,1", "no line is a header"),
         ("x,l,n\n0,0,0\n1,0,0", "no agents"),

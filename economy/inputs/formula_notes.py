@@ -1,0 +1,42 @@
+"""Warnings about a formula that can be read, but may not mean what its author thinks."""
+
+from economy.formulas.parser import parse
+from economy.formulas.spelling import GREEK
+from economy.formulas.starred_wage import ADVICE, stars_in
+from economy.inputs.unused_keys import unused_keys
+from economy.scenario import PARAMETERS, RULE_NAMES, Scenario
+
+_PAPERS_FORMULAS = {"alpha": ("hiring", "firing"), "minimum_wage": ("hiring", "firing")}
+
+
+def formula_notes(scenario: Scenario) -> list[str]:
+    notes = [_shadowing(scenario, name) for name in scenario.economy.parameters]
+    for key, text in scenario.economy.own_rules.items():
+        if any(star.meaning == "doubtful product" for star in stars_in(text)):
+            notes.append(
+                f'In economy.{key} = "{text}", w* is read as the wage w times what follows, and '
+                f"not as the minimum wage. {ADVICE}."
+            )
+    return [note for note in notes if note]
+
+
+def _shadowing(scenario: Scenario, name: str) -> str:
+    """Empty unless a formula uses this parameter, and its name is also a built-in one."""
+    economy, built_in = scenario.economy, GREEK.get(name, name)
+    if built_in not in (*RULE_NAMES, "pi"):
+        return ""
+    formulas = {"production": economy.production, **economy.own_rules}
+    users = [key for key, text in formulas.items() if text and name in parse(text).names]
+    key = f"economy.{RULE_NAMES[built_in]}" if built_in in RULE_NAMES else "the number π"
+    is_in_use = built_in in RULE_NAMES and key not in unused_keys(scenario)
+    if not users or (name in GREEK and not is_in_use):
+        return ""
+    papers = [rate for rate in _PAPERS_FORMULAS.get(built_in, ()) if rate not in formulas]
+    rest = f"The default {' and '.join(papers)}" if papers else "The rest of the model"
+    verb = "use" if len(papers) > 1 else "uses"
+    return (
+        f"{PARAMETERS}{name} shadows the built-in name {name}. In "
+        f"{' and '.join(f'economy.{user}' for user in users)}, {name} means your parameter and "
+        f"not {key}.{f' {rest} still {verb} {key}.' * is_in_use} Rename the parameter"
+        f"{f', or remove it and set {key}' * (built_in in RULE_NAMES and not is_in_use)}."
+    )
