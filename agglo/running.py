@@ -10,7 +10,9 @@ import compare as studies
 import meanfield
 import particles
 from agglo.text.progress import ProgressBars
-from economy import InputError, Scenario, load, open_result, save_result
+from economy import InputError, Scenario, load, open_result, save_result, scenario_of
+from economy.errors import warn
+from economy.model.replaced_wage import notes_on_run
 
 __all__ = ["compare", "load", "open_result", "progress", "save_result", "simulate", "solve"]
 
@@ -19,12 +21,12 @@ Source = Scenario | str | os.PathLike[str]
 
 def solve(scenario: Source, **options: Any) -> xr.Dataset:
     """`meanfield.solve`, for a scenario, a preset or a file. `progress=None` hides the bar."""
-    return _with_bar(meanfield.solve, "meanfield", _loaded(scenario), **options)
+    return _noted(_with_bar(meanfield.solve, "meanfield", _loaded(scenario), **options))
 
 
 def simulate(scenario: Source, **options: Any) -> xr.Dataset:
     """`particles.simulate`, for a scenario, a preset or a file. `progress=None` hides the bar."""
-    return _with_bar(particles.simulate, "particles", _loaded(scenario), **options)
+    return _noted(_with_bar(particles.simulate, "particles", _loaded(scenario), **options))
 
 
 def compare(
@@ -59,6 +61,13 @@ def _loaded(source: Source) -> Scenario:
     if not isinstance(source, Scenario | str | os.PathLike):
         raise InputError(f"Expected a scenario, a preset or a file, not a {type(source).__name__}.")
     return source if isinstance(source, Scenario) else load(source)
+
+
+def _noted(result: xr.Dataset) -> xr.Dataset:
+    if "law" not in result.attrs:
+        for note in notes_on_run(scenario_of(result), result.l.isel(time=-1)):
+            warn(note)
+    return result
 
 
 def _with_bar(work: Callable[..., Any], stage: str, *given: Any, **options: Any) -> Any:

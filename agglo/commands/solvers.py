@@ -9,6 +9,7 @@ from agglo.commands import options
 from agglo.text.formatting import end_text
 from agglo.text.progress import ProgressBars
 from agglo.text.studies import refinement_text
+from economy.errors import warn
 
 _checkpoints = options.positive(
     "--checkpoint-every", "SECONDS", "By default a tenth of the time so far, from 1 s to 5 minutes."
@@ -111,9 +112,12 @@ def resume(run: Path, quiet: bool, **given: Any) -> None:
 
 def _report(path: Path, has_run: bool = True) -> None:
     from compare.observables.summaries import last_frame
-    from economy.storage.results import reading
+    from economy.model.replaced_wage import notes_on_run
+    from economy.storage.results import reading, scenario_of
 
     with reading(path) as result:
+        for note in notes_on_run(scenario_of(result), result.l.isel(time=-1)):
+            warn(note)
         click.echo(f"At t = {float(result.time[-1]):g}: {end_text(last_frame(result))}")
     name = click.format_filename(path)
     click.echo(f"Wrote {name}" if has_run else f"{name} is finished. A later --t-end extends it.")

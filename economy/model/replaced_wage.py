@@ -8,7 +8,7 @@ from economy.model.schweitzer import production, wage
 from economy.scenario import Scenario
 
 
-def replaced_wage_notes(scenario: Scenario, l: ArrayLike) -> list[str]:
+def replaced_wage_notes(scenario: Scenario, l: ArrayLike, subject: str = "Employment") -> list[str]:
     """A note if any `l` lies below `reading.empty_below`, where the wage is replaced.
 
     Parameters
@@ -17,6 +17,8 @@ def replaced_wage_notes(scenario: Scenario, l: ArrayLike) -> list[str]:
         Its force or rates must use the wage, or there is no note.
     l
         The employment of the states that are reported, in any shape. NaN is ignored.
+    subject
+        The words that open the note.
 
     Returns
     -------
@@ -40,11 +42,20 @@ def replaced_wage_notes(scenario: Scenario, l: ArrayLike) -> list[str]:
         else "To see how much, change reading.empty_below or reading.empty_box."
     )
     return [
-        f"Employment {which} below reading.empty_below = {threshold:g}. There the wage is not the "
+        f"{subject} {which} below reading.empty_below = {threshold:g}. There the wage is not the "
         f'slope of the production function: reading.empty_box = "{reading.empty_box}" replaces it '
         f"by {replacement}. Results at such l, including their stability, depend on this "
         f"replacement. {advice}"
     ]
+
+
+def notes_on_run(scenario: Scenario, last_l: ArrayLike) -> list[str]:
+    """For a plain run: the note, if its mean l at the end lies below `reading.empty_below`.
+
+    Some empty boxes are usual in a run, so they alone get none.
+    """
+    mean = np.mean(np.asarray(last_l))
+    return replaced_wage_notes(scenario, mean, "At the end of the run, the mean employment")
 
 
 def _is_replaced(scenario: Scenario) -> bool:

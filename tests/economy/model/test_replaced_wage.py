@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import agglo
 import economy
 from economy.model.balance import Balance, samples
 from economy.model.replaced_wage import replaced_wage_notes
@@ -61,3 +62,17 @@ def test_the_note_is_given_only_where_the_replacement_matters():
     no_wage = {"economy.hiring": 1, "economy.firing": 1, "economy.potential": "l"}
     assert not replaced_wage_notes(load(1, no_wage), 0.2)
     assert not replaced_wage_notes(load(1, {"economy.production": "0.001 * l^2"}), 0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{}, {"economy.sensing_range": 1}, {"particles.method": "exact"}])
+def test_both_solvers_obey_the_threshold_and_say_when_they_end_below_it(keys):
+    keys = keys | {"reading.empty_box": "plateau", "space.boxes": 4, "run.t_end": 0.5}
+    scenario = load(50, COBB_DOUGLAS | keys | {"particles.scale": 200, "particles.replicas": 8})
+    hiring = np.exp(1.4 * 50**-0.3 - 0.1)
+    rest = hiring / (hiring + 1 / hiring)
+    share = rest + (0.5 - rest) * np.exp(-(hiring + 1 / hiring) * 0.5)
+    for solve, error in (agglo.solve, 1e-5), (agglo.simulate, 0.008):
+        with pytest.warns(economy.AggloWarning, match=r"At the end of the run.*empty_below = 50"):
+            found = solve(scenario).employed_share.isel(time=-1).mean()
+        assert found == pytest.approx(share, abs=error)
