@@ -17,6 +17,7 @@ from economy.errors import quietly, warn
 from economy.inputs.starts import check_reach
 from economy.kernels.compiling import IS_COMPILING
 from economy.limits import BYTES_PER_CELL, MOST_CELLS, require_room, require_within
+from economy.model.schweitzer import law_for
 from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, take
 from economy.storage.results import FIELD_REVISION, density_attrs, make_result, with_notes
@@ -174,7 +175,7 @@ def field_result(
     }
     places = centres(space.boxes, space.box_size, cells_per_box)
     more = dict(zip(cell_axes, places, strict=True)) | by_cell
-    return make_result(scenario, "meanfield", l, n, law, times, more)
+    return make_result(scenario, "meanfield", l, n, law and law_for(scenario, law), times, more)
 
 
 def check_size(scenario: Scenario, in_memory: bool = True) -> float:

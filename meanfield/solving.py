@@ -11,6 +11,7 @@ from economy import Law, Scenario
 from economy.arrays import Floats, average
 from economy.inputs.loading import require_scenario
 from economy.limits import require_disk
+from economy.model.schweitzer import law_for
 from economy.running.progress import Progress
 from economy.running.recording import Recording
 from economy.storage.results import make_result
@@ -73,7 +74,7 @@ def solve_by_box(
     run, cells = FieldRun(scenario, start, law, check_grid=False), scenario.meanfield.cells_per_box
     boxes = [average(frame, cells, frame.ndim - 1) for frame in _frames(run, progress)]
     l, n = np.stack(boxes, axis=1)
-    return make_result(scenario, "meanfield", l, n, law)
+    return make_result(scenario, "meanfield", l, n, law and law_for(scenario, law))
 
 
 def _frames(run: FieldRun, progress: Progress | None) -> Iterator[Floats]:

@@ -46,7 +46,7 @@ class Ensemble:
     ) -> None:
         self.scenario, self._particles, self._notes = scenario, int(counts.sum()), notes
         self._numbers = range(first, first + scenario.particles.replicas)
-        self._law, self._counts, self._film = law, counts, film
+        self._law, self._counts, self._film = law and law_for(scenario, law), counts, film
         self._kept = scenario.particles.positions_kept(self._particles)
         self._dots_shape = len(scenario.space.boxes) + 1, self._kept
         self._begin = partial(Replica, scenario, law_for(scenario, law), fineness)

@@ -96,6 +96,8 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
     scenario, field, agents = comparison.scenario, comparison.meanfield, comparison.particles
     replicas, definition = scenario.particles.replicas, definitions_for(scenario)[0]
     results = {"meanfield": field, "particles": agents}
+    # A result holds only a description of a law given in Python, which does not give its D_eff.
+    laws = {solver: run.attrs["law"] for solver, run in results.items() if "law" in run.attrs}
 
     def share() -> str:
         return _share_chart(
@@ -114,8 +116,8 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         return {
             "summary": comparison.summary(),
             "show": reels.show(comparison),
-            "area_chart": _chart(area),
-            "negative_maps": _negative_maps(comparison),
+            "area_chart": "" if laws else _chart(area),
+            "negative_maps": "" if laws else _negative_maps(comparison),
             "space_time": _space_time(comparison),
         }
 
@@ -137,6 +139,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         scenario=scenario,
         toml=to_toml(scenario),
         readings=_readings(scenario),
+        laws=laws,
         heading=HEADINGS[summary["verdict"]],
         finding=plain_finding(summary),
         reason=plain_reason(summary),

@@ -9,6 +9,7 @@ import xarray as xr
 from economy import InputError, Law, Scenario, scenario_of
 from economy.arrays import centres
 from economy.inputs.starts import counted_start
+from economy.model.law_record import laws_differ
 from economy.running.progress import Progress
 from economy.scenario import Space
 from economy.storage.labels import as_run, finite
@@ -70,7 +71,7 @@ def differences(field: xr.Dataset, agents: xr.Dataset) -> str:
     if first.start.kind == "random":
         values["run.seed"] = (first.run.seed, second.run.seed)
     differing = [f"{key} ({a} and {b})" for key, (a, b) in values.items() if a != b]
-    if field.attrs.get("law") != agents.attrs.get("law"):
+    if laws_differ(field.attrs.get("law"), agents.attrs.get("law")):
         differing.append("their law")
     return ", ".join(differing)
 

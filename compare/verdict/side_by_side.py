@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 import meanfield
-from compare.observables.negative_diffusion import centre_seeding
+from compare.observables.negative_diffusion import Seeding, centre_seeding
 from compare.observables.regions import check_threshold
 from compare.observables.settling import late_state, settling
 from compare.observables.summaries import last_frame
@@ -34,6 +34,7 @@ _POINT_SENSING = (
     "models. The full equations with box sensing are the limit of the particles, and so are those "
     "with economy.sensing_range."
 )
+_UNKNOWN_SEEDING = Seeding("cannot tell for a law given in Python")
 
 
 class Limits(NamedTuple):
@@ -168,5 +169,5 @@ def _describe(result: xr.Dataset) -> dict[str, Any]:
         **last_frame(result),
         "stationary": asdict(settling(result)),
         "late": {name: float(late[name]) for name in ("employed_share", "contrast")},
-        "centres": asdict(centre_seeding(result)),
+        "centres": asdict(_UNKNOWN_SEEDING if "law" in result.attrs else centre_seeding(result)),
     }

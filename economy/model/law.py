@@ -20,8 +20,10 @@ from economy.arrays import Floats, plane
 from economy.errors import InputError
 from economy.formulas.curves import Curve, Program, as_formula, assemble, exponentials, run
 from economy.kernels.compiling import helper, inlined, kernel
-from economy.model import equations
+from economy.model import equations, law_record
 from economy.model.gaussian import Blur, blur_for, smoothed
+from economy.model.lattice import UNSTATED, on_each_lattice
+from economy.scenario import Space
 
 POTENTIAL, HIRING, FIRING = range(3)  # the outputs of a law's program
 
@@ -47,14 +49,14 @@ class Conditions(NamedTuple):
     firing: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Law:
     """The force and the rates, as sympy formulas in a symbol named `l`, or as numbers.
 
     `economy.law_of(scenario)` gives Schweitzer's. Both solvers take any other as `law=`.
     `landscape` is a fixed part of the potential: a function of the arrays x, or x and y.
     `quitting` is q, and `signed` puts f_x + f_y in the place of |f|. A solver
-    takes `sensing_range` from its scenario, whose lattice depends on it.
+    takes `sensing_range` and `space` from its scenario, whose lattice depends on them.
     """
 
     potential: sympy.Expr
@@ -65,7 +67,8 @@ class Law:
     signed: bool = False
     landscape: Callable[..., ArrayLike] | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
-    sensing_range: float = field(default=0.0, repr=False)  # results tell laws apart by their repr
+    sensing_range: float = 0.0
+    space: Space | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("diffusion", "sensing_range"):
@@ -73,6 +76,9 @@ class Law:
                 raise InputError(f"{name} must be finite and at least 0, not {value}.")
         for name in ("potential", "hiring", "firing"):
             object.__setattr__(self, name, as_formula(getattr(self, name)))
+
+    def __repr__(self) -> str:
+        return law_record.describe(self, self._landscape_on)  # results tell laws apart by it
 
     def __str__(self) -> str:
         return equations.as_text(self)
@@ -87,12 +93,27 @@ class Law:
         """A formula with this law's parameters, such as ``law.curve(law.hiring)``."""
         return Curve(formula, self.parameters)
 
-    def conditions(self, l: ArrayLike, spacing: float = 1.0) -> Conditions:
-        """The drift and rates for employment `l` on a ring or torus of sites `spacing` apart."""
-        l = np.array(l, dtype=float, order="C")
-        if l.ndim not in (1, 2):
-            raise InputError(f"l must have one or two axes, not {l.ndim}.")
-        sensed = self.sensed(l, spacing).reshape(plane(l.shape))
+    def conditions(self, l: ArrayLike, spacing: float = UNSTATED) -> Conditions:
+        """The potential, the drift and the rates for employment `l` on a ring or torus.
+
+        Parameters
+        ----------
+        l
+            By x, or by x and y. A labelled array, such as ``result.l``, is read by its labels, and
+            may also have times and replicas.
+        spacing
+            The distance between sites. If it is left out, it is that of the labels, or else the
+            box size of the scenario that the law came from, or else 1.
+
+        Returns
+        -------
+        Conditions
+            NumPy arrays, laid out as `l` is. The drift has a further first axis, for x and y.
+        """
+        return Conditions(*on_each_lattice(self._conditions, l, spacing, self.space))
+
+    def _conditions(self, l: Floats, spacing: float) -> Conditions:
+        sensed = self._sensed(l, spacing).reshape(plane(l.shape))
         sensing = self.sensing(l.shape, spacing)
         found = sense(sensed, sensing.landscape, sensing)
         return Conditions(
@@ -102,17 +123,24 @@ class Law:
             found.firing.reshape(l.shape),
         )
 
-    def sensed(self, l: Floats, spacing: float = 1.0) -> Floats:
-        """G ∗ l on such a lattice, which without a sensing range is l."""
+    def sensed(self, l: Floats, spacing: float = UNSTATED) -> Floats:
+        """G ∗ l, which without a sensing range is l. The arguments are as for `conditions`."""
+        return on_each_lattice(lambda *given: [self._sensed(*given)], l, spacing, self.space)[0]
+
+    def _sensed(self, l: Floats, spacing: float) -> Floats:
         return smoothed(l, self.sensing_range / spacing, l.ndim)
 
-    def sensing(self, shape: tuple[int, ...], spacing: float) -> Sensing:
-        landscape = np.zeros(shape)
+    def _landscape_on(self, shape: tuple[int, ...], spacing: float) -> Floats:
+        """The landscape at the centres of a lattice's sites, or 0 if the law has none."""
+        values = np.zeros(shape)
         if self.landscape is not None:
-            landscape += np.asarray(self.landscape(*(np.indices(shape) + 0.5) * spacing), float)
+            values += np.asarray(self.landscape(*(np.indices(shape) + 0.5) * spacing), float)
+        return values
+
+    def sensing(self, shape: tuple[int, ...], spacing: float) -> Sensing:
         return Sensing(
             self._program,
-            landscape.reshape(plane(shape)),
+            self._landscape_on(shape, spacing).reshape(plane(shape)),
             float(spacing),
             float(self.diffusion),
             float(self.quitting),

@@ -21,7 +21,7 @@ from economy.formulas.finiteness import check_rule
 from economy.formulas.parser import parse
 from economy.formulas.symbolic import own_curve, own_rule
 from economy.model.law import Law
-from economy.scenario import PAPER_NAMES, Economy, Parameters, Reading, Scenario
+from economy.scenario import PAPER_NAMES, Economy, Parameters, Reading, Scenario, Space
 
 A, beta, a1, a2 = sympy.symbols("A beta a1 a2")
 alpha, minimum_wage = sympy.symbols("economy.alpha economy.minimum_wage")  # dotted: no Y uses them
@@ -49,13 +49,13 @@ def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
 def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
     """The scenario's force and rates, under its readings. `output` is as for `wage`."""
     if output is None:
-        return _law_of(scenario.economy, scenario.reading)
+        return _law_of(scenario.economy, scenario.reading, scenario.space)
     return _make_law(scenario, output)
 
 
 @lru_cache(maxsize=64)
-def _law_of(economy: Economy, reading: Reading) -> Law:
-    return _make_law(Scenario(economy=economy, reading=reading), None)
+def _law_of(economy: Economy, reading: Reading, space: Space) -> Law:
+    return _make_law(Scenario(economy=economy, reading=reading, space=space), None)
 
 
 def _make_law(scenario: Scenario, output: Curve | None) -> Law:
@@ -78,6 +78,7 @@ def _make_law(scenario: Scenario, output: Curve | None) -> Law:
             }
         ),
         sensing_range=economy.sensing_range,
+        space=scenario.space,
     )
 
 
@@ -140,7 +141,7 @@ def rate_constant(scenario: Scenario) -> float:
 
 
 def law_for(scenario: Scenario, given: Law | None) -> Law:
-    """The law that a solver follows: the scenario's, or the caller's at the scenario's range."""
+    """The law that a solver follows: the scenario's, or the caller's in its space and range."""
     if given is None:
         return law_of(scenario)
     width = scenario.economy.sensing_range
@@ -149,7 +150,7 @@ def law_for(scenario: Scenario, given: Law | None) -> Law:
             f"The law has a sensing range of {given.sensing_range:g}, and the scenario of "
             f"{width:g}. Set economy.sensing_range to the one that you mean."
         )
-    return given if given.sensing_range == width else replace(given, sensing_range=width)
+    return replace(given, sensing_range=width, space=scenario.space)
 
 
 @lru_cache(maxsize=64)
