@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 VALIDATE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
-.PHONY: demo lab lesson docs test test-slow validate validate-quick lint check-install check-newest bench bench-lab animation bias waiting replication phases states centres
+.PHONY: demo lab lesson docs test test-slow validate validate-quick validate-faults lint check-install check-newest bench bench-lab animation bias waiting replication phases states centres
 
 demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -32,6 +32,9 @@ validate: .venv/.has-agglo
 
 validate-quick: .venv/.has-agglo
 	$(VALIDATE) --quick
+
+validate-faults: .venv/.has-agglo
+	$(VALIDATE) --faults
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

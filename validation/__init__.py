@@ -1,4 +1,4 @@
 """Each method against an independent plain one, on scenarios from the whole range of the keys.
 
-It uses public names only, so that it can be run on any release. See docs/methods/validation.md.
+It uses public names only. See docs/methods/validation.md.
 """

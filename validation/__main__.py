@@ -1,4 +1,7 @@
-"""Runs the checks, prints their counts, and exits 1 if a case is off with no warning."""
+"""Runs the checks and prints their counts.
+
+Exits 1 if a case is off with no warning, or if a whole check judges too few of its cases.
+"""
 
 import argparse
 import pkgutil
@@ -15,6 +18,7 @@ import numpy as np
 import economy
 from validation import checks
 from validation.cases import Check, Finding
+from validation.planted_faults import FAILED, plant_faults
 
 CHECKS: dict[str, Check] = {
     name: check
@@ -22,6 +26,7 @@ CHECKS: dict[str, Check] = {
     for name, check in import_module(module.name).CHECKS.items()
 }
 COLUMNS = ("right", "right, but warned", "off, and warned", "off, and silent", "not judged")
+MOST_NOT_JUDGED = 0.25
 
 
 def run_case(name: str, seed: int, number: int) -> Finding | None:
@@ -38,6 +43,15 @@ def column_of(found: Finding | None) -> str:
     return "off, and warned" if found.has_warned else "off, and silent"
 
 
+def first_failure(names: list[str], seed: int) -> int:
+    for name in names:
+        for number in range(CHECKS[name].cases):
+            if column_of(run_case(name, seed, number)) == "off, and silent":
+                print(f"{FAILED}{number} of {name}")
+                return 1
+    return 0
+
+
 def main(words: list[str]) -> int:
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(CHECKS)}")
@@ -45,10 +59,16 @@ def main(words: list[str]) -> int:
     parser.add_argument("--cases", type=int, help="this many cases of each")
     parser.add_argument("--seed", type=int, default=0, help="other cases")
     parser.add_argument("--workers", type=int, help="processes; by default one a core")
+    parser.add_argument("--faults", action="store_true", help="plant faults, which must be caught")
+    parser.add_argument("--first", action="store_true", help="only name the first case that fails")
     parser.add_argument("--verbose", action="store_true", help="list every case")
     given = parser.parse_args(words)
     for name in set(given.names) - set(CHECKS):
         parser.error(f"There is no check {name}.")
+    if given.faults:
+        return plant_faults(given.names, given.workers)
+    if given.first:
+        return first_failure(given.names or list(CHECKS), given.seed)
 
     print(f"| check | cases | {' | '.join(COLUMNS)} | seconds |\n|{'---|' * (len(COLUMNS) + 3)}")
     listed, has_failed = [], False
@@ -64,7 +84,12 @@ def main(words: list[str]) -> int:
             print(
                 f"| {name} | {cases} | {counts} | {time.perf_counter() - began:.0f} |", flush=True
             )
-            has_failed |= "off, and silent" in columns or not any(findings)
+            # A few cases may all be of a kind that cannot be judged; a whole check may not.
+            judged = (1 - MOST_NOT_JUDGED) * cases if cases >= check.cases else 0
+            if sum(found is not None for found in findings) <= judged:
+                listed.append(f"{name} judges too few of its cases.")
+                has_failed = True
+            has_failed |= "off, and silent" in columns
             listed += [
                 f"{name} {number}: {column}, {found.error:.2g}. {found.detail}\n  {found.keys}"
                 for number, (found, column) in enumerate(zip(findings, columns, strict=True))

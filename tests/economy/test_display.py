@@ -6,6 +6,7 @@ import sympy
 
 import compare
 import economy
+from economy.display import share_text
 
 SMALL = {"space.boxes": 4, "run.t_end": 2, "run.save_every": 1, "particles.replicas": 4}
 
@@ -63,3 +64,15 @@ def test_the_equations_that_a_law_shows_are_those_that_it_computes(keys):
     assert values["D"] == 0.01
     assert "economy" not in law._repr_latex_()
     assert repr(law).startswith("Law(potential=")
+
+
+def test_a_small_minority_does_not_round_to_nobody():
+    shares = [0, 1.6e-4, 0.005, 0.696, 0.99984, 1]
+    assert list(map(share_text, shares)) == [
+        "0.0%",
+        "0.016%",
+        "0.50%",
+        "69.6%",
+        "99.984%",
+        "100.0%",
+    ]

@@ -54,3 +54,12 @@ def test_the_late_state_does_not_depend_on_where_the_pattern_lies():
     late = late_state(agents)
     assert late.l_by_rank[0] == pytest.approx(agents.l.sel(time=slice(45, 60)).max("x").mean())
     assert (late.l_by_rank == late_state(agents.roll(x=2)).l_by_rank).all()
+
+
+@pytest.mark.parametrize(("t_end", "outcome"), [(4e3, "still changing"), (2e4, "stationary")])
+def test_a_large_n_does_not_hide_that_l_is_still_growing(t_end, outcome):
+    # Logistic growth at the rate 0.001, towards l = 1 beside n = 1000.
+    keys = {"economy.hiring": "0.001 * l", "economy.firing": 1, "space.boxes": 1}
+    keys |= {"start.kind": "uniform", "start.density": 1001, "start.employed_share": 1e-4}
+    keys |= {"run.t_end": t_end, "run.save_every": t_end / 16}
+    assert compare.settling(meanfield.solve(economy.load("paper", keys))).outcome == outcome

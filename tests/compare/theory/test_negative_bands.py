@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 import compare
@@ -33,3 +34,13 @@ def test_bands_follow_the_reading_and_the_economy():
     assert bands({"economy.a2": 0.01})[-1][1] == math.inf  # the wage overflows on the way
     # D_ρ changes sign through its poles too.
     assert len(bands({**plateau, "economy.minimum_wage": 1.5}, "consistent")) == 2
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e7])
+def test_a_band_is_found_in_any_unit_of_density(unit):
+    # Here D_ρ = (D − l φ′) / 2, with l φ′ = 37.5 y / (1 + y) (16 + y), y = (l / s)².
+    keys = {"economy.hiring": 1, "economy.firing": 1, "economy.diffusion": 1}
+    keys |= {"economy.potential": "5 * log(1 + (l / s)^2) / 4 - 5 * log(1 + (l / s)^2 / 16) / 4"}
+    keys |= {"economy.parameters.s": unit, "start.kind": "uniform", "start.density": 3 * unit}
+    (band,) = compare.negative_bands(economy.load("paper", keys), "consistent")
+    assert np.divide(band.l, unit) ** 2 == pytest.approx(np.sort(np.roots([1, -20.5, 16])))

@@ -127,3 +127,55 @@ def test_the_phase_diagram_turns_unstable_at_the_band():
 def test_rates_that_overflow_give_no_numbers():
     with pytest.raises(NumericalError, match="overflows"):
         compare.uniform_states(economy.load(PAPER, {"economy.a2": 1}), 18)
+
+
+ONE_BOX = {"space.boxes": 1, "meanfield.cells_per_box": 1, "economy.diffusion": 10}
+
+
+@pytest.mark.parametrize(
+    ("hiring", "density", "levels", "rate"),
+    [
+        ("0.1 * l", 5, [0], -0.5),
+        ("1000 * l", 2e-4, [0], -0.8),
+        ("0", 5, [0], -1),
+        ("0.25 * l^2", 5, [0, 1, 4], -1),
+        ("0.1 * l", 20, [10], -1),
+    ],
+)
+def test_a_state_with_nobody_employed_is_listed_where_employment_dies_out(
+    hiring, density, levels, rate
+):
+    keys = {"economy.hiring": hiring, "economy.firing": 1, "start.density": density}
+    summary = compare.theory_summary(economy.load("paper", ONE_BOX | keys))
+    states = summary["uniform_states"]
+    assert [state["l"] for state in states] == pytest.approx(levels)
+    assert states[0]["n"] == pytest.approx(density - levels[0])
+    assert (states[0]["box"]["stability"], states[0]["box"]["rate"]) == (
+        "stable",
+        pytest.approx(rate),
+    )
+    assert any("growth rate is +1." in note for note in summary["notes"]) == (0 not in levels)
+
+
+def test_waves_on_a_state_with_nobody_employed_diffuse_or_die_out():
+    keys = {"economy.hiring": "0.1 * l", "economy.firing": 1, "economy.diffusion": 0.2}
+    scenario = economy.load("paper", keys | {"start.employed_share": "stationary"})
+    assert compare.dispersion(scenario, 0, [1, 3], "point") == pytest.approx([-0.2, -0.5])
+    assert not economy.start_densities(scenario)[0].any()
+
+
+def test_round_off_is_not_given_as_a_frequency():
+    # At K = π the drift is 0 but for round-off, which signed quitting turns into a frequency.
+    scenario = economy.load("paper", {"reading.quitting": "signed", "space.boxes": 2})
+    (state,) = compare.uniform_states(scenario)
+    assert state.box.frequency == 0
+    assert not compare.dispersion(scenario, state.l, [np.pi, 2 * np.pi]).imag.any()
+
+
+def test_a_state_below_the_replaced_wage_is_named_and_can_be_freed_of_it():
+    keys = {"economy.production": "2 * l^0.7", "start.density": 0.5, "economy.q": 0}
+    for below, stability in ((1, "unstable"), (0.1, "stable")):
+        scenario = economy.load("paper", keys | {"reading.empty_below": below, "space.boxes": 6})
+        summary = compare.theory_summary(scenario)
+        assert summary["uniform_states"][0]["box"]["stability"] == stability
+        assert any("reading.empty_below" in note for note in summary["notes"]) == (below == 1)

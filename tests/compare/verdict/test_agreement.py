@@ -166,3 +166,32 @@ def test_results_that_were_cut_up_are_refused(change, message):
         compare.agreement(change(field()), change(agents()))
     with pytest.raises(InputError, match="then a particle result"):
         compare.agreement(agents(), field())
+
+
+@pytest.mark.parametrize("other", [1e-4, 1, 1e4])
+@pytest.mark.parametrize("name", ["l", "n"])
+def test_each_group_is_measured_against_itself_however_large_the_other(name, other):
+    sizes = {"l": other * FLAT, "n": other * FLAT}
+    found = compare.agreement(
+        field(**sizes | {name: FLAT}), agents(**sizes | {name: 1.3 * FLAT}, replicas=100)
+    )
+    assert found.verdict == "differ"
+    assert found.measures[name].distance == pytest.approx(0.3, rel=0.01)
+    if name == "l":
+        share = 1.3 * (1 + other) / (1.3 + other) - 1
+        assert found.measures["employed_share"].distance == pytest.approx(share, abs=0.003)
+
+
+def test_a_pattern_in_a_small_l_is_not_called_flat():
+    found = compare.agreement(field(n=4000), agents(n=4000))
+    assert (found.verdict, found.notes) == ("agree", ())
+
+
+def test_too_few_employed_to_measure_give_no_agreement_and_none_at_all_do():
+    nobody = agents(l=0 * FLAT, replicas=100)
+    few, none = (compare.agreement(field(l=l * FLAT), nobody) for l in (1e-8, 1e-12))
+    assert few.verdict == "inconclusive"
+    assert "so few employed agents" in few.notes[0]
+    assert none.verdict == "agree"
+    assert "neither solver has any employed" in none.notes[0]
+    assert compare.agreement(field(l=0 * FLAT), agents(l=1e-2 * FLAT)).verdict == "differ"

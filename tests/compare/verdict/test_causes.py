@@ -7,7 +7,9 @@ import pytest
 import compare
 import economy
 from compare.verdict import causes
+from compare.verdict.instability import amplifications
 from compare.verdict.other_states import restart
+from compare.verdict.pairing import matched_field
 
 pytestmark = pytest.mark.filterwarnings("ignore:(Rounding|particles.dt):economy.AggloWarning")
 
@@ -100,3 +102,29 @@ def test_neither_an_unstable_state_nor_slow_diffusion_makes_another_stable_state
         economy.load("paper", keys | {"particles.replicas": 4, "meanfield.cells_per_box": 2})
     )
     assert restart(found.meanfield, found.particles, None, lambda _: None).others == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "kinds"),
+    [
+        ({"economy.alpha": 0.01, "run.t_end": 20}, {"small"}),
+        ({"economy.alpha": 1e-4, "run.t_end": 2000}, {"small"}),
+        ({"start.density": 18, "start.employed_share": 0.5, "run.t_end": 8}, {"unstable"}),
+    ],
+)
+def test_sorting_the_unemployed_by_a_decaying_ripple_is_no_instability(keys, kinds):
+    ring = {"space.boxes": 8, "economy.q": 0, "start.kind": "uniform", "start.employed_share": 0.7}
+    field = matched_field(economy.load("paper", ring | {"particles.scale": 10} | keys))
+    assert {trial.kind for trial in amplifications(field, lambda _: None)} == kinds
+
+
+def test_a_stable_state_that_amplifies_l_for_a_while_is_told_by_its_rate():
+    # Hiring almost keeps pace with l, so a ripple in n moves l by 50 times as much.
+    keys = {"economy.hiring": "0.002 + 0.0098 * l", "economy.firing": 1, "economy.potential": 0}
+    keys |= {"space.boxes": 8, "economy.q": 0, "economy.diffusion": 1e-3, "run.t_end": 100}
+    keys |= {"start.kind": "uniform", "start.density": 110, "start.employed_share": 1 / 11}
+    field = matched_field(economy.load("paper", keys))
+    uniform = amplifications(field, lambda _: None)[1]
+    assert uniform.gain > 2
+    assert uniform.kind == "transient"
+    assert uniform.growth.growth_rate < 0
