@@ -125,8 +125,13 @@ def survival_text(found: dict[str, Any]) -> str:
     if barrier:
         ending = (
             f"One city always wins in the end, but the time grows as exp({barrier:.4g} × workers): "
-            f"tenfold for every {math.log(10) / barrier:.0f} more."
+            f"tenfold for every {_whole(math.log(10) / barrier)} more."
         )
+        if (share := found["stable_share"]) > 0.5:
+            ending = (
+                f"Without noise the two cities are stable at the unequal shares {share:.4g} and "
+                f"{1 - share:.4g}, and the barrier is measured from there. {ending}"
+            )
     if found["outside_premium"] > 0:
         ending += (
             f" But an empty region would pay {percent(found['outside_premium'])} more. These two "

@@ -1,11 +1,13 @@
 """How long two cities on Krugman's ring last in a finite population."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.integrate import cumulative_simpson
+from scipy.integrate import fixed_quad
+from scipy.optimize import brentq
 
 from compare.intervals import Estimate, mean_interval
 from compare.krugman.ring import REGIONS
@@ -18,6 +20,7 @@ POPULATIONS = (10, 20, 50, 100, 150, 200, 250, 400, 1000, 5000)
 RUNS = 200
 MOST_WORKERS = 1_000_000
 _MOST_EVENTS = 3e9  # firings for one population: some tens of seconds
+_EQUAL_WAGES = 1e-12  # a relative difference below this is round-off
 
 
 def survival_study(
@@ -36,9 +39,12 @@ def survival_study(
     its income w λ. For many workers that is eq. 18. An empty region has no income, and stays empty.
 
     `simulated` is from `runs` runs, and NaN where those would take too long. `log10_exact` is the
-    logarithm of the chain's exact mean. The time grows as exp(`barrier` · workers), where the
-    barrier is the highest ∫ ln(w₂ / w₁) dλ₁ from 1/2. `outside_premium` is how much more the best
-    empty region would pay. If it is above 0, the two cities last only because nobody can go there.
+    logarithm of the chain's exact mean. The time grows as exp(`barrier` · workers). The barrier is
+    the largest rise of the potential ∫ ln(w₂ / w₁) dλ₁ from one of its minima towards λ₁ = 1.
+    That minimum is a stable state, in which the larger city has the `stable_share` of the workers.
+    It need not be 1/2, and it is NaN if there is no barrier. `outside_premium` is how much more the
+    best empty region would pay in that state, or else at the even split. If it is above 0, the two
+    cities last only because nobody can go there.
     """
     if not all(2 <= workers <= MOST_WORKERS and workers % 1 == 0 for workers in populations):
         raise InputError(f"A population must be a whole number from 2 to {MOST_WORKERS:,}.")
@@ -75,21 +81,51 @@ def survival_study(
         mean, _, high = mean_interval(times)
         simulated[row] = mean * np.exp((high / mean - 1) * np.array([0, -1, 1]))  # never below 0
 
-    shares = np.linspace(0.5, 1, 201)
-    climb = cumulative_simpson(-np.log(wage_ratios(shares)), x=shares, initial=0)
+    barrier, share = _barrier(lambda shares: -np.log(wage_ratios(shares)))
     split = np.zeros(regions)
-    split[[0, apart]] = 0.5
+    split[[0, apart]] = share, 1 - share
     paid = economy(split)
     return xr.Dataset(
         {
             "simulated": (("workers", "estimate"), simulated),
             "log10_exact": ("workers", exact / math.log(10)),
             "outside_premium": paid[split == 0].max(initial=0) / paid[0] - 1,
-            "barrier": climb.max() if climb.max() > 1e-12 else 0.0,
+            "barrier": barrier,
+            "stable_share": share if barrier else math.nan,
         },
         coords={"workers": list(populations), "estimate": list(Estimate._fields)},
         attrs={"apart": apart, "regions": regions, "runs": runs},
     )
+
+
+def _barrier(slope: Callable[[Floats], Floats]) -> tuple[float, float]:
+    """The largest rise of a potential between the shares 1/2 and 1, and the share where it begins.
+
+    The potential's extrema are the zeros of its `slope`. They branch off from either end as the
+    parameters change, so the samples are closer there.
+    """
+    near = np.geomspace(1e-7, 1e-2, 40)
+    shares = np.unique([*np.linspace(0.5, 1, 201), *(0.5 + near), *(1 - near)])
+    slopes = slope(shares)
+    is_clear = abs(slopes) > _EQUAL_WAGES
+    clear, signs = shares[is_clear], np.sign(slopes[is_clear])
+    if not (signs > 0).any():
+        return 0.0, 0.5
+    zeros = [
+        brentq(lambda share: slope(np.array([share]))[0], clear[place], clear[place + 1])
+        for place in np.flatnonzero(np.diff(signs))
+    ]
+    extrema = [0.5, *zeros, 1.0]
+
+    def rise(first: float, last: float) -> float:
+        # In the logarithm of the smaller city's share, as its wage changes fastest near 0.
+        edges = 1 - np.geomspace(1 - first, max(1 - last, 1e-12), 13)
+        return sum(fixed_quad(slope, a, b, n=10)[0] for a, b in itertools.pairwise(edges))
+
+    heights = np.cumsum([0, *itertools.starmap(rise, itertools.pairwise(extrema))])
+    rises = heights - np.minimum.accumulate(heights)
+    top = int(rises.argmax())
+    return float(rises[top]), extrema[int(heights[: top + 1].argmin())]
 
 
 def log_lifetime(income_share: Floats) -> float:
