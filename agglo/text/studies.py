@@ -53,16 +53,19 @@ def noise_text(summary: dict[str, Any]) -> str:
     )
     terms = f"{share['root_term']:+.4g} / √M " * bool(share["root_term"])
     variances = " and ".join(f"{summary['count_variance'][name]:.5g} for {name}" for name in "ln")
+    digits = _share_digits(share["meanfield"])
     lines = [
         f"About the flat state at density {scenario['start']['density']:g} and "
         f"q = {scenario['economy']['q']:g}, for a large scale M:",
-        f"  employed share: {share['meanfield']:.5f} {terms}{share['inverse_term']:+.4g} / M",
+        f"  employed share: {share['meanfield']:.{digits}f} {terms}"
+        f"{share['inverse_term']:+.4g} / M",
         *(
             f"  count of {name} in a box: mean {predicted['mean_count'][name]:.5g} M, "
             f"variance {predicted['count_variance'][name]:.5g} M"
             for name in "ln"
         ),
-        f"At scale {share['scale']}: share {share['predicted']:.5f}; variances {variances}.",
+        f"At scale {share['scale']}: share {share['predicted']:.{digits}f}; variances {variances}.",
+        f"  The next terms would add about {share['remainder']:+z.{digits}f} to the share.",
         *(line for note in summary["notes"] for line in wrapped(f"Note: {note}")),
     ]
     if not summary["ratios"]:
@@ -102,7 +105,14 @@ def _predicted(error: float, bias: float) -> str:
 def _shifts(share: Mapping[str, Any]) -> list[str]:
     value, _, high = share["measured"].values()
     level = share["meanfield"]
-    return [f"{share['predicted'] - level:+.5f}", f"{value - level:+.5f} ± {high - value:.5f}"]
+    digits = _share_digits(level)
+    measured = f"{value - level:+.{digits}f} ± {high - value:.{digits}f}"
+    return [f"{share['predicted'] - level:+.{digits}f}", measured]
+
+
+def _share_digits(share: float) -> int:
+    """Decimals that give five digits of the smaller group, however few agents it has."""
+    return 4 - math.floor(math.log10(max(min(share, 1 - share), 1e-12)))
 
 
 def refinement_text(found: dict[str, Any]) -> str:

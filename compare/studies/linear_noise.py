@@ -16,6 +16,7 @@ from compare.theory.uniform_states import vary
 from economy import InputError, Scenario, start_counts
 from economy.errors import quietly, warn
 from economy.inputs.loading import require_scenario
+from economy.model.replaced_wage import replaced_wage_notes
 from economy.running.progress import Progress, in_parts
 from economy.storage.results import with_notes
 from particles.simulating import first_step
@@ -36,21 +37,22 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
     `structure_factor` is by shell, as from `compare.structure_factor`.
     """
     require_scenario(scenario)
-    return _prediction(_theory(scenario, is_refined=False), scenario.particles.scale)
+    theory = _theory(scenario, is_refined=False)
+    notes = replaced_wage_notes(scenario, theory.state.l)
+    return _warned(_prediction(theory, scenario.particles.scale), notes)
 
 
 def refined_mean_field(scenario: Scenario) -> xr.Dataset:
     """As `linear_noise`, but at the scenario's own q, and with the shift of the means.
 
     `employed_share` is that of the particles, and `meanfield_share` that of the uniform state. They
-    differ by `root_term` / √M + `inverse_term` / M. It warns where the noise is too large for that.
+    differ by `root_term` / √M + `inverse_term` / M. `remainder` estimates what the next terms
+    would add to that. It warns where they, or other effects of a large noise, are too large.
     """
     require_scenario(scenario)
     theory, scale = _theory(scenario, is_refined=True), scenario.particles.scale
-    if doubt := theory.doubt(scale):
-        warn(doubt)
     found = _prediction(theory, scale).assign(_shares(theory, scale))
-    return with_notes(found, [doubt])
+    return _warned(found, _notes(theory, scale))
 
 
 def measured_noise(
@@ -154,13 +156,14 @@ def noise_summary(scenario: Scenario, found: xr.Dataset | None) -> dict[str, Any
             "predicted": shares["employed_share"],
             "root_term": shares["root_term"],
             "inverse_term": shares["inverse_term"],
+            "remainder": shares["remainder"],
         },
         "count_variance": by_field(_prediction(theory, scale).count_variance),
         "relaxation_time": theory.relaxation_time,
         "wavenumber": limit.wavenumber.to_numpy().tolist(),
         "predicted": {name: by_field(limit[name]) for name in names},
         "ratios": [] if found is None else [row(found.sel(scale=each)) for each in found.scale],
-        "notes": list(filter(None, [theory.doubt(scale)])),
+        "notes": _notes(theory, scale),
         "scenario": (theory.scenario if found is None else economy.scenario_of(found)).model_dump(
             mode="json"
         ),
@@ -171,6 +174,17 @@ def _theory(scenario: Scenario, is_refined: bool) -> Population:
     if is_refined:
         return finite_population(vary(scenario, {}))
     return _in_the_limit(finite_population(vary(scenario, {"economy.q": 0})))
+
+
+def _notes(theory: Population, scale: int) -> list[str]:
+    notes = [theory.doubt(scale), *replaced_wage_notes(theory.scenario, theory.state.l)]
+    return list(filter(None, notes))
+
+
+def _warned(prediction: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    for note in notes:
+        warn(note)
+    return with_notes(prediction, notes)
 
 
 def _near(scenario: Scenario, theory: Population) -> Population:
@@ -189,6 +203,7 @@ def _shares(theory: Population, scale: int) -> dict[str, float]:
         "meanfield_share": float(theory.state.l) / density,
         "root_term": theory.terms[0] / density + 0.0,
         "inverse_term": theory.terms[1] / density + 0.0,
+        "remainder": theory.remainder(scale).mean / density,
     }
 
 

@@ -13,18 +13,20 @@ import numpy as np
 import economy
 from compare.theory.flat_noise import Noise, Unrest, check_size, noise_about
 from compare.theory.flat_stability import fastest_growth, has_corner
+from compare.theory.next_order import LocalProcess, Remainder, balance_slopes
 from compare.theory.uniform_states import balanced_states, vary
 from economy import InputError, Scenario
 from economy.arrays import Floats
-from economy.formulas import curves
 from economy.model.balance import Balance, Local
 from economy.scenario import Sensing
 
 _ANGLES = (np.arange(128) + 0.5) * np.pi / 256
 # Beyond these, the validation finds the prediction off.
-_LEAST_SPREADS = 4.0  # from l to the wage's corner, or to 0
+_LEAST_SPREADS = 4.0  # from l to the wage's kink
 _MOST_SHIFT_IN_SPREADS = 1.0
 _MOST_BEND = 0.25
+_MOST_REMAINDER = 0.1  # of the shift, and of the variance
+_NO_SHIFT = 1e-6  # of l or n, whichever is less
 _BAND_SPREADS = 3.0  # from l to where diffusion is negative
 _LARGE_SCALE = 1e9
 
@@ -43,6 +45,7 @@ class Population:
     noise: Noise
     trend: Floats
     relaxation_time: float  # of the slowest wave
+    process: LocalProcess
 
     def means(self, scale: float) -> Floats:
         """l and n."""
@@ -64,6 +67,12 @@ class Population:
     def share_shift(self, scale: float) -> float:
         return float((self.means(scale)[0] - self.state.l) / self.state.density)
 
+    def remainder(self, scale: float) -> Remainder:
+        """An estimate of the next terms, which `means` and `variances` leave out."""
+        mean, variance = self.process.remainder(scale)
+        allowed_for = self.variances(scale)[0] / replace(self, terms=(0, 0)).variances(scale)[0]
+        return Remainder(mean, float((1 + variance) / allowed_for - 1))
+
     def scale_needed(self, tolerance: float, pattern_tolerance: float) -> int:
         """From which on the theory holds, l and n are within one tolerance, and the spread of l
         is within the other.
@@ -75,43 +84,63 @@ class Population:
         variance = float(self.noise.power[0].mean()) / self.scenario.space.box_area
         by_spread = variance / (pattern_tolerance * float(self.state.l)) ** 2
         scale = math.ceil(max(first**-2, by_spread, 1))
-        while self.doubt(scale) and not self.doubt(_LARGE_SCALE) and scale < _LARGE_SCALE:
+        can_hold = not self.doubt(_LARGE_SCALE)
+        while can_hold and scale < _LARGE_SCALE and self.doubt(scale):
             scale = math.ceil(1.2 * scale)
         return scale
 
     def doubt(self, scale: float) -> str:
         """A sentence on why the prediction may be off at this scale, if it may."""
-        l, spread, found = float(self.state.l), math.sqrt(self._variance / scale), []
-        mean = float(self.means(scale)[0])
-        places = "places" if self.scenario.economy.sensing_range else "boxes"
-        has_corner_near = (
-            self.scenario.economy.uses_wage
-            and min(abs(l - 1), abs(mean - 1), l) < _LEAST_SPREADS * spread
-        )
-        if has_corner_near:
-            found.append(
-                f"noise carries {places} to the wage's corner at l = 1, where they may empty"
-            )
-        elif (
-            l < _LEAST_SPREADS * spread
-            or _bend(self.scenario, l, spread) > _MOST_BEND
-            or abs(mean - l) > 0.3 * min(l, float(self.state.n))
-        ):
-            found.append("the noise is too large for the rates to be nearly linear")
-        if _is_near_band(self.scenario, l, spread):
-            found.append(
-                f"noise carries {places} to where diffusion is negative, and centres may form"
-            )
-        n, weight = float(self.state.n), scale * self.scenario.space.box_area
-        if max(self.variances(scale)[1] - n / weight, self.noise.gathering / scale) > (n / 3) ** 2:
-            found.append("the unemployed gather too strongly for a linear theory")
-        if abs(self.terms[0]) > _MOST_SHIFT_IN_SPREADS * math.sqrt(self._variance):
-            found.append("q |f| is so strong that the noise is far from Gaussian")
+        found = self._doubts_from_remainder(scale)
+        if math.prod(self.scenario.space.boxes) > 1 or self.scenario.economy.sensing_range:
+            found += self._doubts_from_migration(scale)
         return (
             f"At scale {scale:g} the prediction may be off: {'; and '.join(found)}."
             if found
             else ""
         )
+
+    def _doubts_from_remainder(self, scale: float) -> list[str]:
+        remainder, found = self.remainder(scale), []
+        shift, density = self.share_shift(scale), float(self.state.density)
+        left_out = remainder.mean / density
+        negligible = _NO_SHIFT * float(min(self.state.l, self.state.n)) / density
+        if not abs(left_out) <= max(_MOST_REMAINDER * abs(shift), negligible):
+            found.append(
+                f"the next terms of the expansion would add about {left_out:+.2g} to the predicted "
+                f"shift of {shift:+.2g} in the employed share"
+            )
+        if not abs(remainder.variance) <= _MOST_REMAINDER:
+            terms = "they" if found else "the next terms of the expansion"
+            found.append(
+                f"{terms} would multiply the variance of l by about {1 + remainder.variance:.3g}"
+            )
+        return found
+
+    def _doubts_from_migration(self, scale: float) -> list[str]:
+        """What the remainder cannot show, because it takes migration as linear."""
+        scenario, found = self.scenario, []
+        l, n, spread = float(self.state.l), float(self.state.n), math.sqrt(self._variance / scale)
+        mean, kink = float(self.means(scale)[0]), scenario.reading.empty_below
+        places = "places" if scenario.economy.sensing_range else "boxes"
+        distance = min(abs(l - kink), abs(mean - kink))
+        if scenario.economy.uses_wage and distance < _LEAST_SPREADS * spread:
+            found.append(
+                f"noise carries {places} to the kink of the wage at l = {kink:g} "
+                "(reading.empty_below), where they may empty"
+            )
+        elif _force_bend(scenario, l, spread) > _MOST_BEND:
+            found.append("the noise is too large for the force to be nearly linear")
+        if _is_near_band(scenario, l, spread):
+            found.append(
+                f"noise carries {places} to where diffusion is negative, and centres may form"
+            )
+        weight = scale * scenario.space.box_area
+        if max(self.variances(scale)[1] - n / weight, self.noise.gathering / scale) > (n / 3) ** 2:
+            found.append("the unemployed gather too strongly for a linear theory")
+        if abs(self.terms[0]) > _MOST_SHIFT_IN_SPREADS * math.sqrt(self._variance):
+            found.append("q |f| is so strong that the noise is far from Gaussian")
+        return found
 
     @property
     def _variance(self) -> float:
@@ -136,22 +165,21 @@ def finite_population(scenario: Scenario, near: float | None = None) -> Populati
         urge = q * _mean_speed(noise.drift)
 
     law = economy.law_of(scenario)
-    hiring, firings = (_slopes(law.curve(rate), l) for rate in (law.hiring, law.firing * curves.l))
+    hiring, firings, slope, bend = balance_slopes(law, l, n)
     variance, with_l, with_n = noise.sensed
-    # The derivatives in l of ln(k+ n / k− l), at a fixed density.
-    slope = hiring[0] - firings[0] - 1 / n
-    bend = (hiring[1] - hiring[0] ** 2) - (firings[1] - firings[0] ** 2) - 1 / n**2
     first = urge / slope
     left = (hiring[1] - firings[1]) * variance / 2 + hiring[0] * with_n / n + bend * first**2 / 2
     left += (firings[0] - 1 / l) * (variance - with_l) / l  # with a range, l is not what is sensed
     left -= (q**2 * noise.drift.sum() - urge**2) / 2
     trend = np.zeros_like(noise.power[:2])
     if urge:  # the shift changes the noise that makes it
-        step = 1e-4 * min(l, n) * (1 if l >= 1 else -1)
+        step = 1e-4 * min(l, n) * (1 if l >= scenario.reading.empty_below else -1)  # off the kink
         after = noise_about(scenario, _moved(scenario, state, step))
         left -= first * urge * (_mean_speed(after.drift) / _mean_speed(plain.drift) - 1) / step
         trend = np.log(after.power[:2] / plain.power[:2]) / step
-    return Population(scenario, state, (first, float(-left / slope)), noise, trend, -1 / rate)
+    process = LocalProcess(law, l, n, noise.sensed_area, float(variance), urge)
+    terms = first, float(-left / slope)
+    return Population(scenario, state, terms, noise, trend, -1 / rate, process)
 
 
 def _sensing(scenario: Scenario) -> Sensing:
@@ -193,23 +221,21 @@ def _moved(scenario: Scenario, state: Local, step: float) -> Local:
     return replace(local, firing=local.hiring / odds, odds=odds, n=n, density_slope=slope)
 
 
-def _slopes(rate: curves.Curve, l: float) -> tuple[float, float]:
-    """Its first two derivatives, over its value."""
-    first = rate.derivative()
-    return float(first(l) / rate(l)), float(first.derivative()(l) / rate(l))
-
-
 def _is_near_band(scenario: Scenario, l: float, spread: float) -> bool:
-    around = np.maximum(l + spread * np.linspace(-_BAND_SPREADS, _BAND_SPREADS, 25), min(l, 1))
+    # The band below the wage's kink has a warning of its own.
+    lowest = min(l, scenario.reading.empty_below) if scenario.economy.uses_wage else 0
+    around = np.maximum(l + spread * np.linspace(-_BAND_SPREADS, _BAND_SPREADS, 25), lowest)
     margins = Balance(economy.law_of(scenario)).at(around).margin
-    has_room = math.prod(scenario.space.boxes) > 1 or scenario.economy.sensing_range
-    return bool(has_room and margins.min() < 0 < margins[12])
+    return bool((margins < 0).any() and margins[12] > 0)
 
 
-def _bend(scenario: Scenario, l: float, spread: float) -> float:
-    """How much the wage's slope changes within the noise, beside what restores l."""
-    local = Balance(economy.law_of(scenario)).at([l - spread, l, l + spread])
-    bend = np.ptp(local.pull / local.l) * l / 2 / (abs(local.pull[1]) + 0.5)
-    if scenario.economy.own_rules:  # the paper's feedback is just twice its pull
-        bend = max(bend, np.ptp(local.feedback / local.l) * l / 2 / (abs(local.feedback[1]) + 1))
-    return float(max(bend, 0))
+def _force_bend(scenario: Scenario, l: float, spread: float) -> float:
+    """How much the potential's slope changes within the noise, beside all that restores l.
+
+    That is the force itself, diffusion and hiring, each as a diffusion coefficient.
+    """
+    around = [max(l - spread, l / 2), l, l + spread]
+    local = Balance(economy.law_of(scenario)).at(around)
+    length = scenario.economy.sensing_range or scenario.space.box_size
+    restoring = abs(local.pull[1]) + scenario.economy.diffusion + local.hiring[1] * length**2 / 2
+    return float(np.ptp(local.pull / local.l) * l / 2 / restoring)

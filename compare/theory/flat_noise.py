@@ -35,6 +35,7 @@ class Noise(NamedTuple):
     drift: Floats  # its variance along each axis, or under signed quitting that of their sum
     gathering: float  # the variance of n, beyond that of independent agents
     unrest: Unrest  # of |f|, for a variance of 1
+    sensed_area: float  # independent agents give the sensed l the variance l over this
 
 
 def check_size(scenario: Scenario) -> None:
@@ -69,6 +70,7 @@ def _with_boxes(scenario: Scenario, state: Local, unrest: Unrest) -> Noise:
         _drift_variances(scenario, state, power[0], slopes),
         float(of_n - state.n / space.box_area),
         Unrest(space.box_area, 2 * float(state.firing * state.l) / power[0].mean()),
+        space.box_area,
     )
 
 
@@ -107,6 +109,7 @@ def _with_range(scenario: Scenario, state: Local, unrest: Unrest) -> Noise:
             np.maximum(spectrum, 0),
             2 * float(state.firing * state.l) / np.average(found[0], weights=weights),
         ),
+        space.area / float(passed @ passed),
     )
 
 

@@ -23,10 +23,49 @@ def test_one_box_is_matched_to_second_order(density):
         logs = np.append(0, np.cumsum(np.log((count.size - count) / (count + 1)) + wages - 0.2))
         exact = np.average(np.arange(logs.size), weights=np.exp(logs - logs.max())) / count.size
         keys = {"space.boxes": 1, "start.density": density, "particles.scale": scale}
-        errors.append(
-            abs(compare.refined_mean_field(economy.load("paper", keys)).employed_share - exact)
-        )
+        with economy.errors.quietly():  # of the very term that is measured here
+            predicted = compare.refined_mean_field(economy.load("paper", keys))
+        errors.append(abs(predicted.employed_share - exact))
     assert fitted_slope(scales, errors) == pytest.approx(-2, abs=0.1)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(3, -0.0047), (30, -0.00159)])
+def test_it_warns_from_the_next_term(scale, shift):
+    keys = {"space.boxes": 1, "start.density": 18, "particles.scale": scale}
+    with pytest.warns(economy.AggloWarning, match="the next terms"):
+        found = compare.refined_mean_field(economy.load("paper", keys))
+    with_next = found.employed_share + found.remainder - found.meanfield_share
+    assert with_next == pytest.approx(shift, rel=0.01)
+
+
+@pytest.mark.parametrize("size", [1, 1e3])
+def test_the_next_term_of_independent_boxes_is_the_same_in_any_units(size):
+    """With no force, many boxes and far more unemployed, each box has a law of its own."""
+    keys = {"economy.hiring": "1e-4", "economy.firing": f"0.2 + (l * {size})^2", "economy.q": 0}
+    keys |= {"economy.potential": "0", "economy.diffusion": size**2, "space.box_size": size}
+    keys |= {"space.boxes": 50, "start.density": 4000 / size}
+    with pytest.warns(economy.AggloWarning, match="the next terms"):
+        found = compare.refined_mean_field(economy.load("paper", keys))
+    count = np.arange(1, 20)
+    weights = np.append(1, np.cumprod(0.4 / (count * (0.2 + count**2))))
+    exact = np.average(np.arange(20), weights=weights)
+    assert 4000 * (found.employed_share + found.remainder) == pytest.approx(exact, rel=1e-3)
+
+
+def test_linear_rates_need_no_warning_however_few_are_employed():
+    keys = {"economy.hiring": "1", "economy.firing": "1000", "economy.potential": "0"}
+    found = compare.refined_mean_field(economy.load("paper", keys | {"economy.q": 0}))
+    assert "notes" not in found.attrs
+    assert found.remainder == pytest.approx(0, abs=1e-12)
+
+
+def test_a_state_with_a_replaced_wage_is_noted():
+    keys = {"economy.production": "2 * l^0.7", "start.density": 0.5, "space.boxes": 1}
+    keys |= {"particles.scale": 1000}
+    with pytest.warns(economy.AggloWarning, match="reading.empty_below"):
+        compare.refined_mean_field(economy.load("paper", keys))
+    found = compare.refined_mean_field(economy.load("paper", keys | {"reading.empty_below": 0.01}))
+    assert "notes" not in found.attrs
 
 
 @pytest.mark.parametrize("scale", MEASURED)
