@@ -9,7 +9,7 @@ import numpy as np
 
 import compare
 import economy
-from validation.checks.finite_population import one_box_time
+from validation.checks.first_passage import one_box_time
 
 BOX = {"space.boxes": 1, "start.kind": "uniform", "start.density": 18, "run.save_every": 1}
 UNTIL = "employed_share >= 0.9"

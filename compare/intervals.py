@@ -114,6 +114,15 @@ def log_jackknife(of_means: Callable[..., Any], *columns: Floats) -> Estimate:
     return Estimate(value, value / reach, value * reach)
 
 
+def effective_number(weights: ArrayLike) -> float:
+    """Kish's effective sample size (Σ w)² / Σ w²: how many of the weights carry their sum."""
+    weights = np.asarray(weights, dtype=float)
+    if not weights.any():
+        return 0.0
+    weights = weights / weights.max()  # the squares of small probabilities would underflow
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
 def median_interval(values: ArrayLike) -> Estimate:
     """From the order of the values alone, so some may be infinite. It needs six for any limits."""
     ordered = np.sort(np.asarray(values, dtype=float))

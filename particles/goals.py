@@ -24,6 +24,7 @@ class Goal(NamedTuple):
     limit: int
     full: int  # the fewest employed in a box that is not empty
     softness: float  # in particles, for how near a box is to empty
+    mobile_weight: float = 1.0  # a factor on the part that the unemployed have in the score
 
 
 class Watch(NamedTuple):
@@ -55,10 +56,10 @@ def assess(goal: Goal, employed: Any, mobile: Any) -> tuple[float, bool]:
         if goal.quantity == EMPLOYED:
             score += goal.sign * count
         elif goal.quantity == HIGHEST and is_rising:
-            score = max(score, count + mobile[box] / 4)
+            score = max(score, count + goal.mobile_weight * mobile[box] / 4)
         elif goal.quantity == (EMPTY if is_rising else LOWEST):
             # A box stays empty only once its migrants have left too.
-            score += math.exp(-(count + mobile[box] / 2) / goal.softness)
+            score += math.exp(-(count + goal.mobile_weight * mobile[box] / 2) / goal.softness)
         elif goal.quantity == EMPTY:
             score += min(count, goal.full)
         else:

@@ -53,7 +53,7 @@ def transition(
     scheduler: str | None,
     quiet: bool,
 ) -> None:
-    """Measure the mean time until the particles first meet a condition.
+    """Measure the mean and median time until the particles first meet a condition.
 
     It is tested at multiples of run.save_every, and run.t_end does not limit it. With -o, a
     measurement that was stopped carries on.

@@ -16,7 +16,8 @@ _FRAMES = 6
 
 
 def survival_figure(found: Transition, ax: Axes | None = None) -> Figure:
-    title = f"Until {found.condition.strip()}: {waiting_words(found.mean_time._asdict())}"
+    mean, median = (waiting_words(time._asdict()) for time in (found.mean_time, found.median_time))
+    title = f"Time until {found.condition.strip()}\nmean {mean}; median {median}"
     if found.chances:
         figure, (axes, *others) = panels(2, title)
     else:
@@ -26,7 +27,7 @@ def survival_figure(found: Transition, ax: Axes | None = None) -> Figure:
         if found.method == "plain":
             label = f"{found.runs} runs"
             axes.step(times, found.survival, where="post", color=COLOURS["particles"], label=label)
-        if not found.is_bound:
+        if not (found.is_bound or found.is_exact):
             times = np.linspace(0, times[-1], 200)
             label = "exponential with this mean" + ", as splitting assumes" * (
                 found.method != "plain"
@@ -37,7 +38,7 @@ def survival_figure(found: Transition, ax: Axes | None = None) -> Figure:
             )
         axes.legend(frameon=False, fontsize=9)
     else:
-        axes.text(0.5, 0.5, "no escape was reached", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "no estimate of this curve", ha="center", transform=axes.transAxes)
     axes.set(xlabel="time t", ylabel="share of runs still waiting", xlim=(0, None), ylim=(0, 1.03))
     axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     for axes in others:

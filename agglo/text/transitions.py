@@ -11,10 +11,17 @@ def transition_text(found: dict[str, Any]) -> str:
     runs = f"{found['runs']} plain runs"
     if found["method"] == "splitting":
         runs = f"{found['runs']} repeats of splitting, in {len(found['chances'])} stages"
+    source = f"with 95% confidence, from {runs}"
+    if found["is_exact"]:
+        source = "both exact, from the master equation"
+    elif not found["mean_time"]["low"]:
+        source = f"after {runs}"
+    mean, median = (waiting_words(found[f"{name}_time"]) for name in ("mean", "median"))
     return "\n".join(
         [
-            f"Mean time until {found['condition'].strip()}: {waiting_words(found['mean_time'])}",
-            f"  with 95% confidence, from {runs}",
+            f"Mean time until {found['condition'].strip()}: {mean}",
+            f"Median time: {median}",
+            f"  {source}",
             f"  tested every {found['scenario']['run']['save_every']:g}; work {found['work']:.3g}",
             *(line for note in found["notes"] for line in wrapped(f"Note: {note}")),
         ]
@@ -27,4 +34,5 @@ def waiting_words(time: Mapping[str, float]) -> str:
     value, low, high = (
         f"{time[key]:.{4 if time['value'] < 1e4 else 3}g}" for key in ("value", "low", "high")
     )
-    return f"{value} ({low} to {high})"
+    is_sharp = time["high"] - time["low"] < 1e-5 * time["value"]
+    return f"{time['value']:.7g}" if is_sharp else f"{value} ({low} to {high})"

@@ -1,14 +1,13 @@
 """How long the paper's particles stay flat, and how long they keep separate centres."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import economy
-from compare.intervals import Estimate
 from compare.replication.observations import SAVE_EVERY, bottleneck_end
 from compare.replication.separate_centres import PRESET
+from compare.transitions.study import bound
 from compare.transitions.waiting import transition
 from economy.running.progress import Progress
 from economy.running.threads import Team, available_threads
@@ -43,9 +42,7 @@ def lifetimes(
         found = transition(scenario, until, budget=budget, workers=1, progress=lambda *_: report(0))
         report(1)
         if found.is_shaky and found.method == "plain":  # the runs that are left may last far longer
-            found = replace(
-                found, mean_time=Estimate(math.nan, found.mean_time.low, math.inf), is_shaky=False
-            )
+            found = replace(found, mean_time=bound(found.mean_time.low), is_shaky=False)
         return {
             "state": state,
             "density": scenario.start.density,

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from compare.sweeps.journal import Record
-from compare.transitions.plain import censored, plain_mean, plain_run, replayed
+from compare.transitions.plain import censored, plain_mean, plain_median, plain_run, replayed
 from compare.transitions.study import BATCH, Study, Transition
 from compare.transitions.tasks import task_for
+from particles.goals import Goal
 
 
-def plain_runs(study: Study, budget: float, most: int) -> list[Record]:
-    task = task_for(study.scenario, study.counts, study.goal, is_close=False)
+def plain_runs(study: Study, goal: Goal, budget: float, most: int) -> list[Record]:
+    task = task_for(study.scenario, study.counts, goal, is_close=False)
     records: list[Record] = []
     left, allowance = budget, budget / min(2 * BATCH, most)
     while len(records) < most:
@@ -39,7 +40,7 @@ def from_plain(study: Study, records: list[Record]) -> Transition:
     left = times.size - arrivals.size
     waiting = f"The budget ran out: {left} of {times.size} runs still waited at t = {horizon:.4g}."
     if math.isnan(mean.value):
-        notes.append(f"{waiting} So this is only a lower bound.")
+        notes.append(f"{waiting} So the mean is only a lower bound.")
     elif arrivals.size < times.size:
         notes.append(f"{waiting} They are taken to go on arriving as the late ones did.")
     elif times.size < study.runs:
@@ -64,5 +65,7 @@ def from_plain(study: Study, records: list[Record]) -> Transition:
         escape,
         (),
         tuple(notes),
+        median_time=plain_median(records),
+        run_times=tuple(times.tolist()),
     )
     return replace(found, is_shaky=not found.is_bound and arrivals.size < times.size)

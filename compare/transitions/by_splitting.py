@@ -6,11 +6,20 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from compare.intervals import Estimate, student
+from compare.intervals import student
 from compare.sweeps.journal import Record
+from compare.transitions.conditions import score_on_arrival
 from compare.transitions.levels import placed
-from compare.transitions.splitting import Ladder, is_lopsided, is_whole, repeat, time_to_stage
-from compare.transitions.study import BATCH, Study, Transition
+from compare.transitions.splitting import (
+    Ladder,
+    effective_repeats,
+    is_degenerate,
+    is_whole,
+    median_to_stage,
+    repeat,
+    time_to_stage,
+)
+from compare.transitions.study import BATCH, UNKNOWN, Study, Transition, bound
 from compare.transitions.tasks import task_for
 from economy.limits import require_memory
 
@@ -29,7 +38,7 @@ class UnfitError(Exception):
 
 def by_splitting(study: Study, probe: list[Record]) -> Transition:
     """The plain runs of the `probe` show whether the state of rest lasts. Raises `UnfitError`."""
-    task = task_for(study.scenario, study.counts, study.goal, is_close=True)
+    task = task_for(study.scenario, study.counts, study.splitting_goal, is_close=True)
     each = 30 * int(study.counts.sum()) + 200 * study.counts[0].size + 3000  # bytes a foothold
     require_memory(120 * each, "Splitting", 'Lower particles.scale, or use the method "plain".')
     (pilot,) = study.do("levels", placed, [(task, _LEVELS * study.budget)])
@@ -60,14 +69,12 @@ def by_splitting(study: Study, probe: list[Record]) -> Transition:
             raise UnfitError(_TOO_DEAR)
         if is_cut:
             break
-    found = _from_repeats(
-        study, records, stages, math.inf in levels, pilot.get("is_settled", False)
-    )
-    arrived = sum(bool(record.get("has_arrived")) for record in records)
+    found = _from_repeats(study, records, levels, pilot.get("is_settled", False))
     # Splitting takes the test to fall at a random point of a cycle.
-    is_soon = found.mean_time.value < _MANY_TESTS * study.scenario.run.save_every
-    if is_soon or arrived > len(records) / 2:
+    if found.mean_time.value < _MANY_TESTS * study.scenario.run.save_every:
         raise UnfitError(_TOO_SOON)
+    if not found.mean_time.low:
+        return found
     note = (
         "Splitting takes the runs to stay in one state until they escape, along its score. Plain "
         f"runs bear that out only to t = {min(run['lived'] for run in probe):.2g}. If they first "
@@ -91,11 +98,14 @@ def _affordable(study: Study, pilot: Record, most_trials: int) -> tuple[list[flo
     The variance is least for the work if trials go as √(variance / work).
     """
     room = study.left / (3 * BATCH) - pilot.get("settling_work", 0)
+    highest = score_on_arrival(study.splitting_goal, study.usual)
     for stages in range(len(pilot["chances"]), 0, -1):
         levels, works = pilot["levels"][:stages], np.array(pilot["works"][:stages]) + 1e-5
         variances = 1 / np.array(pilot["chances"][:stages]) - 1 + _UNEVEN
         variances[len(levels) :] = 1  # a sighting gives a share, and not just yes or no
         if math.inf in levels and stages == len(levels):
+            continue
+        if highest < levels[-1] < math.inf:  # the time to this level would be no bound
             continue
         whole = np.sqrt(variances * works).sum()
         for factor in whole / np.geomspace(*_VARIANCES, 12):
@@ -118,48 +128,61 @@ def _is_enough(study: Study, records: list[Record], stages: int) -> bool:
 
 
 def _from_repeats(
-    study: Study, records: list[Record], stages: int, reaches_goal: bool, is_settled: bool
+    study: Study, records: list[Record], levels: list[float], is_settled: bool
 ) -> Transition:
-    means = [time_to_stage(records, stage) for stage in range(stages)] if records else []
-    found = Transition(
-        study.given, study.until, "splitting", Estimate(math.nan, 0.0, math.inf), len(records)
+    """The time to the goal, or a bound from the last level that every escape must pass."""
+    reaches_goal = math.inf in levels
+    stages = len(levels) + reaches_goal  # the last is from the goal holding to its being seen
+    stayed = [record for record in records if not record.get("has_arrived")]
+    finished = min((len(record["chances"]) for record in stayed), default=0)
+    highest = score_on_arrival(study.splitting_goal, study.usual)
+    passed = [s for s, level in enumerate(levels[:finished]) if not highest < level < math.inf]
+    last = stages - 1 if reaches_goal and finished == stages else max(passed, default=None)
+    if len(stayed) < len(records) / 2:
+        raise UnfitError(_TOO_SOON)
+    if last is None:
+        raise UnfitError(_TOO_DEAR)
+    chances = np.mean([record["chances"][:finished] for record in stayed], axis=0)
+    result = Transition(
+        study.given, study.until, "splitting", UNKNOWN, len(records), chances=(*chances.tolist(),)
     )
-    known = [stage for stage, mean in enumerate(means) if mean]
-    is_short = not (reaches_goal and means and means[-1])
-    if is_short:  # escapes that few repeats found would make a bound too high
-        known = [stage for stage in known if not is_lopsided(records, stage)]
-    if not known or (mean := means[known[-1]]) is None:
-        return replace(
-            found,
-            notes=("The budget ran out before splitting had placed and tried its levels.",),
-        )
-    chances = np.array([r["chances"][: known[-1] + 1] for r in records if not r["has_arrived"]])
-    notes = []
-    if not is_settled:
-        notes.append(
-            "The runs were still drifting, or slow to forget their past, when splitting began. "
-            "It takes them to rest in one state, so the time may be off."
-        )
-    if is_lopsided(records, known[-1]):
-        notes.append(
-            "One repeat found most of the escapes, so the interval may be too narrow, and the "
-            "time too long. A larger budget helps."
-        )
-    found = replace(found, chances=tuple(chances.mean(axis=0).tolist()), is_shaky=bool(notes))
-    if is_short:
+    if degenerate := [stage for stage in range(finished) if is_degenerate(records, stage)]:
+        worst = min(degenerate, key=lambda stage: effective_repeats(records, stage))
         note = (
-            f"The budget ran out after {known[-1] + 1} levels, short of the condition. So this "
-            "is only a lower bound: the time to get that far."
+            f"Splitting has degenerated: at stage {worst + 1} of {stages}, the estimate rests on "
+            f"effectively {effective_repeats(records, worst):.1f} of the {len(stayed)} repeats. "
+            "The time could then be too long by any factor, so neither an interval nor a bound is "
+            "given. A larger budget may help, unless the score that guides splitting does not "
+            'follow the way in which the runs meet this condition. The method "plain" gives a '
+            "lower bound that is always valid."
+        )
+        return replace(result, notes=(note,), is_shaky=True)
+    mean = time_to_stage(records, last)
+    assert mean is not None  # a stage that is not degenerate has enough successes
+    if not is_settled:
+        note = (
+            "The runs had not equilibrated when splitting began. It takes them to stay in one "
+            "state, so the time may be biased."
+        )
+        result = replace(result, notes=(note,), is_shaky=True)
+    if last < len(levels):
+        note = (
+            "The budget ran out before splitting reached the condition. So these are only lower "
+            f"bounds: the times to level {last + 1}, which a run passes on its way there."
         )
         return replace(
-            found, mean_time=Estimate(math.nan, mean.low, math.inf), notes=(note, *notes)
+            result,
+            mean_time=bound(mean.low),
+            median_time=bound(median_to_stage(records, last, 0).low),
+            notes=(note, *result.notes),
         )
     times = np.linspace(0, 4 * mean.value, 200)
-    typical = sorted((r for r in records if "frames" in r), key=lambda r: r["times"][-1])
+    escapes = sorted((r for r in records if "frames" in r), key=lambda r: r["times"][-1])
+    typical = escapes[len(escapes) // 2]
     return replace(
-        found,
+        result,
         mean_time=mean,
+        median_time=median_to_stage(records, last, typical["times"][-1]),
         survival=xr.DataArray(np.exp(-times / mean.value), {"time": times}),
-        escape=study.frames(typical[len(typical) // 2]),
-        notes=tuple(notes),
+        escape=study.frames(typical),
     )

@@ -13,6 +13,7 @@ from particles.goals import EMPLOYED, EMPTY, HIGHEST, LOWEST, Goal, assess
 
 NAMES = {"employed_share": EMPLOYED, "empty_boxes": EMPTY, "highest_l": HIGHEST, "lowest_l": LOWEST}
 _FORM = re.compile(r"\s*(\w+)\s*(>=|<=)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*", re.ASCII)
+_FEW_EMPLOYED = 0.25  # as a share of all agents
 
 
 def goal_of(condition: str, scenario: Scenario, counts: Integers) -> Goal:
@@ -26,7 +27,7 @@ def goal_of(condition: str, scenario: Scenario, counts: Integers) -> Goal:
     if name not in NAMES:
         raise InputError(f"A condition cannot be on {name}. {suggest(name, NAMES)}")
     weight, particles, boxes = particles_per_density(scenario), int(counts.sum()), counts[0].size
-    full = _rounded(weight, 1)
+    full = _rounded(weight * scenario.reading.empty_below, 1)
     unit = {EMPLOYED: particles, EMPTY: 1, HIGHEST: weight, LOWEST: weight}[NAMES[name]]
     least, most = {
         EMPLOYED: (0, particles),
@@ -36,7 +37,7 @@ def goal_of(condition: str, scenario: Scenario, counts: Integers) -> Goal:
     }[NAMES[name]]
     count = _rounded(min(max(number * unit, -1), most + 1), sign)
     goal = Goal(NAMES[name], sign, count, full, max(particles / boxes / 10, 0.3))
-    if assess(goal, *counts.reshape(2, -1).astype(np.int32))[1]:
+    if is_met(goal, counts):
         raise InputError(
             f"{condition.strip()} holds at the start already, so there is nothing to wait for."
         )
@@ -51,6 +52,44 @@ def goal_of(condition: str, scenario: Scenario, counts: Integers) -> Goal:
             f"{condition.strip()} can never hold: at economy.alpha = 0 nobody is hired or fired."
         )
     return goal
+
+
+def is_met(goal: Goal, counts: Integers) -> bool:
+    return bool(assess(goal, *counts.reshape(2, -1).astype(np.int32))[1])
+
+
+def for_splitting(goal: Goal, usual: Integers) -> Goal:
+    """With a score that suits the `usual` counts, from which the runs escape.
+
+    Where few are employed, the noise of the many unemployed would drown them in the score.
+    """
+    if not _scores_unemployed(goal) or usual[0].sum() >= _FEW_EMPLOYED * usual.sum():
+        return goal
+    return goal._replace(softness=max(float(usual[0].mean()) / 10, 0.3), mobile_weight=0.0)
+
+
+def score_on_arrival(goal: Goal, usual: Integers) -> float:
+    """The score of a state that just meets the goal, and otherwise has the `usual` counts.
+
+    A run can meet the goal without passing any level above it, so the time to such a level is no
+    lower bound. It is infinite for the scores that are highest where the goal holds.
+    """
+    if goal.quantity != EMPTY and not _scores_unemployed(goal):
+        return math.inf
+    if goal.quantity == EMPTY and goal.sign < 0:
+        return float((usual[0].size - goal.limit) * goal.full)
+    employed = usual[0].flatten()
+    if goal.quantity == EMPTY:
+        employed[: goal.limit] = goal.full - 1
+    else:
+        employed[0] = goal.limit
+    # Whichever of the usual numbers of unemployed gives the lower score.
+    mobile = np.full(employed.size, usual[1].min() if goal.quantity == HIGHEST else usual[1].max())
+    return float(assess(goal, employed.astype(np.int32), mobile.astype(np.int32))[0])
+
+
+def _scores_unemployed(goal: Goal) -> bool:
+    return goal.quantity in ((EMPTY, HIGHEST) if goal.sign > 0 else (LOWEST,))
 
 
 def _rounded(count: float, sign: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from compare.intervals import RISK, Estimate, log_jackknife, mean_interval
+from compare.intervals import RISK, Estimate, log_jackknife, mean_interval, median_interval
 from compare.sweeps.jobs import packed
 from compare.sweeps.journal import Record
 from compare.transitions.tasks import Task, effort_of, quantiles
@@ -77,7 +77,10 @@ def plain_mean(records: list[Record], between: float) -> Estimate:
             max(min(low, value - unseen * between), between),
             max(high, value + unseen * between),
         )
-    low = max(float(min(mean_interval(times).low, times.mean() * (1 - unseen))), 0.0)
+    # A few very long runs widen the interval so much that cutting them short gives a higher bound.
+    shortened = np.minimum(times, np.sort(times)[-_LEAST_LATE])
+    lows = (min(mean_interval(part).low, part.mean() * (1 - unseen)) for part in (times, shortened))
+    low = float(max(*lows, 0))
     waited = np.maximum(times - horizon / 4, 0)
     is_late = has_arrived * (waited > 0)
     if (
@@ -90,6 +93,13 @@ def plain_mean(records: list[Record], between: float) -> Estimate:
     columns = times, 1 - has_arrived, waited, is_late
     value, _, high = log_jackknife(lambda t, left, wait, late: t + left * wait / late, *columns)
     return Estimate(value, low, high)
+
+
+def plain_median(records: list[Record]) -> Estimate:
+    """From the order of the times. If too many runs still wait, only a lower bound."""
+    times, has_arrived, horizon = censored(records)
+    value, low, high = median_interval(np.where(has_arrived, times, math.inf))
+    return Estimate(value if high < math.inf else math.nan, max(min(low, horizon), 0), high)
 
 
 def _is_steady(waited: Floats, has_arrived: NDArray[np.bool_]) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.intervals import Estimate, log_jackknife
+from compare.intervals import Estimate, effective_number, log_jackknife
 from compare.sweeps.jobs import packed
 from compare.sweeps.journal import Record
 from compare.transitions.tasks import Task, effort_of
@@ -20,7 +20,7 @@ from economy.arrays import Floats
 from particles.walker import OutOfWorkError, Snapshot, Walker
 
 _LEAST_SUCCESSES = 4  # of the repeats
-_LOPSIDED = 0.4
+_LEAST_EFFECTIVE, _AMPLE_EFFECTIVE = 8, 15  # repeats; in between, a quarter of them is needed
 
 
 class Ladder(NamedTuple):
@@ -136,24 +136,50 @@ def is_whole(record: Record, stages: int) -> bool:
     return record.get("has_arrived") or len(record["chances"]) >= stages
 
 
-def is_lopsided(records: list[Record], stage: int) -> bool:
-    """Whether one repeat has so much of the chance that the scatter of all says little."""
-    chances = [record["chances"][stage] for record in records if not record["has_arrived"]]
-    return max(chances) > _LOPSIDED * sum(chances)
+def effective_repeats(records: list[Record], stage: int) -> float:
+    """How many of the repeats carry the probability of reaching this stage."""
+    return effective_number([r["chances"][stage] for r in records if not r["has_arrived"]])
+
+
+def is_degenerate(records: list[Record], stage: int) -> bool:
+    """Whether so few repeats carry the probability that the scatter of all says nothing.
+
+    The estimates of the repeats then have a heavy tail, and most of its weight is in paths that
+    none of them found. The time comes out too long, by any factor.
+    """
+    repeats = sum(not record["has_arrived"] for record in records)
+    needed = min(max(repeats / 4, _LEAST_EFFECTIVE), _AMPLE_EFFECTIVE, 3 / 4 * repeats)
+    return effective_repeats(records, stage) < needed
 
 
 def time_to_stage(records: list[Record], stage: int) -> Estimate | None:
-    """None unless every repeat got so far, and enough of them with any success."""
+    """The mean. None unless every repeat got so far, and enough of them with any success."""
     if not all(is_whole(record, stage + 1) for record in records):
         return None
-    stayed = np.array([not record["has_arrived"] for record in records], float)
-    chances, cycles = (
-        np.array([0.0 if record["has_arrived"] else record[name][stage] for record in records])
-        for name in ("chances", "cycles")
-    )
-    if np.count_nonzero(chances) < _LEAST_SUCCESSES:
+    columns = _columns(records, stage)
+    if np.count_nonzero(columns[-1]) < _LEAST_SUCCESSES:
         return None
-    settled = np.array([record["settled"] for record in records])
-    return log_jackknife(
-        lambda t, left, cycle, chance: t + left * cycle / chance, settled, stayed, cycles, chances
-    )
+    return log_jackknife(lambda t, left, cycle, chance: t + left * cycle / chance, *columns)
+
+
+def median_to_stage(records: list[Record], stage: int, passage: float) -> Estimate:
+    """A run that has settled waits for an exponential time, and then takes `passage` to escape."""
+
+    def median(settled: Floats, left: Floats, cycle: Floats, chance: Floats) -> Floats:
+        mean = cycle / chance
+        delay = np.minimum(passage, mean)
+        return settled + delay + (mean - delay) * np.log(np.maximum(2 * left, 1))
+
+    return log_jackknife(median, *_columns(records, stage))
+
+
+def _columns(records: list[Record], stage: int) -> list[Floats]:
+    """By repeat: the time to settle, whether it still waited then, its cycle and its chance."""
+    return [
+        np.array([record["settled"] for record in records]),
+        np.array([not record["has_arrived"] for record in records], float),
+        *(
+            np.array([0.0 if r["has_arrived"] else r[name][stage] for r in records])
+            for name in ("cycles", "chances")
+        ),
+    ]

@@ -1,7 +1,7 @@
 """One measurement of a waiting time: what it has spent of its budget, and what it finds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -10,7 +10,8 @@ import economy
 from compare.intervals import Estimate
 from compare.sweeps.jobs import Jobs, unpacked
 from compare.sweeps.journal import Journal, Record
-from compare.transitions.conditions import goal_of
+from compare.transitions.conditions import for_splitting, goal_of
+from compare.transitions.metastable import nearest_state
 from economy import InputError, NumericalError, Scenario
 from economy.storage.results import make_result
 from particles.size_limits import check_size
@@ -19,14 +20,26 @@ from particles.walker import PLACING
 BATCH = 8  # begun at once; fixed, so that the workers have no bearing on the result
 
 
+def bound(low: float) -> Estimate:
+    """A time that is only known to be above `low`. At 0, nothing is known."""
+    return Estimate(math.nan, low, math.inf)
+
+
+UNKNOWN = bound(0.0)
+
+
 @dataclass(frozen=True)
 class Transition:
-    """`mean_time` has its 95% limits. If the budget gave only a bound, that is `low`, with NaN for
-    the value.
+    """The mean and the median of a first-passage time, each with its 95% limits.
+
+    Where only a lower bound is known, that is `low`, with NaN for the value. A bound of 0 means
+    that nothing is known. With `is_exact`, both come from the master equation of a single box, and
+    their limits allow only for round-off.
 
     `runs` are the plain runs, or the repeats of splitting, and `work` is what they took of the
     budget. `survival` is the share of runs still waiting, by time. `escape` has a few frames of a
     typical one, if any was seen. `chances` are of reaching each level of splitting in one cycle.
+    `run_times` has how long each plain run was followed.
     """
 
     scenario: Scenario
@@ -40,6 +53,9 @@ class Transition:
     chances: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
     is_shaky: bool = False  # a note says why the limits may not hold
+    median_time: Estimate = UNKNOWN
+    is_exact: bool = False
+    run_times: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def is_bound(self) -> bool:
@@ -51,6 +67,8 @@ class Transition:
             "condition": self.condition,
             "method": self.method,
             "mean_time": self.mean_time._asdict(),
+            "median_time": self.median_time._asdict(),
+            "is_exact": self.is_exact,
             "is_bound": self.is_bound,
             "is_shaky": self.is_shaky,
             "runs": self.runs,
@@ -76,6 +94,8 @@ class Study:
             raise InputError(
                 f"Just to place {self.counts.sum():.3g} particles takes a budget of {least:.2g}."
             )
+        self.usual = nearest_state(scenario, self.counts).counts
+        self.splitting_goal = for_splitting(self.goal, self.usual)
         self.jobs = Jobs(None, Journal(None), None)
         self.spent: list[Record] = []
 

@@ -48,7 +48,9 @@ def task_for(scenario: Scenario, counts: Integers, goal: Goal, is_close: bool) -
         events = _CLOSE_EVENTS * min(max(counts.sum() / _FEW, 0.25), 1)
         span = min(span, 2 * step, events / max(run.turnover(), 1e-300))
     every = min(max(math.ceil(between / span - 1e-9), 1), 2**53) if span > 1e-300 else 1
-    return Task(packed(counts.astype(float)), goal, between / every, every)
+    # Stored runs are known by their task, which lists the weight only where it is not 1.
+    listed = goal[:-1] if goal.mobile_weight == 1 else goal
+    return Task(packed(counts.astype(float)), listed, between / every, every)
 
 
 def quantiles(scores: Floats) -> list[float]:

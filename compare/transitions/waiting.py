@@ -11,6 +11,7 @@ from compare.sweeps.jobs import Stages, open_jobs
 from compare.sweeps.journal import Record
 from compare.transitions.by_plain_runs import from_plain, plain_runs
 from compare.transitions.by_splitting import UnfitError, by_splitting
+from compare.transitions.long_tails import with_long_tails
 from compare.transitions.study import BATCH, Study, Transition
 from economy import InputError, Scenario
 from economy.errors import require_between
@@ -40,13 +41,16 @@ def transition(
     folder: str | os.PathLike[str] | None = None,
     progress: Stages | None = None,
 ) -> Transition:
-    """The mean time until the particles first meet a condition, such as "empty_boxes >= 12".
+    """The mean and median time until the particles first meet a condition.
 
-    It is tested at multiples of `run.save_every`, however long that takes. `method` is "plain",
-    "splitting" or "auto". It makes so many plain `runs`, or aims at the precision of half as
-    many, within a `budget` of work that is counted in about seconds of one core. `client`,
-    `workers` and `folder` are as for `sweep`. `progress` is told "runs", "levels" or "splitting",
-    and the fraction done.
+    An example is "empty_boxes >= 12". It is tested at multiples of `run.save_every`, however long
+    that takes. `method` is "plain", "splitting" or "auto". It makes so many plain `runs`, or aims
+    at the precision of half as many, within a `budget` of work that is counted in about seconds of
+    one core. `client`, `workers` and `folder` are as for `sweep`. `progress` is told "runs",
+    "levels" or "splitting", and the fraction done.
+
+    Rare runs that enter a second stable state can decide the mean. The result allows for that, if
+    need be by giving only a lower bound. Where splitting degenerates, it gives no time at all.
     """
     require_scenario(scenario)
     if method not in METHODS:
@@ -55,7 +59,7 @@ def transition(
     require_between("The number of runs", runs, BATCH - 1, 1e7)
     study = Study(scenario, until, float(budget), int(runs))
     with open_jobs(client, workers, folder, JOURNAL, progress, ["particles"]) as study.jobs:
-        found = _measured(study, method)
+        found = with_long_tails(study, _measured(study, method))
     steps, lived, coarseness = (
         sum(run[name] for run in study.spent) for name in ("steps", "lived", "coarseness")
     )
@@ -69,7 +73,9 @@ def transition(
 
 def _measured(study: Study, method: str) -> Transition:
     """A few plain runs come first. They choose the method, and are a check on splitting."""
-    probe = [] if method == "plain" else plain_runs(study, _PROBE * study.budget, BATCH)
+    probe = []
+    if method != "plain":
+        probe = plain_runs(study, study.splitting_goal, _PROBE * study.budget, BATCH)
     notes = []
     if method == "splitting" or (probe and sum(run["has_arrived"] for run in probe) < _ENOUGH):
         try:
@@ -78,13 +84,18 @@ def _measured(study: Study, method: str) -> Transition:
             notes = [f"Plain runs took the place of splitting, since {reason}."]
     # Further runs are of use only if they can be longer.
     is_spent = study.left < 2 * _PROBE * study.budget
-    found = from_plain(study, probe if is_spent else plain_runs(study, study.left, study.runs))
+    runs = probe if is_spent else plain_runs(study, study.goal, study.left, study.runs)
+    found = from_plain(study, runs)
     return replace(found, notes=(*notes, *found.notes))
 
 
 def _checked(found: Transition, probe: list[Record]) -> Transition:
     arrivals, waited = (sum(run[name] for run in probe) for name in ("has_arrived", "time"))
     low = found.mean_time.low
+    if not low and not arrivals:  # splitting has degenerated, and its note says so
+        return found
+    if not low:
+        raise UnfitError("splitting degenerated: too few of its repeats carried the estimate")
     if found.is_bound and low <= waited / len(probe):
         raise UnfitError("they get further within the budget")
     if arrivals and gammainc(arrivals, waited / low) < _UNLIKELY:

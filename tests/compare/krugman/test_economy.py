@@ -101,6 +101,17 @@ def test_without_wage_differences_the_lifetime_is_that_of_genetic_drift(workers)
     assert log_lifetime(np.linspace(0, 1, workers + 1)) == pytest.approx(np.log(exact))
 
 
+def test_unequal_cities_have_a_barrier_from_their_own_state():
+    model = CorePeriphery(5, 0.6, 1.24)
+    found = krugman.survival_study(model, [4000, 8000], 2, 4, runs=0)
+    slope = float(found.log10_exact[1] - found.log10_exact[0]) * np.log(10) / 4000
+    assert float(found.barrier) == pytest.approx(0.01223, abs=1e-5)
+    assert float(found.barrier) == pytest.approx(slope, rel=0.01)
+    wages = model([found.stable_share, 0, 1 - found.stable_share, 0])
+    assert wages[0] == pytest.approx(wages[2], rel=1e-9)
+    assert float(found.outside_premium) == pytest.approx(wages[1] / wages[0] - 1)
+
+
 def test_two_cities_last_exponentially_long():
     found = krugman.survival_study(RING, [60, 2000, 4000], runs=600)
     exact, (_, low, high) = 10 ** found.log10_exact[0], found.simulated[0]

@@ -11,10 +11,10 @@ import compare
 import economy
 import particles
 from compare.intervals import Estimate
-from compare.transitions import waiting
-from compare.transitions.plain import plain_mean
+from compare.transitions import master_equation, waiting
+from compare.transitions.plain import plain_mean, plain_median
 from compare.transitions.study import Transition
-from validation.checks.finite_population import one_box_time
+from validation.checks.first_passage import one_box_time
 
 BOX = {"space.boxes": 1, "start.kind": "uniform", "start.density": 18, "run.save_every": 1}
 KEYS = {f"economy.{key}": v for key, v in economy.load("paper").economy if isinstance(v, float)}
@@ -55,6 +55,7 @@ def test_one_box(scale, method, chosen):
     found = measure(BOX | {"particles.scale": scale}, FULL, method, budget=30, runs=100)
     assert found.method == chosen
     assert holds(found, EXACT[scale])
+    assert abs(math.log(found.median_time.value / (math.log(2) * EXACT[scale]))) < math.log(1.5)
     assert found.escape.employed_share[-1] >= 0.9 > found.escape.employed_share[0]
 
 
@@ -108,13 +109,30 @@ def test_arrivals_that_crowd_at_the_end_are_not_carried_on_as_a_rate():
     assert plain_mean(runs, 0.001).low < 0.535
 
 
+def test_the_median_needs_only_half_of_the_runs():
+    times = np.random.default_rng(0).exponential(100, 4000)
+
+    def median(horizon):
+        return plain_median([{"time": min(t, horizon), "has_arrived": t <= horizon} for t in times])
+
+    assert 62 < median(90).low < 100 * math.log(2) < median(90).high < 77
+    assert (math.isnan(median(50).value), median(50).low) == (True, 50)
+
+
+def test_an_empty_box_is_one_below_the_reading():
+    keys = BOX | {"reading.empty_below": 10}
+    with pytest.raises(economy.InputError, match="at the start already"):
+        measure(keys, "empty_boxes >= 1", "plain")
+
+
 def test_runs_that_all_take_one_test_leave_room_for_one_that_takes_two():
     assert plain_mean([{"time": 5, "has_arrived": True}] * 50, 5).high > 5.042
 
 
 @pytest.mark.slow
-def test_a_state_of_rest_that_does_not_last_is_not_split_from():
+def test_a_state_of_rest_that_does_not_last_is_not_split_from(monkeypatch):
     """The box soon falls to a state with few employed, and the exact time is then 1.869e7."""
+    monkeypatch.setattr(master_equation, "MOST_AGENTS", 0)
     keys = {"start.density": 100, "start.employed_share": 0.9, "run.seed": 1}
     keys |= {"economy.production": "0.014 * l^2", "economy.minimum_wage": 1.45}
     found = measure(BOX | keys, "employed_share >= 1", "auto", budget=4, runs=50)

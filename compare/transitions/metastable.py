@@ -1,0 +1,135 @@
+"""The states in which a run may stay for long, from the stationary law of hiring and firing.
+
+For one box the law is exact. For several it leaves out the force and q |f|, so its states are
+only candidates, which runs must confirm.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.theory.birth_death import Chain, wells
+from economy import Scenario, law_of
+from economy.arrays import Floats, Integers
+from economy.inputs.starts import particles_per_density
+
+_DEPTH = 1.0  # ln of how much likelier a state is than the barrier that surrounds it
+_LEAST_WEIGHT = math.log(1e-4)
+_MOST_COUNTS = 100_000  # a longer chain is sampled
+
+
+class Metastable(NamedTuple):
+    counts: Integers  # of the employed and the unemployed, by box
+    description: str
+    is_nearest: bool  # the start drifts towards it
+    relaxation_time: float
+
+
+def nearest_state(scenario: Scenario, counts: Integers) -> Metastable:
+    """The homogeneous state towards which hiring and firing take the start."""
+    return next(state for state in _homogeneous(scenario, counts) if state.is_nearest)
+
+
+def metastable_states(scenario: Scenario, counts: Integers, time: float) -> list[Metastable]:
+    """Those in which runs from these `counts` may spend a noticeable part of their mean time.
+
+    They are homogeneous, or differ from that in one box. A typical run lasts for this `time`.
+    """
+    states = list(_homogeneous(scenario, counts))
+    if counts[0].size > 1:
+        diffusion = scenario.economy.diffusion
+        if diffusion:
+            states += _with_one_open_box(scenario, nearest_state(scenario, counts).counts)
+        if diffusion * time < scenario.space.box_size**2:
+            states += _with_one_closed_box(scenario, counts)
+    return states
+
+
+def closed_chain(scenario: Scenario, agents: int, weight: float) -> Chain:
+    """Of so many agents, of whom `weight` make a density of 1."""
+    employed = np.arange(agents + 1.0)
+    return Chain.of(law_of(scenario), employed / weight, employed, agents - employed)
+
+
+def _homogeneous(scenario: Scenario, counts: Integers) -> Iterator[Metastable]:
+    agents, boxes = int(counts.sum()), counts[0].size
+    stride = max(agents / _MOST_COUNTS, 1)
+    weight = particles_per_density(scenario) * boxes
+    chain = closed_chain(scenario, round(agents / stride), weight / stride)
+    first = round(counts[0].sum() / stride)
+    for well, is_nearest in _weighty_wells(stride * chain.log_weights(first), first):
+        employed = round(well * stride)
+        spread = np.array([_evenly(employed, boxes), _evenly(agents - employed, boxes)[::-1]])
+        yield Metastable(
+            spread.reshape(counts.shape),
+            f"l ≈ {employed / weight:.3g} and n ≈ {(agents - employed) / weight:.3g}",
+            is_nearest,
+            _relaxation_time(chain, well),
+        )
+
+
+def _with_one_open_box(scenario: Scenario, homogeneous: Integers) -> Iterator[Metastable]:
+    """One box shares the unemployed with the others, which keep their ratio of l to n."""
+    agents, boxes = int(homogeneous.sum()), homogeneous[0].size
+    weight, share = particles_per_density(scenario), homogeneous[0].sum() / agents
+    stride = math.ceil(agents / _MOST_COUNTS)
+    employed = np.arange(0.0, agents + 1, stride)
+    unemployed = (agents - employed) * (1 - share) / (boxes - share)  # in each box
+    chain = Chain.of(law_of(scenario), employed / weight, employed, unemployed)
+    first = round(share * agents / boxes / stride)
+    for well, is_nearest in _weighty_wells(stride * chain.log_weights(first), first, boxes):
+        if not is_nearest:
+            own, mobile = int(employed[well]), int(boxes * unemployed[well])
+            spread = [[own, *_evenly(agents - own - mobile, boxes - 1)], _evenly(mobile, boxes)]
+            yield _in_one_box(np.reshape(spread, homogeneous.shape), own / weight)
+
+
+def _with_one_closed_box(scenario: Scenario, counts: Integers) -> Iterator[Metastable]:
+    """Before the agents have mixed, the fullest and the emptiest box have states of their own."""
+    totals, weight = counts.sum(axis=0).ravel(), particles_per_density(scenario)
+    for box in sorted({int(totals.argmax()), int(totals.argmin())}):
+        if totals[box] > _MOST_COUNTS:
+            continue
+        first = int(counts[0].flat[box])
+        logs = closed_chain(scenario, int(totals[box]), weight).log_weights(first)
+        for well, is_nearest in _weighty_wells(logs, first, totals.size):
+            if not is_nearest:
+                changed = counts.reshape(2, -1).copy()
+                changed[:, box] = well, totals[box] - well
+                yield _in_one_box(changed.reshape(counts.shape), well / weight)
+
+
+def _in_one_box(counts: Integers, l: float) -> Metastable:
+    return Metastable(counts, f"l ≈ {l:.3g} in one box", False, math.inf)
+
+
+def _weighty_wells(logs: Floats, first: int, copies: int = 1) -> Iterator[tuple[int, bool]]:
+    """The wells that matter from the index `first`, and whether each is the nearest.
+
+    By detailed balance, the mean time spent in a well is at most that spent at any count on the
+    way there, times the ratio of their stationary probabilities.
+    """
+    ways = {
+        well: logs[first : well + 1] if well >= first else logs[well : first + 1][::-1]
+        for well in wells(logs, _DEPTH)
+    }
+    nearest = max(ways, key=lambda well: (ways[well].min(), -abs(well - first)))
+    for well, way in ways.items():
+        before_barrier = way[: way.argmin() + 1].max()
+        if well == nearest or way[-1] - before_barrier + math.log(copies) > _LEAST_WEIGHT:
+            yield well, well == nearest
+
+
+def _relaxation_time(chain: Chain, well: int) -> float:
+    """Infinite for a count that is never left."""
+    if not chain.up[well] + chain.down[well]:
+        return math.inf
+    drift = (chain.up - chain.down)[max(well - 1, 0) : well + 2]
+    rate = (drift[0] - drift[-1]) / (drift.size - 1)
+    return 1 / float(rate) if rate > 0 else math.inf
+
+
+def _evenly(count: int, boxes: int) -> Integers:
+    return np.diff(np.arange(boxes + 1) * count // boxes)
