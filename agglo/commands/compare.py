@@ -39,7 +39,10 @@ _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
     "The same for the distribution and structure factor of l; by default 5 times as much.",
 )
 @options.positive(
-    "--threshold", "L", "The least l of a box in a region; by default 0.6 times the mean density."
+    "--threshold",
+    "L",
+    "The least l of a box in a region; by default 0.6 times the mean density, "
+    "or twice the mean l if that is less.",
 )
 @click.option("--strict", is_flag=True, help="Exit 1 unless the verdict is agree.")
 @click.option("--no-explain", is_flag=True, help="Make no further runs to find why they differ.")

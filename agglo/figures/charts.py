@@ -49,10 +49,13 @@ def draw_share(
     """A share over time for each solver, from `compare.observables.summaries.band`."""
     _draw_bands(axes, bands, replicas)
     low, high = axes.get_ylim()
-    if high - low < _LEAST_SHARE_RANGE:
-        axes.set_ylim((low + high - _LEAST_SHARE_RANGE) / 2, (low + high + _LEAST_SHARE_RANGE) / 2)
-    low, high = axes.get_ylim()
-    axes.set_ylim(max(low, -0.002), min(high, 1.002))  # a line at 0 or 1 stays in view
+    middle = (low + high) / 2
+    minority = min(middle, 1 - middle)
+    span = min(_LEAST_SHARE_RANGE, minority / 2) if minority > 1e-12 else _LEAST_SHARE_RANGE
+    if high - low < span:
+        low, high = middle - span / 2, middle + span / 2
+    margin = span / 25  # a line at 0 or 1 stays in view
+    axes.set_ylim(max(low, -margin), min(high, 1 + margin))
     _finish(axes, quantity)
 
 

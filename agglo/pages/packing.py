@@ -27,7 +27,7 @@ def coarsened(cells: Floats) -> Floats:
     return cells
 
 
-def shades(values: Floats, top: float) -> bytes:
+def shades(values: Floats, top: float | Floats) -> bytes:
     return np.rint(255 * np.clip(values / top, 0, 1)).astype(np.uint8).tobytes()
 
 

@@ -22,6 +22,7 @@ _SHOW_BYTES, _MAP_BYTES = 1_800_000, 900_000  # packed, before base64 adds a thi
 _MOST_REPLICAS, _MOST_MAP_FRAMES = 4, 401  # shown one by one; the mean is of all
 _MOST_MAPPED = 100_000  # boxes in a frame, over those replicas
 _TRIAL_FRAMES = 5
+_ONE_SCALE = 5  # l and n share a colour scale, unless one is so many times the other
 
 
 def show(comparison: Comparison) -> dict[str, Any]:
@@ -39,19 +40,21 @@ def show(comparison: Comparison) -> dict[str, Any]:
         shown = times[frames]
         values = np.stack([cells(t) for t in shown])
         dots = dots_of(agents.sel(time=shown), MOST_DOTS, film)
-        top = max(ink_top(values[:, 0]), ink_top(values[:, 1]))
+        tops = [ink_top(values[:, group]) for group in range(2)]
+        if max(tops) < _ONE_SCALE * min(tops):
+            tops = [max(tops)] * 2
         return {
             "times": shown.tolist(),
             "shape": values.shape[2:],
             "isAveraged": values.shape[2:] != field[names[0]].shape[1:],
-            "top": top,
-            "isClipped": bool(values.max() > 1.002 * top),
+            "tops": tops,
+            "areClipped": [bool(values[:, g].max() > 1.002 * top) for g, top in enumerate(tops)],
             "caption": dots_caption(dots),
             "shares": [
                 run.employed_share.sel(time=shown).values.tolist() for run in (field, agents)
             ],
             "packed": {
-                "cells": _packed(shades(values, top)),
+                "cells": _packed(shades(values, np.reshape(tops, (2, *[1] * len(lengths))))),
                 "dots": _packed(b"".join(packed_dots(frame, lengths) for frame in dots.frames)),
             },
         }

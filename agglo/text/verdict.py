@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from economy.display import percent
+from economy.display import percent, share_text
 
 HEADINGS = {"agree": "They agree.", "differ": "They differ.", "inconclusive": "Inconclusive."}
 _CAUSES = {
@@ -36,8 +36,10 @@ _DIFFERENCES = {
 
 def plain_finding(summary: dict[str, Any]) -> str:
     found = summary["agreement"]
-    shares = [summary[solver]["late"]["employed_share"] for solver in ("meanfield", "particles")]
-    late = "Late in the run, employment is {:.1%} in the equations and {:.1%} among the agents."
+    shares = [
+        share_text(summary[run]["late"]["employed_share"]) for run in ("meanfield", "particles")
+    ]
+    late = "Late in the run, employment is {} in the equations and {} among the agents."
     if summary["verdict"] != "differ":
         return late.format(*shares)
     differing = [words for name, words in _DIFFERENCES.items() if _differs(found, name)]

@@ -116,7 +116,7 @@ def agreement(
 
     That is for l, n and the employed share. The distribution of l and its structure factor, which
     do not depend on where a pattern lies, are held to `pattern_tolerance`: by default five times
-    as much. Regions are the boxes with l ≥ `threshold`, by default 0.6 times the mean of l + n.
+    as much. Regions are the boxes with l ≥ `threshold`, by default as in `employment_regions`.
 
     Results that differ in scenario, times or grid are refused, unless that is allowed. Then the
     times that both have are used, and both are averaged over the blocks of boxes that they share.

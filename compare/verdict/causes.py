@@ -27,6 +27,7 @@ Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
 SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
 _MORE_PARTICLES = 4
+_MINORITY = 0.2  # of the agents
 _FLAT = 0.02  # a mean field this near the flat state has that state's noise
 
 
@@ -166,16 +167,26 @@ def _few_agents(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     agents = particles.simulate(denser, threads=case.threads, progress=progress)
     after = Deviations.of(case.measure, agents, field).overall().estimate()
     fall = Estimate(*(case.distance - value for value in (after.value, after.high, after.low)))
-    per_box = case.agents.attrs["particles"] / math.prod(scenario.space.boxes)
     predicted, needed = _by_theory(case)
     return (
         _outcome(fall, case),
-        f"A box holds {_rounded(per_box, 3)} particles on average. "
+        f"{_occupancy(case.agents)} "
         f"With {_MORE_PARTICLES} times as many, the distance in {NAMES[case.measure]} "
         f"goes from {_percent(case.distance)} to {_with_limits(after)}.{predicted}",
         "The mean field has none of the noise of small counts. "
         f"Raise particles.scale to approach it.{needed}",
     )
+
+
+def _occupancy(agents: xr.Dataset) -> str:
+    """The noise comes from the smaller group, however large the other."""
+    per_box = agents.attrs["particles"] / math.prod(scenario_of(agents).space.boxes)
+    words = f"A box holds {_rounded(per_box, 3)} particles on average"
+    share = float(last_quarter(agents).employed_share.mean())
+    part, group = min((share, "employed"), (1 - share, "unemployed"))
+    if part > _MINORITY:
+        return f"{words}."
+    return f"{words}, but late in the run only {_rounded(part * per_box, 2)} of them are {group}."
 
 
 def _by_theory(case: _Case) -> tuple[str, str]:

@@ -48,12 +48,13 @@ async function setUpShow() {
   const [size, each] = [cells.length / 2, words.length].map((all) => all / show.times.length);
   const [field, cloud, kind] = ["field", "cloud", "kind"].map(byId);
   for (const canvas of [field, cloud]) shapePanel(canvas, show.aspect);
-  byId("ink-top").textContent = short(show.top) + (show.isClipped ? " or more" : "");
 
   const draw = (frame) => {
     const first = (2 * frame + kind.selectedIndex) * size;
     paintShades(field, cells.subarray(first, first + size), show.shape, show.inks[kind.value]);
     paintBar(byId("ink"), show.inks[kind.value]);
+    const more = show.areClipped[kind.selectedIndex] ? " or more" : "";
+    byId("ink-top").textContent = short(show.tops[kind.selectedIndex]) + more;
     paintDots(cloud, words.subarray(frame * each, (frame + 1) * each), show);
     ["field-share", "cloud-share"].forEach((id, solver) => {
       byId(id).textContent = `${inPercent(show.shares[solver][frame])} employed`;

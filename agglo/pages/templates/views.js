@@ -1,7 +1,12 @@
 // The two panels that the report and the lab share. packing.py makes their bytes.
 
 const short = (value) => String(Number(value.toPrecision(3)));
-const inPercent = (share) => `${(100 * share).toFixed(1)}%`;
+// With further decimals where a small minority would round to nobody.
+function inPercent(share) {
+  const minority = Math.min(share, 1 - share);
+  const decimals = minority > 1e-12 ? Math.max(1, -1 - Math.floor(Math.log10(minority))) : 1;
+  return `${(100 * share).toFixed(decimals)}%`;
+}
 
 function shapePanel(canvas, aspect) {
   Object.assign(canvas.style, { aspectRatio: aspect, width: `${100 * Math.min(1, aspect)}%` });

@@ -195,3 +195,10 @@ def test_too_few_employed_to_measure_give_no_agreement_and_none_at_all_do():
     assert none.verdict == "agree"
     assert "neither solver has any employed" in none.notes[0]
     assert compare.agreement(field(l=0 * FLAT), agents(l=1e-2 * FLAT)).verdict == "differ"
+
+
+def test_centres_are_regions_also_where_most_agents_are_unemployed():
+    centres = np.tile([9.0, 1, 1, 1, 9, 1, 1, 1], (21, 1))
+    regions = compare.agreement(field(centres, 4000), agents(centres, 4000)).regions
+    assert regions["threshold"] == 6
+    assert regions["count"]["meanfield"] == regions["count"]["particles"] == 2
