@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,7 +29,8 @@ def read_start_table(path: Path, space: Space) -> Floats:
     require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
     separator, header, records = _header(path, text, space)
     rows = list(_rows(path, header, records))
-    values = _values(path, rows, separator)
+    is_plain_csv = separator == "," and not re.search(rf'"{MAY_BE_THOUSANDS.pattern}"', text)
+    values = _values(path, rows, is_plain_csv)
     densities = np.zeros((*space.boxes, 2))
     lines: dict[tuple[int, ...], int] = {}
     for (line, _), row, box in zip(rows, values, _boxes(path, rows, values, space), strict=True):
@@ -122,7 +124,7 @@ def _records(path: Path, text: str, separator: str) -> Records:
         raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
 
 
-def _values(path: Path, rows: list[Row], separator: str) -> list[dict[str, float]]:
+def _values(path: Path, rows: list[Row], is_plain_csv: bool) -> list[dict[str, float]]:
     """The rows as numbers, all with the same decimal mark."""
     numbers: dict[str, dict[str, float]] = {}  # the readings of each text
     lines: dict[str, int] = {}  # where it first stands
@@ -132,7 +134,7 @@ def _values(path: Path, rows: list[Row], separator: str) -> list[dict[str, float
                 numbers[text], lines[text] = _readings(text, name, f"{path}, line {line}"), line
     mark = _decimal_mark(path, numbers, lines)
     if mark is None:
-        _warn_of_thousands(path, rows, separator)
+        _warn_of_thousands(path, rows, is_plain_csv)
     return [{name: numbers[text][mark or "."] for name, text in row.items()} for _, row in rows]
 
 
@@ -173,13 +175,13 @@ def _decimal_mark(
     return mark
 
 
-def _warn_of_thousands(path: Path, rows: list[Row], separator: str) -> None:
+def _warn_of_thousands(path: Path, rows: list[Row], is_plain_csv: bool) -> None:
     """For a table in which every point, if there is one, could also mark thousands."""
     densities = [(line, cells[name]) for line, cells in rows for name in "ln"]
     points = [(line, text) for line, text in densities if MAY_BE_THOUSANDS.fullmatch(text)]
-    # Programs that separate by commas write decimal points. But none writes 1.250 beside 900.
+    # Bare numbers between commas have decimal points, but no program writes 1.250 beside 900.
     is_uneven = len(points) < len(densities) and any(text.endswith("0") for _, text in points)
-    if points and (separator != "," or is_uneven):
+    if points and (is_uneven or not is_plain_csv):
         line, text = points[0]
         warn(
             f"{path}, line {line}: {text} is read with a decimal point. "

@@ -1,4 +1,4 @@
-"""Findings on a result that xarray has rearranged or cut, and D_eff at the kink l = 1."""
+"""Findings on a result that xarray has rearranged or cut, and D_eff at the wage's kink."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -34,7 +34,7 @@ def labels(random: np.random.Generator) -> Finding | None:
     """The error is 0, or infinite if a finding changed or a part passed for the whole."""
     keys = draw(random)
     try:
-        faults = list(one_of(random, _rearranged, _cut, _at_the_kink)(random, keys))
+        faults = list(one_of(random, _rearranged, _cut, _at_the_kink, _conditions)(random, keys))
     except economy.NumericalError:
         return None
     return Finding(keys, np.inf if faults else 0.0, False, ", ".join(faults))
@@ -79,18 +79,20 @@ def _cut(random: np.random.Generator, keys: Keys) -> Iterator[str]:
 
 
 def _at_the_kink(random: np.random.Generator, keys: Keys) -> Iterator[str]:
-    """With a whole number of particles in each box, which make l = 1."""
+    """With a whole number of particles in each box, which put l on the kink."""
     count, scale = int(random.integers(1, 20)), int(decades(random, 1, 300))
+    kink = one_of(random, 1, decades(random, 1, 30))  # `wage` is Y' from 1 on
     keys |= {
-        "space.box_size": (count / scale) ** (1 / len(keys["space.boxes"])),
+        "reading.empty_below": kink,
+        "space.box_size": (count / scale / kink) ** (1 / len(keys["space.boxes"])),
         "particles.scale": scale,
         "meanfield.cells_per_box": int(random.integers(1, 8)),
         "start.kind": "uniform",
-        "start.density": 2,
+        "start.density": 2 * kink,
         "run.t_end": 1e-6,
     }
     scenario, step = economy.load("paper", keys), 1e-5
-    slope = wage(keys, 1 + step * np.arange(3)) @ [-1.5, 2, -0.5] / step
+    slope = wage(keys, kink * (1 + step * np.arange(3))) @ [-1.5, 2, -0.5] / step
     right = keys["economy.diffusion"] - (slope if keys["reading.drift"] == "uphill" else -slope)
     agents = particles.simulate(scenario)
     start = np.stack([agents.l[0, 0], agents.n[0, 0]])
@@ -98,6 +100,28 @@ def _at_the_kink(random: np.random.Generator, keys: Keys) -> Iterator[str]:
         found = compare.effective_diffusion(result).d_eff.isel(time=0)
         if not np.allclose(found, right, rtol=1e-6, atol=1e-7):
             yield f"D_eff of the {result.attrs['solver']} is {found.min():.4g}, not {right:.4g}"
+
+
+def _conditions(random: np.random.Generator, keys: Keys) -> Iterator[str]:
+    """The drift for l by time and place, in any order, against differences of the wage."""
+    boxes, size = keys["space.boxes"], decades(random, 1e-3, 1e3)
+    keys |= {"space.box_size": size}
+    law, cells = economy.law_of(economy.load("paper", keys)), one_of(random, 1, 1, 3)
+    dims = [axis + "_cell" * (cells > 1) for axis in "xy"[: len(boxes)]]
+    labels = {"time": np.arange(4)}
+    labels |= {
+        d: np.arange(0.5, n * cells) * size / cells for d, n in zip(dims, boxes, strict=True)
+    }
+    l = xr.DataArray(random.uniform(0, 9, [len(along) for along in labels.values()]), labels)
+    w = l.copy(data=wage(keys, l.values) * (1 if keys["reading.drift"] == "uphill" else -1))
+    drift = [(w.roll({dim: -1}) - w.roll({dim: 1})) * cells / (2 * size) for dim in dims]
+    order = {dim: random.permutation(count) for dim, count in l.sizes.items()}
+    axes = random.permutation(l.dims).tolist()
+    moved, *right = (values.isel(order).transpose(*axes) for values in (l, *drift))
+    if not _is_same(_answer(lambda l: law.conditions(l).drift, moved), np.array(right)):
+        yield "the drift for a labelled l"
+    if cells == 1 and not _is_same(law.conditions(l.values[0]).drift, np.array(drift)[:, 0]):
+        yield "the drift for a plain l, in the scenario's boxes"
 
 
 def _results(random: np.random.Generator, keys: Keys) -> list[tuple[xr.Dataset, dict[str, Reader]]]:
@@ -122,7 +146,7 @@ def _results(random: np.random.Generator, keys: Keys) -> list[tuple[xr.Dataset, 
     return [(field, either | of_field), (agents, either | of_agents)]
 
 
-def _answer(read: Reader, result: xr.Dataset) -> Any:
+def _answer(read: Reader, result: Any) -> Any:
     """The finding, or else the class of the error."""
     try:
         return read(result)
@@ -143,6 +167,8 @@ def _is_same(found: Any, right: Any) -> bool:
             return False
         found, right = found.reindex_like(right).transpose(*right.dims).values, right.values
     if isinstance(right, np.ndarray | float):
+        if np.shape(found) != np.shape(right):
+            return False
         return np.allclose(found, right, rtol=1e-9, atol=1e-12, equal_nan=True)
     return found == right
 
