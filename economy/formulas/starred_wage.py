@@ -19,7 +19,7 @@ ADVICE = "Write minimum_wage for the paper's w*, or w * (...) for a product"
 
 _STAR = r"(?:[*∗⋆★]|\\ast\b|\\star\b)"
 _CANDIDATE = re.compile(
-    rf"(?<![\w.])w(?:(?P<raised>[\^_](?:{_STAR}|\{{{_STAR}\}}))"
+    rf"(?<![\w.])w(?:(?P<raised>\^(?:{_STAR}|\{{{_STAR}\}}))"
     r"|(?P<before>\s*)(?P<star>\*(?!\*)|[∗⋆★]))"
 )
 _NO_FACTOR = re.compile(rf"\s*(?:$|[)\]}}/÷^*{TIMES_SIGNS}]|{SUPERSCRIPT.pattern})")

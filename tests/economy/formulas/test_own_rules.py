@@ -106,9 +106,9 @@ def test_the_papers_d_eff_is_not_given_for_another_model(agglo):
 def test_hiring_that_vanishes_in_an_empty_box_has_its_states():
     keys = NO_WAGE | {"economy.hiring": "l^2", "economy.firing": "4", "economy.q": 0}
     states = compare.uniform_states(economy.load("paper", keys))  # l + 4 / l = 5
-    assert [state.l for state in states] == pytest.approx([1, 4])
-    with pytest.raises(InputError, match="balance at no l"):
-        compare.uniform_states(economy.load("paper", keys | {"start.density": 3}))
+    assert [state.l for state in states] == pytest.approx([0, 1, 4])
+    states = compare.uniform_states(economy.load("paper", keys | {"start.density": 3}))
+    assert [state.l for state in states] == [0]
 
 
 def test_a_stationary_state_is_found_whatever_alpha_is():

@@ -87,6 +87,7 @@ def test_released_formulas_are_stored_as_they_were_typed(text):
 
 def test_forms_of_one_letter_are_one_name():
     assert potential("µ*ϕ", **{"μ": 2, "ϕ": 3}) == 6
+    assert potential("w_*-l", w_=2) == -2 * L
     with pytest.raises(InputError, match="both ϕ and φ"):
         potential("ϕ - φ", **{"φ": 2})
     with pytest.raises(InputError, match="both φ and ϕ"):
