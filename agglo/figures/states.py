@@ -61,8 +61,9 @@ def gallery_figure(found: Search) -> Figure:
     )
     grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel().tolist()
     # Nearly logarithmic, or one high centre would hide all that is lower.
-    highest = max((float(l.max()) for l, _ in panels), default=1)
-    scale = AsinhNorm(found.scenario.start.density / 3, 0, highest)
+    highest = max((float(l.max()) for l, _ in panels), default=0) or 1.0
+    usual = float(np.median([l.mean() for l, _ in panels] or [0])) or highest
+    scale = AsinhNorm(usual / 2, 0, highest)
     for place, (axes, (l, title)) in enumerate(zip(grid, panels, strict=False)):
         draw_state(axes, l, lengths, scale)
         axes.set_title(title, fontsize=9)

@@ -100,7 +100,7 @@ def _diagram_lines(diagram: dict[str, Any]) -> list[str]:
     )
     if answer:
         large = _spans(diagram["unforetold_large_centres"])
-        words += f" Large ones, whose peak has passed a negative D_eff above l = 1, do so {large}."
+        words += f" Large ones, whose peak lies beyond a band of negative D_eff, do so {large}."
     return [*lines, "", *table(rows), *wrapped(words)]
 
 

@@ -7,15 +7,33 @@ from numpy.typing import NDArray
 
 from compare.observables.negative_diffusion import CENTRE_FACTOR
 from compare.observables.regions import label_regions
+from economy import Scenario
 from economy.arrays import ROUND_OFF, Floats
 
 FLAT = "flat"
 KINDS = (FLAT, "empty area", "hollow", "stripes", "centres")
 _FLAT = 1e-5  # the range of l, beside its mean
 _LESSER_CENTRE = 3  # times the mean, which counts also beside a far higher centre
+_NEARLY_EMPTY = 0.1  # of the mean l
 
 
-def family_of(l: Floats) -> str:
+def empty_level(scenario: Scenario, l: Floats) -> float:
+    """The l below which a site of this map counts as empty.
+
+    That is `reading.empty_below`. A model that does not use the wage has no such density, so there
+    it is a tenth of the mean l.
+    """
+    if scenario.economy.uses_wage:
+        return scenario.reading.empty_below
+    return _NEARLY_EMPTY * float(l.mean()) or math.inf
+
+
+def family_in(scenario: Scenario, l: Floats) -> str:
+    """The `family_of` l, with the scenario's `empty_level`."""
+    return family_of(l, empty_level(scenario, l))
+
+
+def family_of(l: Floats, empty_below: float = 1.0) -> str:
     """`l` is by site, on a ring or a torus. docs/methods/states.md has the rules."""
     if np.ptp(l) <= _FLAT * l.mean():
         return FLAT
@@ -28,7 +46,7 @@ def family_of(l: Floats) -> str:
     if is_torus and _regions(is_high, by_corners=True)[1] == 1:
         return "stripes"
     if is_high.mean() > 0.5 or (is_torus and _regions(is_high, by_corners=False)[1] == 2):
-        return "empty area" if l.min() < min(1, level / 2) else "hollow"
+        return "empty area" if l.min() < min(empty_below, level / 2) else "hollow"
     is_high |= l > _LESSER_CENTRE * l.mean()
     count, ways = _regions(is_high, by_corners=True) if is_torus else (0, 1)
     count = int(label_regions(is_high).max()) if ways else count  # as on a chessboard
@@ -45,9 +63,9 @@ def rank_of(family: str) -> tuple[int, int]:
     return KINDS.index(kind_of(family)), 0 if family in KINDS else int(family.split()[0])
 
 
-def empty_boxes(l: Floats) -> int:
-    """Those with l < 1."""
-    return int((l < 1 - ROUND_OFF).sum())
+def empty_boxes(l: Floats, empty_below: float = 1.0) -> int:
+    """How many have an l below that level."""
+    return int((l < empty_below * (1 - ROUND_OFF)).sum())
 
 
 def _parting(l: Floats) -> float:

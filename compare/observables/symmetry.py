@@ -8,13 +8,17 @@ from scipy.optimize import minimize
 
 from economy.arrays import Floats
 
+_NEGLIGIBLE = 1e-9  # a field that is a smaller part of them all is measured against this part
+
 
 def separation(first: Floats, second: Floats, slides: bool = False) -> float:
     """The least relative L2 distance under shifts, reflections and rotations.
 
-    Both are fields, stacked, such as l and n. With `slides` they are smooth, and may be shifted by
-    parts of a site.
+    Both are fields, stacked, such as l and n. Each field is measured against its own size, so a
+    large n cannot hide a change in l. With `slides` they are smooth, and may be shifted by parts of
+    a site.
     """
+    first, second = _scaled(first, second)
     axes = tuple(range(1, first.ndim))
     waves, least = np.fft.fftn(first, axes=axes), np.inf
     for image in _images(second):
@@ -22,7 +26,7 @@ def separation(first: Floats, second: Floats, slides: bool = False) -> float:
         shift = np.unravel_index(overlap.argmax(), overlap.shape)
         moved = np.roll(image, shift, axes)
         least = min(least, _slid(first, moved) if slides else float(np.linalg.norm(first - moved)))
-    return least / float(np.linalg.norm(first))
+    return least / len(first) ** 0.5
 
 
 def are_alike(first: Floats, second: Floats, tolerance: float, slides: bool = False) -> bool:
@@ -30,9 +34,16 @@ def are_alike(first: Floats, second: Floats, tolerance: float, slides: bool = Fa
     if slides:
         return separation(first, second, slides) <= tolerance
     # Sorting gives a bound that is quick, and rules most out.
-    ranked = [np.sort(fields.reshape(len(fields), -1)) for fields in (first, second)]
-    is_possible = np.linalg.norm(ranked[0] - ranked[1]) <= tolerance * np.linalg.norm(first)
+    ranked = [np.sort(fields.reshape(len(fields), -1)) for fields in _scaled(first, second)]
+    is_possible = np.linalg.norm(ranked[0] - ranked[1]) <= tolerance * len(first) ** 0.5
     return bool(is_possible) and separation(first, second) <= tolerance
+
+
+def _scaled(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Both, with each field divided by its norm in the first."""
+    norms = np.sqrt((first**2).sum(axis=tuple(range(1, first.ndim)), keepdims=True))
+    norms = np.maximum(norms, _NEGLIGIBLE * norms.sum())
+    return first / norms, second / norms
 
 
 def _slid(first: Floats, second: Floats) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from compare.observables.families import FLAT, family_of
+from compare.observables.families import FLAT, empty_level, family_of
 from compare.stationary.branch_points import Point, lasts_between, point_at
 from compare.stationary.branches import Branch, Limits, as_table, both_ways, one_way
 from compare.stationary.continuation import UNIFORM, Continuation, Node
@@ -55,8 +55,9 @@ def outline(l: Floats) -> Floats:
 
 
 def _is_large(state: StationaryState) -> bool:
-    """Whether its peak lies beyond an l > 1 at which the paper's D_eff is negative."""
-    below = np.geomspace(1, max(state.sites[0].max(), 1), 400)
+    """Whether its peak lies beyond an l, above that of an empty box, at which D_eff is negative."""
+    least = empty_level(state.scenario, state.sites[0]) if state.cells[0].any() else 1.0
+    below = np.geomspace(least, max(state.sites[0].max(), least), 400)
     local = Balance(law_of(state.scenario)).at(below)
     return bool(is_negative(local, definitions_for(state.scenario)[0]).any())
 

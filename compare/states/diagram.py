@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import minimize_scalar
 
 from compare.observables.families import FLAT, KINDS, kind_of
 from compare.states.spans import Spans, union, where
 from compare.stationary.branches import branch_summary
-from compare.theory.negative_bands import definitions_for, is_negative
+from compare.theory.negative_bands import coefficient, definitions_for, is_negative
 from compare.theory.uniform_states import balanced_states, vary
 from economy import Scenario
 from economy.arrays import Floats
 from economy.formulas.bisection import switches
+from economy.model.balance import Local
 
-_SAMPLES = 241
+_CLOSE_CALL = 0.5  # a dip of D_eff to this part of its neighbours may reach below 0 between them
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Diagram:
 
     @property
     def unforetold_large_centres(self) -> Spans:
-        """The same, for centres that have grown through an l > 1 at which D_eff is negative."""
+        """The same, for centres that have grown through an l at which D_eff is negative."""
         large = (
             branch.assign(
                 lasts_to_next=branch.lasts_to_next
@@ -100,13 +102,16 @@ def stretches(branch: xr.Dataset, kind: str | None = None) -> Spans:
     ]
 
 
-def calm_spans(scenario: Scenario, branches: Sequence[xr.Dataset]) -> Spans:
+def calm_spans(scenario: Scenario, branches: Sequence[xr.Dataset], negative: Spans) -> Spans:
     """There may be several uniform states, and both questions must be asked of the same one."""
     spans: Spans = []
+    middles = np.array([sum(span) / 2 for span in negative])
     for branch in (branch for branch in branches if branch.family[0] == FLAT):
         for point in np.flatnonzero(branch.lasts_to_next):
             ends = branch.isel(point=[point, point + 1]).sortby("parameter")
-            spans += _where_true(partial(_is_positive, scenario, ends), ends.parameter.to_numpy())
+            values = ends.parameter.to_numpy()
+            values = np.union1d(values, middles[(values[0] < middles) & (middles < values[1])])
+            spans += _where_true(partial(_is_positive, scenario, ends), values)
     return union(spans)
 
 
@@ -124,11 +129,24 @@ def _where_true(test: Callable[[float], bool], values: Floats) -> Spans:
     return [edges[place : place + 2] for place in range(0, len(edges) - 1, 2)]
 
 
-def negative_spans(scenario: Scenario, key: str, low: float, high: float) -> Spans:
-    def has_negative(value: float) -> bool:
-        states = balanced_states(vary(scenario, {key: float(value)}))
-        return any(is_negative(state, definitions_for(scenario)[0]) for state in states)
+def negative_spans(scenario: Scenario, key: str, samples: dict[float, list[Local]]) -> Spans:
+    """`samples` are as from `uniform_samples`."""
+    definition = definitions_for(scenario)[0]
 
-    values = np.linspace(low, high, _SAMPLES)
-    values = np.union1d(values, np.geomspace(low, high, _SAMPLES // 4)) if low > 0 else values
-    return _where_true(has_negative, values)
+    def states_at(value: float) -> list[Local]:
+        return samples.get(value) or balanced_states(vary(scenario, {key: float(value)}))
+
+    def least(value: float, sign: float = 1.0) -> float:
+        return sign * min(float(coefficient(state, definition)) for state in states_at(value))
+
+    values = np.array(list(samples))
+    levels = np.pad([least(value) for value in values], 1, "reflect")
+    places, sizes = np.pad(values, 1, "edge"), abs(levels)
+    beside = np.stack([sizes[:-2], sizes[2:]])
+    is_dip = (sizes[1:-1] <= beside.min(axis=0)) & (sizes[1:-1] < _CLOSE_CALL * beside.max(axis=0))
+    for k in np.flatnonzero(is_dip & (levels[:-2] * levels[2:] > 0)):
+        bounds = places[k], places[k + 2]
+        options = {"xatol": 1e-6 * (bounds[1] - bounds[0])}
+        nearest = minimize_scalar(least, bounds=bounds, args=(np.sign(levels[k]),), options=options)
+        values = np.union1d(values, [nearest.x])
+    return _where_true(lambda x: any(is_negative(s, definition) for s in states_at(x)), values)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from compare.observables.families import empty_boxes, family_of
+from compare.observables.families import empty_boxes, empty_level, family_in, family_of
 from compare.stationary.newton import StationaryState, idle_rate
 from compare.stationary.relaxing import Motion
 from economy import Scenario
@@ -22,15 +22,16 @@ class Found:
 
     @property
     def family(self) -> str:
-        return family_of(self.state.sites[0])
+        return family_in(self.state.scenario, self.state.sites[0])
 
     def summary(self) -> dict[str, Any]:
         numbers = self.state.summary()
         del numbers["moved"]
+        l = self.state.boxes[0]
         return {
             "family": self.family,
             **numbers,
-            "empty_boxes": empty_boxes(self.state.boxes[0]),
+            "empty_boxes": empty_boxes(l, empty_level(self.state.scenario, l)),
             "starts": dict(Counter(self.starts)),
         }
 
@@ -52,7 +53,8 @@ class Family:
         if self.finer.get("stability") == state.stability != "unsure":
             return True
         rates = state.growth_rate, self.finer["leading_rate"]
-        return rates[0] * rates[1] > 0 or max(map(abs, rates)) < 10 * idle_rate(state.scenario)
+        idle = idle_rate(state.scenario, state.cells)
+        return rates[0] * rates[1] > 0 or max(map(abs, rates)) < 10 * idle
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -73,11 +75,13 @@ class Restless:
     period: float | None
     time: float
     sites: Floats
+    empty_below: float = 1.0
 
     def summary(self) -> dict[str, Any]:
         numbers = asdict(self)
         l, n = numbers.pop("sites")
-        return numbers | {"family": family_of(l), "employed_share": float(l.sum() / (l + n).sum())}
+        family = family_of(l, numbers.pop("empty_below"))
+        return numbers | {"family": family, "employed_share": float(l.sum() / (l + n).sum())}
 
 
 @dataclass(frozen=True)

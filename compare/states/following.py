@@ -14,7 +14,8 @@ from compare.states.diagram import Diagram, calm_spans, negative_spans, stretche
 from compare.states.findings import Found, Search
 from compare.states.search import JOURNAL, search
 from compare.stationary.branch_points import FEW_UNKNOWNS
-from compare.stationary.continuation import check_range
+from compare.stationary.branches import uniform_samples
+from compare.stationary.continuation import LEAST_FIELD, check_range
 from compare.sweeps.jobs import Jobs, Stages, open_jobs, packed, unpacked
 from compare.sweeps.journal import Record
 from compare.theory.flat_stability import has_corner
@@ -22,11 +23,14 @@ from compare.theory.negative_bands import PAPERS_ALONE
 from compare.theory.uniform_states import vary
 from economy import InputError, Scenario
 from economy.arrays import Floats
+from economy.model.balance import Local
+from economy.model.replaced_wage import replaced_wage_notes
 
 _PLACES = (0.15, 0.5, 0.85)  # in the range, for further searches
 _SMALL, _LARGE = (24, 200), (8, 40)  # by the grid: further branches, and points each way
 _BATCH = 4  # followed at once; fixed, so that the workers have no bearing on the diagram
 _ON_BRANCH = 0.01
+_MOST_UNIFORM = 8  # branches of uniform states, beyond those that the searches lead to
 
 
 def bifurcation_diagram(
@@ -82,14 +86,14 @@ def follow_all(
     # Outside the range, the scenario's own states give way to those of its middle.
     searches.insert(0, found if low <= scenario.value(key) <= high else searches.pop(1))
     atlas = _Atlas(jobs, over, most_points, searches)
-    atlas.fill(branches)
-    return Diagram(
-        *over,
-        tuple(atlas.tables),
-        negative_spans(scenario, *over),
-        calm_spans(scenario, atlas.tables),
-        tuple(atlas.notes()),
-    )
+    uniform = uniform_samples(scenario, low, high, key)
+    atlas.fill(branches, uniform)
+    negative, notes = negative_spans(scenario, key, uniform), atlas.notes()
+    if not any(replaced_wage_notes(scenario, state.sites[0]) for state in found.states):
+        lowest = [l for table in atlas.tables for l in table.lowest_l.values]
+        notes += replaced_wage_notes(scenario, lowest)
+    calm = calm_spans(scenario, atlas.tables, negative)
+    return Diagram(*over, tuple(atlas.tables), negative, calm, tuple(notes))
 
 
 class _Junction(NamedTuple):
@@ -110,10 +114,11 @@ class _Atlas:
         self._progress = 0.0
         self.tables: list[xr.Dataset] = []
 
-    def fill(self, further: int) -> None:
+    def fill(self, further: int, uniform: dict[float, list[Local]]) -> None:
         self._follow(self._firsts, 0.5)
         while flat := [seed for seed in self._new_seeds() if seed.family == FLAT]:
             self._follow(flat[:1], 0)
+        self._add_uniform(uniform)
         wanted, tries = len(self.tables) + further, 2 * further
         while (room := min(_BATCH, wanted - len(self.tables), tries)) > 0:
             share, seeds = room / (wanted - len(self.tables) + 1), self._new_seeds()
@@ -141,6 +146,7 @@ class _Atlas:
             )
         if short := sum(end.startswith("the limit") for t in self.tables for end in t.ends):
             notes.append(f"Ends that are due only to the limit of points: {short}.")
+        notes += self._resolution_notes()
         scenario = self._firsts[0].state.scenario
         if has_corner(scenario, scenario.sensing):
             notes.append(
@@ -152,6 +158,25 @@ class _Atlas:
         if self._failures:
             notes.append(f"{len(self._failures)} branches failed. The first: {self._failures[0]}")
         return notes
+
+    def _resolution_notes(self) -> list[str]:
+        """One of each kind, from the branch whose points lie furthest apart."""
+        if any("resolution" not in table.attrs for table in self.tables):
+            return [
+                "Some branches were stored by an earlier version, whose steps could miss a narrow "
+                "range of another stability. To follow them anew, choose another folder."
+            ]
+        tables = sorted(self.tables, key=lambda table: table.resolution)
+        return list({note[:4]: note for t in tables for note in t.resolution_notes}.values())
+
+    def _add_uniform(self, uniform: dict[float, list[Local]]) -> None:
+        """Follow the uniform states that lie on no branch yet, such as a short closed loop."""
+        first, tries = self._firsts[0].state, 0
+        for value, state in ((value, one) for value, some in uniform.items() for one in some):
+            if tries < _MOST_UNIFORM and not self._is_known(value, state.l + 0 * first.sites[0]):
+                scenario, tries = vary(first.scenario, {self._over[0]: value}), tries + 1
+                cells = np.repeat([state.l, state.n], first.cells[0].size)
+                self._run(branch_worker.followed, [(scenario, packed(cells))], 0)
 
     def _follow(self, seeds: list[Found], share: float) -> int:
         self._seeds = [seed for seed in self._seeds if not any(seed is taken for taken in seeds)]
@@ -194,13 +219,16 @@ class _Atlas:
         ]
 
     def _new_seeds(self) -> list[Found]:
-        def is_known(seed: Found) -> bool:
-            value = seed.state.scenario.value(self._over[0])
-            place = self._curve(np.array([value]), outline(seed.state.sites[0])[None])
-            return any(_distances(place, known)[0] < _ON_BRANCH for known in self._curves)
-
-        self._seeds = [seed for seed in self._seeds if not is_known(seed)]
+        self._seeds = [
+            seed
+            for seed in self._seeds
+            if not self._is_known(seed.state.scenario.value(self._over[0]), seed.state.sites[0])
+        ]
         return self._seeds
+
+    def _is_known(self, value: float, l: Floats) -> bool:
+        place = self._curve(np.array([value]), outline(l)[None])
+        return any(_distances(place, known)[0] < _ON_BRANCH for known in self._curves)
 
     def _widens(self, seed: Found) -> bool:
         """Whether it lasts where no state of its kind is known to."""
@@ -211,6 +239,7 @@ class _Atlas:
 
     def _curve(self, values: Floats, outlines: Floats) -> Floats:
         """By point, in coordinates where distances are relative ones."""
+        outlines = outlines + LEAST_FIELD * self._firsts[0].state.scenario.start.density
         sizes = np.linalg.norm(outlines, axis=1)
         span = self._over[2] - self._over[1]
         return np.column_stack([values / span, np.log(sizes), outlines / sizes[:, None]])

@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from compare.observables.families import FLAT, rank_of
+from compare.observables.families import FLAT, empty_level, family_of, rank_of
 from compare.observables.symmetry import are_alike
 from compare.states import worker
 from compare.states.findings import Family, Found, Restless, Search
 from compare.states.starts import starts_for
 from compare.stationary.newton import ON_THE_GRID, check_solvable, sensed_part
+from compare.stationary.scales import relative_size
 from compare.sweeps.jobs import Jobs, Stages, open_jobs, packed, unpacked
 from compare.theory.uniform_states import balanced_states, vary
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.inputs.loading import require_scenario
 from economy.limits import require_memory
+from economy.model.replaced_wage import replaced_wage_notes
 
 JOURNAL = "search.jsonl"
 STARTS = 32
-SAME = 1e-3  # states that are this close, relative to their size, are one
+SAME = 1e-3  # states that are this close, in l and in n, are one
 _SAME_SLIDING = 1e-2  # where the grid pins a pattern changes its shape a little
 _FEW_SITES = 6  # up to so many, Newton's method alone has a fair chance from a guess
 _GUESSES = 10  # for each start
@@ -72,9 +74,8 @@ def search(given: Scenario, count: int, jobs: Jobs, stage: str = "") -> Search:
             ends.append((unpacked(fate["cells"]), [start.kind]))
         else:
             sites = sensed_part(scenario, unpacked(fate["cells"]))
-            restless.append(
-                Restless(start.kind, fate["motion"], fate["period"], fate["time"], sites)
-            )
+            how = fate["motion"], fate["period"], fate["time"]
+            restless.append(Restless(start.kind, *how, sites, empty_level(scenario, sites[0])))
 
     cells = math.prod(scenario.cell_shape)
     flat = [np.repeat([state.l, state.n], cells) for state in balanced_states(scenario)]
@@ -82,7 +83,7 @@ def search(given: Scenario, count: int, jobs: Jobs, stage: str = "") -> Search:
     guesses = [(scenario, [scenario.run.seed, k], _GUESSES) for k in range(count * is_small)]
     guessed = jobs.run(stage or "guesses", worker.guessed, guesses)
     others = [unpacked(u) for record in guessed for u in record.get("found", [])]
-    distinct = _merged(scenario, [*((u, []) for u in flat), *ends, *((u, []) for u in others)])
+    distinct = _merged(scenario, flat, [*ends, *((u, []) for u in others)])
 
     found = []
     verdicts = jobs.run(
@@ -120,14 +121,24 @@ def confirmed(found: Search, jobs: Jobs) -> Search:
 
 
 def _merged(
-    scenario: Scenario, ends: list[tuple[Floats, list[str]]]
+    scenario: Scenario, flat: list[Floats], ends: list[tuple[Floats, list[str]]]
 ) -> list[tuple[Floats, list[str]]]:
-    distinct: list[tuple[Floats, Floats, list[str]]] = []
+    """The `flat` states are all the uniform ones, which differ however close they lie."""
+    distinct: list[tuple[Floats, Floats, list[str]]]
+    distinct = [(u, sensed_part(scenario, u), []) for u in flat]
     slides = scenario.sensing == "range"
     for u, kinds in ends:
         sites = sensed_part(scenario, u)
+        if family_of(sites[0]) == FLAT:
+            distances = [relative_size(known - u, u) for known in flat]
+            if min(distances) < SAME:
+                distinct[int(np.argmin(distances))][2].extend(kinds)
+                continue
+        # A faint pattern is measured against its own height, or any would pass for the flat state.
+        contrast = sites[0].std() / (sites[0].mean() or 1)
+        tolerance = (_SAME_SLIDING if slides else SAME) * np.clip(10 * contrast, 1e-2, 1)
         for _, known, reached_by in distinct:
-            if are_alike(known, sites, _SAME_SLIDING if slides else SAME, slides):
+            if are_alike(known, sites, tolerance, slides):
                 reached_by += kinds
                 break
         else:
@@ -159,12 +170,7 @@ def _notes(scenario: Scenario, found: list[Found]) -> list[str]:
     ]
     if paused := sum(len(f.starts) for f in found if f.state.stability == "unstable"):
         notes.append(f"Starts that paused at an unstable state, and would leave it: {paused}.")
-    has_empty = any(f.family != FLAT and f.state.sites[0].min() < 1 for f in found)
-    if has_empty and scenario.economy.uses_wage:
-        notes.append(
-            "States with empty boxes rest on the reading of the wage below l = 1, which the paper "
-            f'leaves open. Here reading.empty_box is "{scenario.reading.empty_box}".'
-        )
+    notes += replaced_wage_notes(scenario, [f.state.sites[0] for f in found])
     if scenario.sensing == "point":
         notes.append(ON_THE_GRID)
     elif scenario.sensing == "range":

@@ -6,13 +6,12 @@ from dataclasses import fields
 import numpy as np
 
 import economy
-from compare.observables.families import FLAT, family_of
+from compare.observables.families import FLAT, family_in
 from compare.observables.symmetry import separation
 from compare.stationary.eigenvalues import eigenvalues_near
 from compare.stationary.linearised import Linearised
 from compare.stationary.newton import (
     StationaryState,
-    box_time,
     check_solvable,
     describe,
     discretise,
@@ -20,6 +19,7 @@ from compare.stationary.newton import (
     sensed_part,
 )
 from compare.stationary.relaxing import relax
+from compare.stationary.scales import box_time
 from compare.sweeps.jobs import packed, unpacked
 from compare.sweeps.journal import Record
 from compare.theory.flat_stability import fastest_growth
@@ -29,6 +29,7 @@ from economy.model.balance import Balance
 
 EIGENVALUES = 2
 _JUDGED_ANEW, _MOST_ALIASES = 15_000, 64  # unknowns; and cells in a box
+_LEVELS = np.geomspace(1e-9, 1, 900)  # of the mean l of a guess, over the density
 _PARTICLE_STEPS = 4e7  # of one run, for all its particles together
 
 
@@ -53,9 +54,12 @@ def guessed(scenario: Scenario, seed: list[int], guesses: int) -> Record:
             shape = shape + np.roll(shape[::-1], random.integers(2))
         shape = shape.reshape(boxes) / shape.mean()
         # With as many agents in all, as nearly as these few levels allow.
-        local = balance.at(np.multiply.outer(density * np.geomspace(1e-3, 1, 300), shape))
-        miss = abs(local.density.reshape(300, -1).mean(axis=1) / density - 1)
-        level = np.nan_to_num(miss, nan=np.inf).argmin()
+        local = balance.at(np.multiply.outer(density * _LEVELS, shape))
+        miss = local.density.reshape(_LEVELS.size, -1).mean(axis=1) / density - 1
+        fitting = np.flatnonzero(miss[:-1] * miss[1:] < 0)
+        level = np.nan_to_num(abs(miss), nan=np.inf).argmin()
+        if fitting.size > 1:
+            level = random.choice(fitting)
         guess = _on_cells(scenario, np.stack([local.l[level], local.n[level]])).ravel()
         if np.isfinite(guess).all():
             u, is_found = polish(scenario, equation, guess)
@@ -89,7 +93,7 @@ def refined(scenario: Scenario, cells: str, rate: list[float], is_at_corner: boo
         return {"failure": "no stationary state was found near it"}
     fine, sites = u.reshape(guess.shape), sensed_part(finer, u)
     record = {
-        "family": family_of(sites[0]),
+        "family": family_in(finer, sites[0]),
         "employed_share": fine[0].sum() / fine.sum(),
         "distance": separation(
             sensed_part(scenario, coarse),
@@ -136,13 +140,14 @@ def _on_cells(scenario: Scenario, boxes: Floats) -> Floats:
 
 
 def _late_frame(scenario: Scenario, seed: int) -> Floats:
-    """At scale 1, where noise carries the particles furthest."""
+    """With few particles, whose noise carries them furthest, but with at least one a box."""
     from particles.ranged.stepping import RANGE_COST
     from particles.simulating import first_step, simulate
 
     keys = {"start.kind": "random", "start.employed_share": 0.5, "run.seed": seed}
-    agents = scenario.start.density * scenario.space.area
-    keys["particles"] = economy.Scenario().particles
+    scale = math.ceil(1 / (scenario.start.density * scenario.space.box_area))
+    agents = scale * scenario.start.density * scenario.space.area
+    keys["particles"] = economy.Scenario().particles.model_copy(update={"scale": scale})
     run = economy.load(scenario, keys)
     steps = _PARTICLE_STEPS / (agents + 100) / (RANGE_COST if scenario.sensing == "range" else 1)
     t_end = min(scenario.run.t_end, steps * first_step(run))

@@ -1,22 +1,34 @@
 """A branch of stationary states in one key, as a table."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from compare.observables.families import family_of
-from compare.stationary.branch_points import Point, lasts_between, point_at, points_along
+from compare.observables.families import family_in
+from compare.stationary.branch_points import (
+    FEW_UNKNOWNS,
+    Point,
+    lasts_between,
+    point_at,
+    points_along,
+)
+from compare.stationary.coefficients import Coefficients
 from compare.stationary.continuation import LOOP, Continuation, End, Node
 from compare.stationary.newton import StationaryState
 from compare.theory.flat_stability import fastest_growth
 from compare.theory.uniform_states import balanced_states, vary
 from economy import Scenario
+from economy.arrays import Floats
+from economy.model.balance import Local
+from economy.model.replaced_wage import replaced_wage_notes
 from economy.running.progress import Progress, in_parts
 
-_UNIFORM_SAMPLES = 121
+_UNIFORM_SAMPLES, _MOST_UNIFORM_SAMPLES = 121, 1500
+_MOST_EXTRA = 10  # points that resolve something narrow, for each one that is counted
 EVENTS = {
     "fold": "fold",
     "corner": "corner",
@@ -51,10 +63,15 @@ def follow_branch(
     `employed_share`, `growth_rate` with its `growth_error`, `stability`, `residual` and `family`.
     Where the parameter turns back, a point is a smooth `fold` or a `corner`. Where an eigenvalue
     crosses, it is a `branch_point` or an `oscillation`. `lasts_to_next` marks the stable stretches.
-    The attribute `ends` says why each end is where it is. `most_points` is for each way.
+    The attribute `ends` says why each end is where it is, and `resolution` is the largest gap in
+    the key between two points. `most_points` is for each way. Points that are added to resolve a
+    narrow feature count for a tenth.
     """
     problem = Continuation(state.scenario, state.cells, key, low, high)
-    return as_table(both_ways(problem, Limits(most_points, most_points), progress), key)
+    table = as_table(both_ways(problem, Limits(most_points, most_points), progress), key)
+    if not replaced_wage_notes(state.scenario, state.sites[0]):  # or the state has said it
+        table.notes.extend(replaced_wage_notes(state.scenario, table.lowest_l))
+    return table
 
 
 def both_ways(problem: Continuation, limits: Limits, progress: Progress | None = None) -> Branch:
@@ -81,14 +98,15 @@ def one_way(
     report: Progress = lambda _: None,
 ) -> Branch:
     """The points after the first."""
-    points, unstable = [], 0
+    points, count, unstable = [], 0.0, 0.0
     try:
         for point in points_along(problem, first, nodes):
             points.append(point)
-            report(min(len(points) / limits.points, 1))
-            unstable = 0 if point.lasts else unstable + 1
+            weight = 1 / _MOST_EXTRA if point.is_extra else 1
+            count, unstable = count + weight, 0 if point.lasts else unstable + weight
+            report(min(count / limits.points, 1))
             if point.node.x[-1] not in problem.edges:
-                if len(points) >= limits.points:
+                if count >= limits.points:
                     raise End(f"the limit of {limits.points} points")
                 if unstable >= limits.unstable:
                     raise End(f"the limit of {limits.unstable} unstable points in a row")
@@ -110,15 +128,47 @@ def as_table(branch: Branch, key: str) -> xr.Dataset:
         "fold": [point.event == "fold" for point in points],
         "growth_error": [found.growth_error for found in states],
         **{name: [point.event == event for point in points] for event, name in EVENTS.items()},
-        "family": [family_of(found.sites[0]) for found in states],
+        "family": [family_in(found.scenario, found.sites[0]) for found in states],
         "lasts_to_next": [*itertools.starmap(lasts_between, itertools.pairwise(points)), False],
     }
     # A note on a rate of 0 is no news where an eigenvalue crosses.
     notes = dict.fromkeys(note for point in points if not point.event for note in point.state.notes)
+    gap = float(abs(np.diff(columns["parameter"])).max(initial=0))
+    doubts = _resolution_notes(points, key, gap)
     return xr.Dataset(
         {name: ("point", column) for name, column in columns.items()},
-        attrs={"key": key, "ends": branch.ends, "notes": list(notes)},
+        attrs={
+            "key": key,
+            "ends": branch.ends,
+            "notes": [*notes, *doubts],
+            "resolution": gap,
+            "resolution_notes": doubts,
+        },
     )
+
+
+def _resolution_notes(points: list[Point], key: str, gap: float) -> list[str]:
+    """Where a short stretch of another stability may have been missed."""
+    notes = []
+    if places := [point.node.x[-1] for point in points if not point.is_resolved]:
+        where = " to ".join(dict.fromkeys(f"{pick(places):.6g}" for pick in (min, max)))
+        notes.append(
+            f"Near {key} = {where}, the coefficients or the eigenvalues change faster than the "
+            f"steps could resolve. The points are up to {gap:.2g} apart, and a narrower range of "
+            "another stability may have been missed. Follow a shorter range there to look closer."
+        )
+    states = [point.state for point in points]
+    if any(state.perturbation for state in states):
+        cause = "Stability was tested with sample perturbations"
+    elif any(state.eigenvalues.size < min(state.cells.size, FEW_UNKNOWNS) - 1 for state in states):
+        cause = "Only the leading eigenvalues were computed"
+    else:
+        return notes
+    return [
+        *notes,
+        f"{cause}, at points up to {gap:.2g} apart in {key}. A narrower range of another stability "
+        "between two of them is unlikely, but is not ruled out.",
+    ]
 
 
 def branch_summary(branch: xr.Dataset) -> dict[str, Any]:
@@ -126,6 +176,7 @@ def branch_summary(branch: xr.Dataset) -> dict[str, Any]:
     return {
         "key": branch.key,
         "points": branch.sizes["point"],
+        "resolution": float(abs(np.diff(branch.parameter)).max(initial=0)),
         **{
             f"{name}s": branch.parameter[branch[name]].to_numpy().tolist()
             for name in EVENTS.values()
@@ -139,9 +190,9 @@ def uniform_branches(
 ) -> xr.Dataset:
     """The uniform states over the same range, by `point`, with their stability at its q."""
     rows = []
-    for value in np.linspace(low, high, _UNIFORM_SAMPLES):
+    for value, states in uniform_samples(scenario, low, high, key).items():
         varied = vary(scenario, {key: value})
-        for state in balanced_states(varied):
+        for state in states:
             growth = fastest_growth(varied, state, varied.sensing)
             rows.append((value, float(state.l), growth.growth_rate, growth.stability))
     names = ("parameter", "l", "growth_rate", "stability")
@@ -152,3 +203,30 @@ def uniform_branches(
         },
         attrs={"key": key},
     )
+
+
+def uniform_samples(
+    scenario: Scenario, low: float, high: float, key: str
+) -> dict[float, list[Local]]:
+    """The uniform states at rising values of the key, closer where their coefficients need it."""
+    coefficients = Coefficients(scenario, key, low, high)
+    found: dict[float, list[Local]] = {}
+
+    def levels(value: float) -> Floats:
+        if value not in found:
+            found[value] = balanced_states(vary(scenario, {key: value}))
+        return np.array([state.l for state in found[value]])
+
+    def is_resolved(*ends: float) -> bool:
+        first, second = map(levels, ends)
+        if first.size != second.size:  # a fold lies between them
+            return ends[1] - ends[0] < 1e-4 * (high - low)
+        steps = np.stack([first, second]).T[..., None]
+        return all(coefficients.are_resolved(l, np.array(ends)) for l in steps)
+
+    waiting = deque(itertools.pairwise(np.linspace(low, high, _UNIFORM_SAMPLES).tolist()))
+    while waiting and len(found) < _MOST_UNIFORM_SAMPLES:
+        start, stop = waiting.popleft()
+        if not is_resolved(start, stop) and stop - start > 1e-11 * (high - low):
+            waiting += [(start, (start + stop) / 2), ((start + stop) / 2, stop)]
+    return dict(sorted(found.items()))

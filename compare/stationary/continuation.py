@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from compare.observables.symmetry import separation
+from compare.stationary.coefficients import Coefficients
 from compare.stationary.linearised import Linearised
 from compare.stationary.newton import (
     TOLERANCE,
@@ -18,6 +19,7 @@ from compare.stationary.newton import (
     is_physical,
     sensed_part,
 )
+from compare.stationary.scales import field_sizes, relative_size
 from compare.theory.uniform_states import vary
 from economy import InputError, Scenario, load
 from economy.arrays import Floats
@@ -27,13 +29,14 @@ Event = Literal["", "fold", "corner", "branch point", "oscillation"]
 
 EDGE, UNIFORM = "the edge of the range", "the uniform state"
 LOOP = "its own beginning: the branch is a closed loop"
-KINK = "the wage's corner at l = 1"
-# Arclength counts the relative change of the state, and the parameter's share of its range.
+# Arclength counts the relative changes of l and of n, and the parameter's share of its range.
 _LONGEST_STEP, _SHORT_STEP, _SHORTEST_STEP = 0.06, 5e-4, 1e-6
+_FINEST = 1e-11  # no step is cut below this to resolve the coefficients
+LEAST_FIELD = 1e-6  # of l + n. A smaller l or n is measured against this, or steps would never end
 _CORRECTIONS, _MOST_TRIES = 10, 80  # for one step; and steps for the length of the longest
 _LEAST_COSINE = 0.97  # between successive tangents; a sharper turn may be a jump to another branch
 _FAINT = 1e-4  # a pattern that fades below this has met the uniform state
-_MARGIN = 5e-5  # steps land this near l = 1, on either side, and none spans more of the corner
+_MARGIN = 5e-5  # steps land this near the wage's kink, on either side, and none spans more of it
 
 
 class End(Exception):
@@ -45,6 +48,8 @@ class Node(NamedTuple):
     tangent: Floats
     event: Event = ""
     is_needed: bool = False  # to show an event, or the end
+    zoom: float = 1.0  # the longest step that resolves the coefficients here, over the usual one
+    is_resolved: bool = True  # whether the step that led here did resolve them
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,9 @@ class Setting:
         return np.append(self.equation.rate(u), 2 * u.mean() - self.scenario.start.density)
 
 
-def slow_rate(scenario: Scenario) -> float:
+def slow_rate(scenario: Scenario, u: Floats) -> float:
     """Slower modes are steered only as far as the residual asks: their tangents are round-off."""
-    return 1e3 * idle_rate(scenario)
+    return 1e3 * idle_rate(scenario, u)
 
 
 def check_range(scenario: Scenario, key: str, low: float, high: float) -> float:
@@ -90,6 +95,8 @@ class Continuation:
         self.begin = np.append(cells.ravel(), check_range(self._scenario, key, low, high))
         self._equation = discretise(self._scenario)
         self._along_key = np.append(np.zeros(cells.size), 1.0)
+        self._coefficients = Coefficients(self._scenario, key, low, high)
+        self._kink = f"the wage's corner at l = {scenario.reading.empty_below:g}"
         self.setting = lru_cache(maxsize=4)(self._setting)
 
     def first_node(self, direction: int) -> Node:
@@ -102,11 +109,14 @@ class Continuation:
     def walk(self, first: Node, step: float = _LONGEST_STEP / 4) -> Iterator[Node]:
         """The nodes after the first. Raises `End` after the last."""
         last, is_first, milestone, tries = first, True, first, 0
+        zoom, is_resolved = self._zoom_ahead(first)
         try:
-            while step > _SHORTEST_STEP and (tries := tries + 1) < _MOST_TRIES:
-                if (new := self._next(last, step)) is None:
+            while step > _SHORTEST_STEP * zoom and (tries := tries + 1) < _MOST_TRIES:
+                step = min(step, _LONGEST_STEP * zoom)
+                if (new := self._next(last._replace(zoom=zoom), step, is_resolved)) is None:
                     step /= 2
                     continue
+                new = new._replace(zoom=zoom, is_resolved=is_resolved)
                 last, new = self._with_events(last, new)
                 if not is_first:
                     yield last
@@ -115,19 +125,20 @@ class Continuation:
                     raise End(EDGE)
                 if before is not first and self._passes(before.x, new.x, first.x):
                     raise End(LOOP)
-                if new.is_needed or self.length(new.x - milestone.x, new.x) > _LONGEST_STEP:
+                gained = self.length(new.x - milestone.x, new.x)
+                if new.is_needed or gained > _LONGEST_STEP * zoom:
                     milestone, tries = new, 0
-                step = min(2 * step, _LONGEST_STEP)
+                step, (zoom, is_resolved) = 2 * step, self._zoom_ahead(new)
             is_at_kink = (abs(self._above_kink(last.x)) < 3 * self._margin(last.x)).any()
             raise End(
-                KINK if is_at_kink else "a point past which Newton's method does not converge"
+                self._kink if is_at_kink else "a point past which Newton's method does not converge"
             )
         except End:
             if not is_first:
                 yield last._replace(is_needed=True)
             raise
 
-    def correct(self, guess: Floats, normal: Floats) -> Floats | None:
+    def correct(self, guess: Floats, normal: Floats, zoom: float = 1.0) -> Floats | None:
         """The point of the branch in the plane through `guess` that has this normal."""
         x, lengths, is_exact = guess, [1.0, 1.0], False
         for _ in range(_CORRECTIONS):
@@ -140,7 +151,7 @@ class Continuation:
                 return x if is_physical(x[:-1]) else None
             if len(lengths) > 3 and lengths[-1] > lengths[-2] / 4 and not is_exact:
                 lengths, is_exact = [1.0, 1.0], True  # a slow mode is what keeps it from rest
-            step = self._solve(x, normal, np.append(-left, 0), is_exact)
+            step = self._solve(x, normal, np.append(-left, 0), is_exact, zoom)
             if step is None or not (length := self.length(step, x)) < lengths[-2]:
                 return None
             lengths.append(length)
@@ -149,52 +160,70 @@ class Continuation:
                 x[-1] = guess[-1]  # round-off must not carry it off the edge of the range
         return None
 
-    def tangent(self, x: Floats, normal: Floats) -> Floats | None:
+    def tangent(self, x: Floats, normal: Floats, zoom: float = 1.0) -> Floats | None:
         """Of unit length, and on the side of the plane that `normal` points to."""
-        tangent = self._solve(x, normal, np.append(np.zeros(x.size), 1.0))
+        tangent = self._solve(x, normal, np.append(np.zeros(x.size), 1.0), zoom=zoom)
         return None if tangent is None else tangent / self.length(tangent, x)
 
     def spans_kink(self, first: Node, second: Node) -> bool:
         return bool((self._above_kink(first.x) * self._above_kink(second.x) < 0).any())
 
     def metric(self, x: Floats) -> Floats:
-        return np.append(np.full(x.size - 1, 1 / (x[:-1] @ x[:-1])), (self._high - self._low) ** -2)
+        sizes = field_sizes(x[:-1], LEAST_FIELD)
+        return np.append(sizes**-2 / sizes.size, (self._high - self._low) ** -2)
 
     def length(self, change: Floats, x: Floats) -> float:
         return float(np.sqrt(self.metric(x) @ change**2))
 
-    def _next(self, last: Node, step: float) -> Node | None:
+    def _resolves(self, start: Floats, stop: Floats) -> bool:
+        l = np.stack([self._equation.averaging @ x[:-1] for x in (start, stop)])
+        return self._coefficients.are_resolved(l, np.array([start[-1], stop[-1]]))
+
+    def _zoom_ahead(self, node: Node) -> tuple[float, bool]:
+        """The `Node.zoom` of the next step, and whether any step resolves the coefficients."""
+        zoom = min(1.0, 2 * node.zoom)
+        while _LONGEST_STEP * zoom > _FINEST:
+            guess = self._predict(node.x, node.tangent, _LONGEST_STEP * zoom)[0]
+            if self._resolves(node.x, guess):
+                return zoom, True
+            zoom /= 2
+        return 1.0, False
+
+    def _next(self, last: Node, step: float, must_resolve: bool) -> Node | None:
         """None calls for a shorter step."""
-        x, tangent = last.x, last.tangent
+        x, tangent, short = last.x, last.tangent, _SHORT_STEP * last.zoom
         guess, normal, crossing = self._predict(x, tangent, step)
-        new = self.correct(guess, normal)
+        new = self.correct(guess, normal, last.zoom)
         # A slow mode that has lagged catches up at once, however short the step.
-        reach = _LONGEST_STEP / 2 if crossing or step < _SHORT_STEP / 4 else step
+        reach = _LONGEST_STEP / 2 if crossing or step < short / 4 else step
         if new is None or self.length(new - guess, x) > reach:
             return None
         sides = self._above_kink(x), self._above_kink(new)
         if ((sides[0] * sides[1] < 0) & (abs(sides[0] - sides[1]) > 4 * self._margin(x))).any():
             return None
-        if (turned := self.tangent(new, normal)) is None:
+        if must_resolve and not crossing and step > short and not self._resolves(x, new):
+            return None
+        if (turned := self.tangent(new, normal, last.zoom)) is None:
             return None
         before, after = _pattern(x), _pattern(new)
         is_through = before @ after < 0 or np.ptp(after) < min(np.ptp(before), _FAINT * new[0])
         if is_through and abs(sides[0]).max() < _FAINT + 20 * self._margin(x):
-            raise End(f"{UNIFORM}, on {KINK}")
+            raise End(f"{UNIFORM}, on {self._kink}")
         if crossing or (sides[0] * sides[1] < 0).any():
             return Node(new, turned, "corner")
         # Short steps place a fold well. A corner from q |f| stays sharp however short they are.
         is_sharp = self.metric(x) @ (tangent * turned) < _LEAST_COSINE
-        if (is_sharp or is_through or tangent[-1] * turned[-1] < 0) and step > _SHORT_STEP:
+        if (is_sharp or is_through or tangent[-1] * turned[-1] < 0) and step > short:
             return None
         if is_through:
             raise End(UNIFORM)
         return Node(new, turned, "corner" if is_sharp else "")
 
     def _predict(self, x: Floats, tangent: Floats, step: float) -> tuple[Floats, Floats, bool]:
-        """A guess, the normal of the plane to seek it in, and whether it lies across l = 1."""
+        """A guess, the normal of the plane to seek it in, and whether it lies across the kink."""
         normal, crossing, margin = self.metric(x) * tangent, False, self._margin(x)
         above, rates = self._above_kink(x), self._equation.averaging @ tangent[:-1]
+        rates = rates / self._scenario.reading.empty_below * self._scenario.economy.uses_wage
         with np.errstate(divide="ignore", invalid="ignore"):
             is_at_corner = abs(above) < 1.5 * margin
             steps = (abs(above) + np.where(is_at_corner, margin, -margin)) / abs(rates)
@@ -232,8 +261,7 @@ class Continuation:
             a[:-1] + part * (b[:-1] - a[:-1]) for a, b in zip(last[:2], new[:2], strict=True)
         )
         sides = [sensed_part(self._scenario, tip + way * 0.02 * along) for way in (1, -1)]
-        apart = np.linalg.norm(sides[0] - sides[1]) / np.linalg.norm(sides[0])
-        return separation(sides[0], sides[1]) < 0.1 * float(apart)
+        return separation(sides[0], sides[1]) < 0.1 * relative_size(sides[0] - sides[1], sides[0])
 
     def _passes(self, start: Floats, stop: Floats, x: Floats) -> bool:
         metric, stride = self.metric(x), stop - start
@@ -242,18 +270,23 @@ class Continuation:
         return bool(0 < part <= 1 and miss < 0.05 * self.length(stride, x))
 
     def _above_kink(self, x: Floats) -> Floats:
-        return self._equation.averaging @ x[:-1] - 1
+        """By site, relative to the kink. Without a wage every site counts as far above it."""
+        l = self._equation.averaging @ x[:-1]
+        if not self._scenario.economy.uses_wage:
+            return np.ones_like(l)
+        return l / self._scenario.reading.empty_below - 1
 
     def _margin(self, x: Floats) -> float:
         """The Jacobian's differences, which grow with the mean l, must not reach the corner."""
-        return _MARGIN * max(1, x[:-1].mean() / 5)
+        return _MARGIN * max(1, (self._above_kink(x).mean() + 1) / 5)
 
     def _solve(
-        self, x: Floats, normal: Floats, right: Floats, is_exact: bool = False
+        self, x: Floats, normal: Floats, right: Floats, is_exact: bool = False, zoom: float = 1.0
     ) -> Floats | None:
         u, value, size = x[:-1], x[-1], x.size - 1
         setting = self.setting(value)
-        nudge = 1e-7 * (self._high - self._low) * (1 if 2 * value < self._low + self._high else -1)
+        nudge = (self._high - self._low) * min(1e-7, 1e-5 * zoom)
+        nudge = max(nudge, 1e-12 * abs(value)) * (1 if 2 * value < self._low + self._high else -1)
         slope = (self.setting(value + nudge).equations(u) - setting.equations(u)) / nudge
         # The unknowns are u, a multiplier for the spare equation, and the parameter.
         columns = np.stack([np.ones(size), slope[:-1]])
@@ -261,7 +294,7 @@ class Continuation:
         rows = np.stack([total, np.insert(normal, size, 0)])
         try:
             solve = Linearised(setting.equation, u).factor(
-                (idle_rate if is_exact else slow_rate)(setting.scenario), columns, rows
+                (idle_rate if is_exact else slow_rate)(setting.scenario, u), columns, rows
             )
         except RuntimeError:  # singular
             return None

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from compare.stationary.ranged_solver import ranged_solver
+from compare.stationary.scales import NEGLIGIBLE
 from economy.arrays import Floats
 from economy.model.gaussian import smoothed
 from meanfield.equations.jacobian import Discretised
@@ -18,6 +19,9 @@ class Linearised:
     """The Jacobian J at one state. Its solvers raise `RuntimeError` if it is singular."""
 
     def __init__(self, equation: Discretised, u: Floats, nudge: float = NUDGE) -> None:
+        l, n = u.reshape(2, -1)
+        if not l.mean() > 0:  # the differences are relative to the mean l
+            u = np.append(np.full(l.size, 1e-3 * NEGLIGIBLE * n.mean()), n)
         self._motion, self._response = equation.jacobian(u, nudge)
         self._averaging = equation.averaging
         self.size, self._shape, self._width = u.size, equation.shape[1:], equation.width

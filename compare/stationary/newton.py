@@ -11,16 +11,25 @@ import meanfield
 from compare.observables.summaries import last_frame
 from compare.stationary.linearised import Linearised, Solve
 from compare.stationary.ranged_solver import MOST_WAVES, count_waves
+from compare.stationary.scales import (
+    NEGLIGIBLE,
+    field_sizes,
+    rates_by_share,
+    relative_size,
+    scales_of,
+)
+from compare.stationary.scales import box_time as box_time
 from compare.stationary.sliding import held_in_place, shifts_of
 from compare.stationary.stability import judge
 from compare.theory.growth_fit import Stability
 from compare.theory.wave_matrices import Rates
 from economy import InputError, NumericalError, Scenario, law_of, scenario_of
-from economy.arrays import Floats, average
+from economy.arrays import Floats, average, spread
 from economy.limits import require_memory
 from economy.model.balance import Balance
 from economy.model.gaussian import smoothed
-from economy.model.schweitzer import rate_constant
+from economy.model.law import Conditions
+from economy.model.replaced_wage import replaced_wage_notes
 from economy.storage.labels import as_run, finite
 from economy.storage.results import with_notes
 from meanfield.equations.jacobian import Discretised
@@ -47,8 +56,8 @@ class StationaryState:
 
     scenario: Scenario
     cells: Floats  # l and n by cell, stacked; a start for `meanfield.solve`
-    residual: float  # the largest |∂l/∂t| or |∂n/∂t|, over α times the mean density
-    moved: float  # its relative L2 distance from where the search began
+    residual: float  # the largest rate of change, relative to the terms that balance in it
+    moved: float  # its relative L2 distance from where the search began, in l and n alike
     eigenvalues: Rates  # the rightmost ones, without the 0 of the conserved total or of a shift
     invariant_spread: float | None  # of ln n − w/D, for point sensing or a range, at q = 0
     notes: tuple[str, ...]
@@ -109,8 +118,12 @@ def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState
     u, is_found = polish(scenario, equation, begin)
     if is_found:
         state = describe(scenario, equation, u, begin, eigenvalues)
-        far = f"It lies {state.moved:.0%} from the end of the run, which was not yet near it."
-        return replace(state, notes=(*state.notes, far)) if state.moved > _FAR else state
+        notes = [*state.notes, *replaced_wage_notes(scenario, state.sites[0])]
+        if state.moved > _FAR and state.cells[0].any():
+            notes.append(
+                f"It lies {state.moved:.0%} from the end of the run, which was not yet near it."
+            )
+        return replace(state, notes=tuple(notes))
     residual = residual_of(scenario, equation.rate(u), u)
     raise NumericalError(
         f"Newton's method found no stationary state near the end of the run, at t = "
@@ -127,6 +140,8 @@ def polish(
     """Where Newton's method ends, and whether that is at rest. It goes no further than `reach`."""
     begin, rate = u, equation.rate(u)
     for count in range(_MOST_ITERATIONS * (2 if equation.width else 1)):
+        if (idle := without_employed(scenario, equation, u)) is not None:
+            return idle, True
         if is_at_rest(scenario, rate, u):
             return u, True
         try:
@@ -134,7 +149,8 @@ def polish(
         except RuntimeError:  # singular
             break
         # Evening out centres that hardly exchange agents leaves more residual than there was.
-        is_small = np.linalg.norm(step) < _SMALL_STEP * np.linalg.norm(u) and count < _BOLD_STEPS
+        size = relative_size(step, u)
+        is_small = size < _SMALL_STEP and count < _BOLD_STEPS
         for fraction in 0.5 ** np.arange(12):
             new = moved_by(u, fraction * step)
             trial = equation.rate(new)
@@ -143,15 +159,27 @@ def polish(
                 is_small
                 or is_slide
                 or np.linalg.norm(trial) < np.linalg.norm(rate)
-                or np.linalg.norm(inverse(trial)) < (1 - fraction / 2) * np.linalg.norm(step)
+                or relative_size(inverse(trial), u) < (1 - fraction / 2) * size
             ):
                 break
         else:
             break
-        if np.linalg.norm(new - begin) > reach * np.linalg.norm(begin):
+        if relative_size(new - begin, begin) > reach:
             break
         u, rate = new, trial
     return u, False
+
+
+def without_employed(scenario: Scenario, equation: Discretised, u: Floats) -> Floats | None:
+    """The homogeneous state with l = 0, if that is steady and u has all but reached it.
+
+    No iteration gets there exactly, and what it leaves of l would look like a pattern.
+    """
+    l, n = u.reshape(2, -1)
+    if abs(l).max() > 1e-3 * NEGLIGIBLE * n.mean() or np.ptp(n) > 1e-6 * n.mean():
+        return None
+    idle = np.repeat([0, 2 * u.mean()], l.size)
+    return idle if is_at_rest(scenario, rate := equation.rate(idle), idle) and not rate[0] else None
 
 
 def _newton_step(
@@ -162,11 +190,12 @@ def _newton_step(
     One that can slide first takes its shape in place, and then goes to where the grid holds it.
     """
     linear, shifts = Linearised(equation, u), shifts_of(equation, u)
+    idle = idle_rate(scenario, u)
     if len(shifts):
-        inverse = held_in_place(linear, shifts, idle_rate(scenario))
-        if np.linalg.norm(step := inverse(-rate)) > _SETTLED * np.linalg.norm(u):
+        inverse = held_in_place(linear, shifts, idle)
+        if relative_size(step := inverse(-rate), u) > _SETTLED:
             return inverse, step, False
-    inverse = linear.at_fixed_total(idle_rate(scenario))
+    inverse = linear.at_fixed_total(idle)
     step = inverse(-rate)
     if len(shifts):
         cells = abs(np.linalg.lstsq(shifts.T, step, rcond=None)[0]).max()
@@ -180,25 +209,19 @@ def moved_by(u: Floats, step: Floats) -> Floats:
     return new * (u.sum() / new.sum())
 
 
-def idle_rate(scenario: Scenario) -> float:
+def idle_rate(scenario: Scenario, u: Floats) -> float:
     """Changes slower than this pass for rest, so no step may be spent on them.
 
     Centres far apart exchange agents at rates below round-off, which makes J singular.
     """
-    return TOLERANCE / 10 / box_time(scenario)
-
-
-def box_time(scenario: Scenario) -> float:
-    """About how long it takes to be hired, or to cross a box, whichever is longer."""
-    given = scenario.economy
-    return max(1 / rate_constant(scenario), scenario.space.box_size**2 / (1 + given.diffusion))
+    return TOLERANCE / 10 / scales_of(scenario, u).time
 
 
 def check_solvable(scenario: Scenario) -> None:
     """Raise `InputError` if the scenario has no isolated stationary states to look for."""
     if scenario.meanfield.equation != "full":
         raise InputError('Stationary states are found for meanfield.equation = "full" only.')
-    if rate_constant(scenario) == 0 or scenario.economy.diffusion == 0:
+    if not (all(map(np.any, rates_by_share(scenario))) and scenario.economy.diffusion):
         raise InputError(
             "With economy.alpha, a rate or economy.diffusion at 0, stationary states come in whole "
             "families, and Newton's method cannot single one out."
@@ -228,23 +251,35 @@ def sensed_part(scenario: Scenario, u: Floats) -> Floats:
     return smoothed(cells, scenario.economy.sensing_range / scenario.cell_width, axes)
 
 
+def conditions_at(scenario: Scenario, u: Floats) -> Conditions:
+    """The potential, the drift and the rates, by site."""
+    if scenario.sensing == "box":
+        return law_of(scenario).conditions(sensed_part(scenario, u)[0], scenario.space.box_size)
+    return law_of(scenario).conditions(u.reshape(2, *scenario.cell_shape)[0], scenario.cell_width)
+
+
 def residual_of(scenario: Scenario, rate: Floats, u: Floats) -> float:
-    return float(np.abs(rate).max() / (2 * u.mean() * rate_constant(scenario)))
+    """The larger of two: ∂l/∂t relative to firing, and ∂(l + n)/∂t relative to migration.
+
+    On one common scale, fast hiring would hide any flow, and a large n any change in l.
+    """
+    (l, n), changes = abs(u.reshape(2, -1)), rate.reshape(2, -1)
+    firing, scales = conditions_at(scenario, u).firing, scales_of(scenario, u)
+    cells, least = scenario.meanfield.cells_per_box, NEGLIGIBLE * abs(u).mean()
+    firing = spread(firing, cells, firing.ndim) if scenario.sensing == "box" else firing
+    separations = (firing.ravel() + scales.firing) * (l + max(l.mean(), least))
+    migration = 2 * max(n.mean(), least) * scales.mobility * cells / scales.box_size**2
+    local = abs(changes[0]) / np.maximum(separations, np.finfo(float).tiny)
+    return float(np.max([local.max(), abs(changes.sum(axis=0)).max() / migration]))
 
 
 def is_at_rest(scenario: Scenario, rate: Floats, u: Floats) -> bool:
-    """Migration is held to its own scale, since beside a large α any flow would pass."""
-    arrivals = np.abs(rate.reshape(2, -1).sum(axis=0)).max()
-    migration = (1 + scenario.economy.diffusion) / scenario.space.box_size**2
-    return bool(
-        residual_of(scenario, rate, u) < TOLERANCE
-        and arrivals < TOLERANCE * 2 * u.mean() * migration * scenario.meanfield.cells_per_box
-    )
+    return residual_of(scenario, rate, u) < TOLERANCE
 
 
 def is_physical(u: Floats) -> bool:
     """No density is below 0, beyond the accuracy to which the state is sought."""
-    return bool(u.min() > -TOLERANCE * u.mean())
+    return bool((u > -TOLERANCE * field_sizes(u)).all())
 
 
 def describe(
@@ -258,27 +293,24 @@ def describe(
     """`is_brief` spares the runs that a corner calls for, where they cannot change the verdict."""
     u = np.maximum(u, 0)  # within the tolerance; the residual is taken afterwards
     cells, law = u.reshape(2, *scenario.cell_shape), law_of(scenario)
-    if scenario.sensing == "box":
-        conditions = law.conditions(sensed_part(scenario, u)[0], scenario.space.box_size)
-    else:
-        conditions = law.conditions(cells[0], scenario.cell_width)
-
+    conditions = conditions_at(scenario, u)
     verdict = judge(scenario, equation, u, conditions, eigenvalues, is_brief)
-    notes, spread = list(verdict.notes), None
+    notes, invariant = list(verdict.notes), None
     if scenario.sensing == "point" and np.ptp(cells[0]) > 1e-6 * cells[0].mean():
         notes.append(ON_THE_GRID)
     if scenario.sensing != "box" and not law.quitting:
         n = Balance(law).at(cells[0]).n if scenario.sensing == "point" else cells[1]
         # Cells that are empty to within the tolerance have no logarithm to speak of.
-        if (known := n > 1e6 * TOLERANCE * u.mean()).any():
-            spread = float(np.ptp(np.log(n[known]) - conditions.potential[known] / law.diffusion))
+        if (known := n > 1e6 * TOLERANCE * cells[1].mean()).any():
+            levels = np.log(n[known]) - conditions.potential[known] / law.diffusion
+            invariant = float(np.ptp(levels))
     return StationaryState(
         scenario,
         cells,
         residual_of(scenario, equation.rate(u), u),
-        float(np.linalg.norm(u - begin) / np.linalg.norm(begin)),
+        relative_size(u - begin, begin),
         verdict.eigenvalues,
-        spread,
+        invariant,
         tuple(notes),
         verdict.stability,
         *verdict.growth,

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from compare.stationary.scales import relative_size
 from compare.theory.growth_fit import Evolve, Rate, fastest_rate
 from economy.arrays import Floats, Integers
 from meanfield.equations.jacobian import Discretised
 
-_AMPLITUDE = 1e-5  # beside the state
+_AMPLITUDE = 1e-5  # relative to l and to n
 _TOLERANCE = 1e-8
 _CHUNK = 200  # steps between two looks at the size
 _MOST_CELL_STEPS, _MOST_STEPS, _LEAST_STEPS = 1e8, 200_000, 20_000  # for one perturbation
@@ -44,7 +45,7 @@ def perturbed_rate(
 
 def _evolving(equation: Discretised, state: Floats, change: Floats, work: float) -> Evolve:
     """The perturbation is scaled back to one small size again and again."""
-    advance, size = equation.stepper(_TOLERANCE), _AMPLITUDE * np.linalg.norm(state)
+    advance = equation.stepper(_TOLERANCE)
     overhead = 5e4 / (state[0].size + 400)  # of a call, or of an implicit step, in explicit ones
     dt, stride = math.inf, math.inf
 
@@ -53,15 +54,16 @@ def _evolving(equation: Discretised, state: Floats, change: Floats, work: float)
         gain = 0.0
         while span > 0:
             # Nearly empty cells stay above 0, where the round-off that steps carry on could stall.
-            values = np.maximum(state + change * (size / np.linalg.norm(change)), state / 2)
+            values = state + change * (_AMPLITUDE / relative_size(change, state))
+            values = np.maximum(values, state / 2)
             values *= state.sum() / values.sum()
-            before, t_stop = np.linalg.norm(values - state), min(span, stride)
+            before, t_stop = relative_size(values - state, state), min(span, stride)
             t, dt, steps, is_finite = advance(values, 0.0, t_stop, dt, _CHUNK)
             work -= overhead + (steps if t == t_stop else _CHUNK)
             change = values - state
             if work <= 0 or not (is_finite and change.any()):
                 return None
-            folds = math.log(np.linalg.norm(change) / before)
+            folds = math.log(relative_size(change, state) / before)
             gain, span = gain + folds, span - t
             stride = t / abs(folds) if folds else math.inf
         return gain

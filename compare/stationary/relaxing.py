@@ -10,15 +10,16 @@ import numpy as np
 
 from compare.stationary.linearised import Linearised
 from compare.stationary.newton import (
-    box_time,
     discretise,
     idle_rate,
     is_at_rest,
     moved_by,
     polish,
     sensed_part,
+    without_employed,
 )
 from compare.stationary.periods import period_of
+from compare.stationary.scales import box_time, field_sizes
 from economy import NumericalError, Scenario
 from economy.arrays import Floats
 from economy.running.diagnosis import STEEP
@@ -60,7 +61,7 @@ def relax(
             frames.append(run.sites())
         if run.t < t_stop:
             break
-        weighed = np.array(frames) / (frames[-1] + frames[-1].mean())
+        weighed = np.array(frames) / (frames[-1] + field_sizes(frames[-1]))
         swing, earlier = float(abs(weighed - weighed[-1]).max()), swing
         is_winding = abs(np.diff(weighed, axis=0)).sum(axis=0).max() > _WINDING * swing
         if swing < _STILL:
@@ -96,7 +97,8 @@ class _Run:
         return self.work < self._most_work
 
     def fate(self, motion: Motion, period: float | None = None) -> Fate:
-        return Fate(motion, self._u, self.t, period)
+        idle = without_employed(self._scenario, self._equation, self._u)
+        return Fate(motion, self._u if idle is None else idle, self.t, period)
 
     def sites(self) -> Floats:
         return sensed_part(self._scenario, self._u).ravel()
@@ -122,7 +124,8 @@ class _Run:
                 trace[self.t] = self.sites()
                 if self.t == t_stop:
                     break
-            period = period_of(np.array(list(trace)), np.array(list(trace.values())))
+            frames = np.array(list(trace.values()))
+            period = period_of(np.array(list(trace)), frames / field_sizes(frames.max(axis=0)))
             if period or self.t == t_stop or 16 * (self.work - work) > self._most_work:
                 break
         return period
@@ -132,7 +135,7 @@ class _Run:
 
         Centres may take 1e9 to even out, and the path need not be followed to the tolerance.
         """
-        longest, next_try = 1 / idle_rate(self._scenario), h
+        longest, next_try = 1 / idle_rate(self._scenario, self._u), h
         while self.has_work and h > shortest:
             change = self._long_step(h)
             if change <= _LONG_STEP_CHANGE:
@@ -156,7 +159,7 @@ class _Run:
         except RuntimeError:  # singular
             return math.inf
         new, sizes = u, []
-        scale = self.sites() + u.mean()
+        scale = self.sites() + field_sizes(self.sites())
         for _ in range(4):
             step = solve((new - u) / h - equation.rate(new))
             new = moved_by(new, step)

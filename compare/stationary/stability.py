@@ -14,6 +14,7 @@ from compare.stationary.eigenvalues import (
 )
 from compare.stationary.linearised import Linearised
 from compare.stationary.perturbed_runs import perturbed_rate
+from compare.stationary.scales import field_sizes, scales_of
 from compare.stationary.sliding import shifts_of, without_shifts
 from compare.stationary.weak_corner import is_weak
 from compare.theory.corner import evolved_shapes
@@ -33,13 +34,12 @@ from economy import Scenario, law_of
 from economy.arrays import Floats
 from economy.model.balance import Balance, is_near_kink
 from economy.model.law import Conditions
-from economy.model.schweitzer import rate_constant
 from meanfield.equations.jacobian import Discretised
 from meanfield.fluxes.jacobian import NUDGE
 
 _FLAT = 1e-8  # the spread of l, beside its mean
 _MOST_ALIASES = 256  # the cells of a box, for a flat state to be taken wave by wave
-_NO_DRIFT = 1e-4  # beside the largest, or beside 1 / box_size
+_NO_DRIFT = 1e-4  # beside the largest, or beside the mobility over the sensing length
 _WIDE = (
     0.05  # of the space. On less, such as the lines where f changes sign, a corner has no weight
 )
@@ -84,11 +84,11 @@ def judge(
         notes.append(_UNFINISHED)
 
     # Point sensing takes the steeper of two slopes, so it has corners where there is a drift too.
-    is_still = _is_still(scenario, conditions)
+    is_still, kink = _is_still(scenario, u, conditions), scenario.reading.empty_below
     at_corner = has_corner(scenario, sensing) and (is_still.any() or sensing == "point")
-    at_kink = is_near_kink(equation.averaging @ u) & scenario.economy.uses_wage
+    at_kink = is_near_kink(equation.averaging @ u, kink) & scenario.economy.uses_wage
     # Centres that hardly exchange agents have rates that no run could resolve.
-    slow = _slow_rate(scenario)
+    slow = _slow_rate(scenario, u)
     if (
         at_corner
         and (is_brief or abs(growth.value) < 1e-2 * slow)
@@ -120,7 +120,7 @@ def judge(
             growth = perturbed_rate(equation, u, corners, fastest, linear)
         is_idle = stability != "unstable" and abs(spectrum.rates[0].real) < growth.error < slow
         stability = growth.stability("neutral" if is_idle else "unsure")
-        cause = "The wage, at l = 1," if at_kink.any() else "q |f|"
+        cause = f"The wage, at l = {kink:g}," if at_kink.any() else "q |f|"
         notes.append(
             f"{cause} has a corner at this state, which the eigenvalues leave out. The verdict and "
             "its rate come from evolving small perturbations with the corner kept."
@@ -154,7 +154,7 @@ def _judge_sliding(
     # The grid pins one centre against another too, so its hold blurs every slower rate.
     error = pinning + _error_of(Linearised(equation, u, 3 * NUDGE), linear, spectrum, rates[0])
     growth = Rate(float(rates[0].real), error)
-    stability = growth.stability("neutral" if error < 1e-3 * _slow_rate(scenario) else "unsure")
+    stability = growth.stability("neutral" if error < 1e-3 * _slow_rate(scenario, u) else "unsure")
     notes = [
         f"The pattern can slide, in {('one direction', 'two directions')[len(shifts) - 1]}. "
         "Such a shift is neutral, and is left out of the eigenvalues and the verdict. "
@@ -165,10 +165,11 @@ def _judge_sliding(
     elif stability == "neutral":
         notes.append(_NEUTRAL)
     doubts = [] if spectrum.is_sure else [_UNFINISHED]
-    sensed, is_still = equation.sensed(u).ravel(), _is_still(scenario, conditions).ravel()
-    if scenario.economy.uses_wage and is_near_kink(sensed).mean() > _WIDE:
+    sensed, is_still = equation.sensed(u).ravel(), _is_still(scenario, u, conditions).ravel()
+    kink = scenario.reading.empty_below
+    if scenario.economy.uses_wage and is_near_kink(sensed, kink).mean() > _WIDE:
         doubts.append(
-            "Much of it lies on the wage's corner at l = 1, where no linear theory holds."
+            f"Much of it lies on the wage's corner at l = {kink:g}, where no linear theory holds."
         )
     is_ground = is_still & (u[: sensed.size] > sensed / 2) & (sensed > _NO_DRIFT * sensed.mean())
     if has_corner(scenario, "range") and is_ground.mean() > _WIDE and stability != "unstable":
@@ -188,13 +189,18 @@ def _judge_sliding(
     return Verdict(rates[:count], growth, stability, notes + doubts)
 
 
-def _is_still(scenario: Scenario, conditions: Conditions) -> NDArray[np.bool_]:
+def _is_still(scenario: Scenario, u: Floats, conditions: Conditions) -> NDArray[np.bool_]:
     speeds = np.linalg.norm(conditions.drift, axis=0)
-    return speeds < _NO_DRIFT * max(speeds.max(), 1 / _length(scenario))
+    return speeds < _NO_DRIFT * max(
+        speeds.max(), scales_of(scenario, u).mobility / _length(scenario)
+    )
 
 
-def _slow_rate(scenario: Scenario) -> float:
-    return 0.1 * min(rate_constant(scenario), scenario.economy.diffusion / _length(scenario) ** 2)
+def _slow_rate(scenario: Scenario, u: Floats) -> float:
+    """Well below the rates of firing and of diffusion, in which only the unemployed take part."""
+    scales = scales_of(scenario, u)
+    diffusion = 2 * scales.unemployed_share * scenario.economy.diffusion / _length(scenario) ** 2
+    return 0.1 * min(scales.firing, diffusion)
 
 
 def _length(scenario: Scenario) -> float:
@@ -212,7 +218,7 @@ def spectrum_of(scenario: Scenario, equation: Discretised, u: Floats, count: int
 def _is_flat(scenario: Scenario, l: Floats) -> bool:
     """So that it can be taken wave by wave."""
     sites = np.prod(sites_of(scenario, scenario.sensing))
-    return bool(np.ptp(l) < _FLAT * l.mean() and l.size <= _MOST_ALIASES * sites)
+    return bool(np.ptp(l) <= _FLAT * l.mean() and l.size <= _MOST_ALIASES * sites)
 
 
 def _by_jacobian(equation: Discretised, u: Floats, count: int) -> tuple[Spectrum, Rate, Floats]:
@@ -223,7 +229,7 @@ def _by_jacobian(equation: Discretised, u: Floats, count: int) -> tuple[Spectrum
     linear, rate = Linearised(equation, u), equation.rate(u)
     with suppress(RuntimeError):  # singular
         step = linear.inverse(-rate)
-        if abs(step).max() < 1e-4 * u.mean():
+        if (abs(step) < 1e-4 * field_sizes(u)).all():
             u = np.maximum(u + step, 0)
     spectrum = leading_eigenvalues(linear, count)
     error = _error_of(Linearised(equation, u, 3 * NUDGE), linear, spectrum, spectrum.rates[0])

@@ -23,7 +23,7 @@ def directions_at(problem: Continuation, node: Node) -> list[Floats]:
     u, setting = node.x[:-1], problem.setting(node.x[-1])
     scenario, metric = setting.scenario, problem.metric(node.x)
     try:
-        solve = Linearised(setting.equation, u).at_fixed_total(idle_rate(scenario))
+        solve = Linearised(setting.equation, u).at_fixed_total(idle_rate(scenario, u))
     except RuntimeError:  # singular
         return []
     sites = sensed_part(scenario, u)

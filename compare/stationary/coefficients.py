@@ -1,0 +1,156 @@
+"""Whether a step along a branch resolves the coefficients of the linearised equations.
+
+Stability depends on the key and on l only through the rates, the potential and their slopes. These
+are far cheaper than eigenvalues, so they are sampled closely along each step. A narrow feature of a
+formula, such as tanh(l − c), lies where one of its sums is near 0, so those places are sampled too.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from compare.theory.uniform_states import vary
+from economy import Scenario
+from economy.arrays import Floats, Integers
+from economy.formulas import curves
+from economy.formulas.evaluation import apply
+from economy.formulas.parser import Term, parse
+from economy.model import schweitzer
+from economy.model.balance import local_formulas
+from economy.scenario import PAPER_NAMES
+
+_TOLERANCE = 2e-3  # the distance of a dimensionless coefficient from a parabola, over one step
+_ALONG = np.linspace(0, 1, 33)
+_BESIDE = np.outer([1, -1], 0.5 ** np.arange(5, 45)).ravel()
+_ZOOMS, _ZOOM = 14, np.linspace(0, 1, 11)  # each narrows a bracket fivefold
+_EMPTY = 1e-3  # of the mean l. Such a site has next to no bearing on stability
+_MOST_SITES = 400
+_PAPERS = {sympy.Symbol(name): sympy.Symbol(f"economy.{key}") for name, key in PAPER_NAMES.items()}
+
+
+class Coefficients:
+    """A scenario's coefficients as functions of l and of one key, between `low` and `high`."""
+
+    def __init__(self, scenario: Scenario, key: str, low: float, high: float) -> None:
+        self._values, at_high = (_values_of(vary(scenario, {key: end})) for end in (low, high))
+        self._varied = [name for name, value in at_high.items() if value != self._values[name]]
+        self._names, self._rules, self._sums = _functions_of(vary(scenario, {key: low}))
+        self._kink = scenario.reading.empty_below if scenario.economy.uses_wage else -1.0
+
+    def are_resolved(self, l: Floats, values: Floats) -> bool:
+        """Whether each follows a parabola along a straight step.
+
+        `l` has a row for each end of the step, by site. `values` are the key's at those ends.
+        """
+        l = np.maximum(l, 0)
+        is_occupied = l.min(axis=0) >= _EMPTY * l.mean(axis=1).min()
+        l = np.unique(l[:, is_occupied & ((l[0] < self._kink) == (l[1] < self._kink))], axis=1)
+        if not l.size:
+            return True
+        l = l[:, :: 1 + l.shape[1] // _MOST_SITES]
+
+        def at(function: Callable[..., Any], sites: Integers, s: Floats) -> Floats:
+            given = self._values | dict.fromkeys(self._varied, values[0] + s * np.diff(values))
+            here = l[0, sites] + s * (l[1, sites] - l[0, sites])
+            found = function(here, *(np.asarray(given[name]) for name in self._names))
+            return np.array(np.broadcast_arrays(here, *found)[1:])
+
+        with np.errstate(all="ignore"):
+            sites, s = self._samples(at, l.shape[1])
+            knots = at(self._rules, np.arange(l.shape[1])[:, None], np.array([0, 0.5, 1]))
+            spreads = np.ptp(np.nan_to_num(knots[:2, :, 0]), axis=1)
+            first, middle, last = np.moveaxis(_dimensionless(knots, *spreads)[:, sites], -1, 0)
+            parabola = (1 - 2 * s) * ((1 - s) * first - s * last) + 4 * s * (1 - s) * middle
+            found = _dimensionless(at(self._rules, sites, s), *spreads)
+            return not (abs(found - parabola) > _TOLERANCE).any()
+
+    def _samples(self, at: Callable[..., Floats], count: int) -> tuple[Integers, Floats]:
+        """Sites and places along the step: evenly, near its ends, and where a sum is nearest 0."""
+        sizes = abs(at(self._sums, np.arange(count)[:, None], _ALONG))
+        inner = sizes[..., 1:-1]
+        is_dip = (inner <= sizes[..., :-2]) & (inner < sizes[..., 2:] * (1 - 1e-9))
+        is_dip = np.pad(is_dip, ((0, 0), (0, 0), (1, 1)))
+        # A zero just inside an end shows as a size that falls faster than it could for long.
+        for end, beside in ((0, 1), (-1, -2)):
+            is_dip[..., end] = sizes[..., end] < sizes[..., beside] * (1 - 1e-3)
+            is_dip[..., end] &= 1.5 * sizes[..., end] < sizes[..., 2 * beside - end]
+        sums, sites, places = np.nonzero(is_dip)
+        low, high = (_ALONG[np.clip(places + way, 0, _ALONG.size - 1)] for way in (-1, 1))
+        rows = np.arange(sums.size)
+        for _ in range(_ZOOMS if sums.size else 0):
+            s = low[:, None] + (high - low)[:, None] * _ZOOM
+            best = abs(at(self._sums, sites[:, None], s))[sums, rows].argmin(axis=1)
+            low, high = (s[rows, np.clip(best + way, 0, _ZOOM.size - 1)] for way in (-1, 1))
+        usual = np.concatenate([_ALONG, _BESIDE % 1])
+        return (
+            np.append(np.arange(count).repeat(usual.size), sites.repeat(_BESIDE.size)),
+            np.append(np.tile(usual, count), np.clip(low[:, None] + _BESIDE, 0, 1)),
+        )
+
+
+def _dimensionless(rules: Floats, potentials: float, pulls: float) -> Floats:
+    """Logarithms, or their like, so that a change counts in proportion.
+
+    `potentials` and `pulls` are the ranges of those two over the sites.
+    """
+    potential, pull, feedback, hiring, firing, D, q, box_size = rules
+    # The slope of a saturated formula may overflow to ∞ / ∞, where it is 0.
+    pull, feedback = np.nan_to_num(pull), np.nan_to_num(feedback)
+    floor = 1e-9 * (hiring + firing)
+    return np.array(
+        [
+            potential / (D + potentials) if potentials else 0 * potential,
+            np.arcsinh(pull / (D + pulls)),
+            np.arcsinh(q * pull / (box_size + q * pulls)),
+            np.arcsinh(feedback),
+            np.log(hiring + floor),
+            np.log(firing + floor),
+            np.log(D / box_size**2),
+        ]
+    )
+
+
+def _values_of(scenario: Scenario) -> dict[str, float]:
+    keys = {f"economy.{key}": value for key, value in scenario.economy if isinstance(value, float)}
+    return {**scenario.economy.rule_values, **keys, "space.box_size": scenario.space.box_size}
+
+
+def _functions_of(scenario: Scenario) -> tuple[list[str], Any, Any]:
+    """The law's own formulas will not do, since they may hold a parameter's value as a number."""
+    given = scenario.economy
+    output = schweitzer.PRODUCTION.xreplace(_PAPERS)
+    if given.production:
+        output = _symbolic(parse(given.production))
+    wage = schweitzer.wage(scenario, curves.Curve(output)).formula
+    own = {key: _symbolic(parse(text)) for key, text in given.own_rules.items()}
+    return _compiled(*schweitzer.rules(scenario, wage, own))
+
+
+@lru_cache(maxsize=8)
+def _compiled(
+    potential: sympy.Expr, hiring: sympy.Expr, firing: sympy.Expr
+) -> tuple[list[str], Any, Any]:
+    """The names that they take after l, the input of `_dimensionless`, and the formulas' sums."""
+    feedback, pull = local_formulas(potential, hiring, firing)[3:]
+    keys = map(sympy.Symbol, ("economy.diffusion", "economy.q", "space.box_size"))
+    rules = [potential, pull, feedback, hiring, firing, *keys]
+    parts = (rule.atoms(sympy.Add, sympy.log) for rule in (potential, hiring, firing))
+    sums = sorted(set().union(*parts), key=sympy.default_sort_key)
+    symbols = sorted(set().union(*(rule.free_symbols for rule in rules)) - {curves.l}, key=str)
+    functions = (
+        sympy.lambdify([curves.l, *symbols], formulas, "numpy", dummify=True, cse=True)
+        for formulas in (rules, [curves.l, *sums])
+    )
+    return [symbol.name for symbol in symbols], next(functions), next(functions)
+
+
+def _symbolic(term: Term) -> sympy.Expr:
+    if term.operands:
+        return apply(term, sympy, *map(_symbolic, term.operands))
+    if term.name:
+        return sympy.Symbol(term.name)
+    is_small = float(term.number).is_integer() and abs(term.number) <= 10
+    return sympy.Integer(int(term.number)) if is_small else sympy.Float(term.number)
