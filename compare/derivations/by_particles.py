@@ -40,7 +40,8 @@ def judged_by_particles(found: xr.Dataset, claims: Sequence[str]) -> dict[str, A
             curve = _claimed(scenario, claim, l, between)
             formulas.append(("claim", claim.text, at_states, curve))
     value, low, high = found.measured.transpose("estimate", "state").to_numpy()
-    is_sound = ~found.is_doubtful.to_numpy() & ~is_near_kink(found.l.to_numpy())
+    kink = scenario.reading.empty_below if scenario.economy.uses_wage else np.inf
+    is_sound = ~found.is_doubtful.to_numpy() & ~is_near_kink(found.l.to_numpy(), kink)
     is_drawn = local.density_slope > 0
     return {
         "states": [
@@ -69,7 +70,7 @@ def judged_by_particles(found: xr.Dataset, claims: Sequence[str]) -> dict[str, A
 
 
 def _claimed(scenario: Scenario, claim: Claim, l: Floats, K: Floats) -> Floats:
-    """As a diffusion coefficient. Below l = 1 the wage is the reading's."""
+    """As a diffusion coefficient. Below `reading.empty_below` the wage is the reading's."""
     model, wage = model_of(scenario), economy.wage(scenario)
     values = model.values | {"l": l, "K": K, "w": wage(l), "dw": wage.derivative()(l)}
     is_wave = claim.name == "growth_rate"

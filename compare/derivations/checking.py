@@ -9,15 +9,16 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from compare.derivations.claims import ALWAYS, Claim, read_claim
-from compare.derivations.diagnosis import diagnose
+from compare.derivations.diagnosis import confusion, diagnose
 from compare.derivations.exact import within
-from compare.derivations.judges import PRECISION, WAVENUMBERS, Judge, Probe
+from compare.derivations.judges import PRECISION, Judge, Probe
 from compare.derivations.level_judge import LevelJudge
-from compare.derivations.model_formulas import Model, model_of
+from compare.derivations.model_formulas import SENSED, Model, model_of
+from compare.derivations.nonlocal_judge import NonlocalJudge
 from compare.derivations.proofs import is_proved
-from compare.derivations.sampling import Point, Values, variations
+from compare.derivations.sampling import RATIO, Point, Values, variations
 from compare.derivations.wording import claim_words
-from economy import NumericalError, Scenario
+from economy import NumericalError, Scenario, law_of
 from economy.arrays import Floats
 from economy.display import Block, Listing, Tabled
 from economy.errors import require_between
@@ -25,11 +26,15 @@ from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_text
 from economy.inputs.loading import require_scenario
 from economy.inputs.starts import mean_density
+from economy.model.balance import Balance
 
 SECONDS = 10.0
 TRIALS = 24  # sets of parameters, beside the scenario's own
 _OWN_SAMPLES, _OTHER_SAMPLES = 100_000, 3000
-_LEAST_L, _LEAST_HIGHEST = 1e-3, 100.0
+_LEAST_L, _LEAST_HIGHEST = 1e-3, 100.0  # in units of `_unit_of_l`
+_WAVENUMBERS = (0.01, 100.0)  # also in units of the sensing length
+_RATIOS = (1.5, 0.6, 4.0, 0.3)  # of the sensed l to the local one
+_PLACES = ("l", SENSED, "other_l", f"other_{SENSED}")
 _SLIGHT = 0.01
 _TURNING_D = parse("dphi/(1/l + dk_minus/k_minus - dk_plus/k_plus)")  # the invariant turns at l
 
@@ -97,63 +102,110 @@ def _check(scenario: Scenario, claim: Claim, seconds: float) -> Finding:
     }
     names = [symbol for symbol in model.values if symbol in used and symbol not in fixed]
     own = model.values | fixed
-    trials = [own, *itertools.islice(variations(own, names, random), TRIALS)]
-    highest = max(_LEAST_HIGHEST, mean_density(scenario) * math.prod(scenario.space.boxes))
-    span = 1.0 if model.uses_wage else _LEAST_L, highest
+    unit, length = _unit_of_l(scenario), scenario.economy.sensing_range or scenario.space.box_size
+    highest = max(_LEAST_HIGHEST * unit, mean_density(scenario) * math.prod(scenario.space.boxes))
+    span = unit if model.uses_wage else _least_l(scenario, unit), highest
+    others = variations(model, own, names, np.geomspace(*span, 200), random)
+    trials = [own, *itertools.islice(others, TRIALS)]
     tested: dict[str, Any] = {
         "l": list(span),
+        "uses_wage": model.uses_wage,
         "varied": list(names),
         "trials": TRIALS,
         "precision": PRECISION,
     }
+    waves = _WAVENUMBERS[0] / max(length, 1), _WAVENUMBERS[1] / min(length, 1)
     if name == "growth_rate":
-        waves = [own | {"K": float(f"{K:.2g}")} for K in np.roll(np.geomspace(*WAVENUMBERS, 9), 5)]
-        others = random.permutation(np.geomspace(*WAVENUMBERS, TRIALS))
-        trials = waves + [
-            values | {"K": float(f"{K:.2g}")} for values, K in zip(trials[1:], others, strict=True)
+        alone = [own | {"K": float(f"{K:.2g}")} for K in np.roll(np.geomspace(*waves, 9), 5)]
+        mixed = random.permutation(np.geomspace(*waves, TRIALS))
+        trials = alone + [
+            values | {"K": float(f"{K:.2g}")} for values, K in zip(trials[1:], mixed, strict=True)
         ]
-        names, tested["K"] = [*names, "K"], list(WAVENUMBERS)
+        names, tested["K"] = [*names, "K"], list(waves)
+    is_apart = model.is_nonlocal and name in ("n", "invariant")
+    if is_apart:
+        ratios = itertools.chain([1.0], itertools.cycle(_RATIOS))
+        trials = [
+            values | {RATIO: r} for values, r in zip([own, own, *trials], ratios, strict=False)
+        ]
 
-    judge, notes = (LevelJudge if name == "invariant" else Judge)(model, name), []
-    if name == "invariant" and not any(next(judge.probes(v, np.array(span)), None) for v in trials):
-        turning = Point(model, {**own, "l": np.array([2.5, 6.0, 20.0])}, False).of(_TURNING_D)
+    kind = Judge if name != "invariant" else NonlocalJudge if is_apart else LevelJudge
+    judge, notes = kind(model, name, unit, waves), []
+    if kind is LevelJudge and not any(next(judge.probes(v, np.array(span)), None) for v in trials):
+        turning = Point(model, {**own, "l": unit * np.array([2.5, 6, 20])}, False).of(_TURNING_D)
         trials += [own | {"D": float(f"{D:.3g}")} for D in turning if abs(D) > 0]
         notes.append(
             f"From l = {span[0]:g} to {span[1]:g} the invariant never takes a value twice, "
             "so there any monotone function of l would do. As algebra, the claim was also tried "
             "at any D for which that is otherwise, even a D below 0."
         )
-    finding = Finding(
-        name, claim.text, "holds", "numerically", tested, as_text(judge.true), notes=tuple(notes)
-    )
+    scope = _scope(scenario, name)
+    finding = Finding(name, claim.text, "holds", "numerically", tested, as_text(judge.true))
     if (fault := _first_fault(judge, claimed, trials, span)) is None:
         has_proof = within(seconds, lambda: is_proved(model, name, claimed))
         notes += [f"No proof was found in {seconds:g} s."] * (has_proof is None)
-        return replace(finding, method="proved" if has_proof else "numerically", notes=tuple(notes))
+        method: Literal["proved", "numerically"] = "proved" if has_proof else "numerically"
+        return replace(finding, method=method, notes=(*notes, *scope))
 
-    places = np.geomspace(span[0] * 1.3, 0.4 * _LEAST_HIGHEST, 5).round(3)
+    places = unit * np.geomspace(1.3 * (1 if model.uses_wage else _LEAST_L), 40, 5).round(3)
     is_own = own.items() <= fault.values.items()
     first = {key: fault.values[key] if is_own else trials[0][key] for key in trials[0]}
-    causes = diagnose(judge, claimed, [first, *trials[-3:]], names, places)
+    causes = confusion(judge, claimed, trials, places) if is_apart else []
+    causes = causes or diagnose(judge, claimed, [first, *trials[-3:]], names, places)
     if not (causes or is_own) and fault.values["D"] > 0:
         causes = ["It is right at the scenario's own values, and not at others."]
     example = judge.example(claimed, fault)
-    example["at"] = {key: v for key, v in example["at"].items() if key in (*names, "l", "other_l")}
+    at = example["at"] | ({SENSED: float(fault.points[0][SENSED])} if is_apart else {})
+    example["at"] = {key: value for key, value in at.items() if key in (*names, *_PLACES)}
     if name in ("n", "d_eff") and not causes:
         causes = _extent(judge, claimed, fault, span)
     return replace(
-        finding, outcome="does not hold", counter_example=example, diagnosis=tuple(causes)
+        finding,
+        outcome="does not hold",
+        counter_example=example,
+        diagnosis=tuple(causes),
+        notes=(*notes, *scope),
     )
+
+
+def _unit_of_l(scenario: Scenario) -> float:
+    """The l from which on the wage is Y′. With no wage it is 1, or less at a low density."""
+    if scenario.economy.uses_wage:
+        return scenario.reading.empty_below
+    return min(1.0, 10.0 ** math.floor(math.log10(mean_density(scenario))))
+
+
+def _least_l(scenario: Scenario, unit: float) -> float:
+    """Well below any uniform state, which may have few employed."""
+    levels = Balance(law_of(scenario)).employment(mean_density(scenario))
+    least = levels[levels > 1e-9 * unit].min(initial=unit)
+    return float(min(_LEAST_L * unit, 10.0 ** math.floor(math.log10(least / 10))))
+
+
+def _scope(scenario: Scenario, name: str) -> list[str]:
+    """What the claim was taken to be about, where the scenario's own runs are otherwise."""
+    if scenario.sensing != "box" or name not in ("invariant", "growth_rate"):
+        return []
+    if name == "growth_rate":
+        return [
+            "This is the growth rate of point sensing, which is eqs. 7-8 as written. The scenario "
+            "has box sensing, whose rates differ for short waves. agglo theory gives those."
+        ]
+    return [
+        "This is the invariant of point sensing, which is eqs. 7-8 as written. The scenario has "
+        "box sensing, under which it is not constant in a steady state."
+    ]
 
 
 def _first_fault(
     judge: Judge, claimed: Term, trials: list[Values], span: tuple[float, float]
 ) -> Probe | None:
     """A plain place is preferred, and the scenario's own values."""
-    plain, has_tried = np.array([5.0, 10.0, 2.0, 20.0]), False
+    plain, has_tried = judge.unit * np.array([5.0, 10.0, 2.0, 20.0]), False
     for number, values in enumerate(trials):
-        l = np.geomspace(*span, _OTHER_SAMPLES if number else _OWN_SAMPLES)
-        at = l[[0, -1]] if isinstance(judge, LevelJudge) else plain
+        # It is the sensed l that must stay within the span, since it sets the wage.
+        l = np.geomspace(*span, _OTHER_SAMPLES if number else _OWN_SAMPLES) / values.get(RATIO, 1)
+        at = l[[0, -1]] if type(judge) is LevelJudge else plain
         for probes in (judge.probes(values, at), judge.suspects(claimed, values, l)):
             gaps = [(judge.mismatch(claimed, probe), probe) for probe in probes]
             has_tried |= any(gap >= 0 for gap, _ in gaps)

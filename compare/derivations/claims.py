@@ -12,7 +12,16 @@ from economy.limits import LARGEST_SCENARIO, MOST_CLAIMS
 from economy.paths import expanded
 
 NAMES = ("n", "d_eff", "invariant", "growth_rate")
-ALWAYS = ("l", "K", "D", "w", "dw", "k_plus", "k_minus")  # whatever the parameters are named
+ALWAYS = (
+    "l",
+    "l_sensed",
+    "K",
+    "D",
+    "w",
+    "dw",
+    "k_plus",
+    "k_minus",
+)  # whatever the parameters are named
 _OTHERS = ("n", "Y", "phi", "dphi", "dk_plus", "dk_minus", "A", "pi")
 _ROOM = 8
 _HINTS = {

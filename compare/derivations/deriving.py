@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass
 
-from compare.derivations.model_formulas import RESERVED, model_of
+from compare.derivations.model_formulas import RESERVED, SENSED, model_of
 from compare.theory.negative_bands import PAPERS_ALONE
-from economy import Scenario
-from economy.formulas.parser import Term
+from compare.theory.uniform_states import mean_density
+from economy import Scenario, law_of
+from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_latex, as_text, latex_name
 from economy.inputs.loading import require_scenario
+from economy.model.balance import Balance
+from economy.model.replaced_wage import replaced_wage_notes
 
 _URGES = {"magnitude": ("|grad(phi)|", r"|\nabla \phi|")}
 _URGES["signed"] = "(dphi/dx + dphi/dy)", r"(\partial_x \phi + \partial_y \phi)"
@@ -64,6 +67,8 @@ def derive(scenario: Scenario) -> Derivation:
         return Formula(as_text(term), latex(term), left)
 
     formulas = {name: formula(model.definitions[name], latex_name(name)) for name in stated}
+    if model.uses_wage:  # as a function, which the wage takes at the sensed l
+        formulas["Y"] = formula(model.definitions["Y"].replaced({SENSED: parse("l")}), "Y")
     formulas |= _equations(scenario)
     formulas["n"] = formula(results["n"], "n")
     formulas["d_eff"] = formula(results["d_eff"], r"D_\rho")
@@ -94,9 +99,13 @@ def notes_on_claims(scenario: Scenario, names: list[str]) -> list[str]:
     given, notes = scenario.economy, _notes_on_names(scenario)
     if given.q:
         notes.append(f"Claims are for q = 0, and this scenario has q = {given.q:g}.")
-    if "growth_rate" in names and not given.sensing_range:
-        notes.append("The growth rate is that of point sensing, which is eqs. 7-8 as written.")
-    return notes
+    return notes + _below_the_wage(scenario)
+
+
+def _below_the_wage(scenario: Scenario) -> list[str]:
+    """A note if the scenario's uniform states lie where the wage is not Y′."""
+    levels = Balance(law_of(scenario)).employment(mean_density(scenario))
+    return replaced_wage_notes(scenario, levels)
 
 
 def _notes_on_names(scenario: Scenario) -> list[str]:
@@ -147,21 +156,26 @@ def _set_apart(used: set[str], scenario: Scenario) -> dict[str, str]:
 def _notes(scenario: Scenario) -> list[str]:
     given, notes = scenario.economy, _notes_on_names(scenario)
     if given.uses_wage:
-        below = "l*w(1)" if scenario.reading.empty_box == "zero" else "w(1)"
-        notes.append(f"The wage is w = dY/dl, or {below} below l = 1, and dw = dw/dl.")
+        kink = f"{scenario.reading.empty_below:g}"
+        line = f"l*w({kink})" + f"/{kink}" * (kink != "1")
+        below = line if scenario.reading.empty_box == "zero" else f"w({kink})"
+        notes.append(f"The wage is w = dY/dl, or {below} below l = {kink}, and dw = dw/dl.")
+        notes += _below_the_wage(scenario)
     if given.q:
         notes.append(
             f"All that follows the equations is for q = 0. This scenario has q = {given.q:g}."
         )
     if given.sensing_range:
         notes.append(
-            "With the sensing range, phi and the rates take the sensed l. So does the invariant, "
-            "but for the first log(l) of log(l) + log(k_minus/k_plus) - phi/D."
+            f"{SENSED} is l smoothed over the sensing range. The wage, phi and the rates are "
+            "functions of it, and l is the local density. d_eff, the matrix, its rate and the "
+            "condition are about a uniform state, in which the two are equal."
         )
     else:
         notes.append(
             "The matrix, its rate, the first condition and the invariant are for point sensing. "
-            "Box sensing has the same d_eff; agglo theory gives its rates."
+            "Box sensing has the same d_eff, and the same n in box averages. It has no such "
+            "invariant, and agglo theory gives its rates."
         )
     if not given.diffusion:
         notes.append("The invariant needs D > 0.")

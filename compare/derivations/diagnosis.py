@@ -1,6 +1,7 @@
 """What is wrong with a claim, where a simple answer exists. Each is tried in numbers."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -10,7 +11,8 @@ import numpy as np
 
 from compare.derivations.judges import PRECISION, Judge, Probe
 from compare.derivations.level_judge import LevelJudge
-from compare.derivations.sampling import Values, precise
+from compare.derivations.model_formulas import SENSED
+from compare.derivations.sampling import RATIO, Values, precise
 from economy.arrays import Floats
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_text
@@ -55,6 +57,39 @@ def diagnose(
     # A limit that flattens the wage mends nearly anything, and tells nothing.
     of_wage = judge.model.names_in(judge.model.definitions["Y"])
     return found or _special_cases(holds_with, trials[0], names, of_wage)
+
+
+def confusion(judge: Judge, claimed: Term, trials: list[Values], places: Floats) -> list[str]:
+    """A diagnosis, if the claim would be right with the local l and the sensed l as one."""
+    same = Judge(judge.model, judge.name, judge.unit, judge.waves)
+    gaps = []
+    for values in (trials[0], *trials[-3:]):
+        probes = list(same.probes(values | {RATIO: 1.0}, places))
+        if judge.name == "n":
+            gaps += [same.mismatch(claimed, probe) for probe in probes]
+        else:
+            try:
+                gaps.append(_off_a_line([(p.points[0].of(claimed), p.true) for p in probes]))
+            except OverflowError:
+                return []
+    if not (gaps and all(gap <= PRECISION for gap in gaps)):
+        return []
+    return [
+        f"It confuses the local l with the sensed l, written {SENSED}, and would be right if they "
+        "were the same. With a sensing range, the wage, the potential and the rates take the "
+        "sensed l, and only the first factor of n = l*k_minus/k_plus is the local one."
+    ]
+
+
+def _off_a_line(pairs: list[tuple[Any, Any]]) -> float:
+    """How far the first of each pair, or its logarithm, is from a linear function of the second."""
+    gaps = [math.inf]
+    for form in (precise.mpf, lambda value: precise.log(abs(value))) if len(pairs) > 2 else ():
+        steps = itertools.pairwise((form(claimed), true) for claimed, true in pairs)
+        slopes = [(b[0] - a[0]) / (b[1] - a[1]) for a, b in steps if a[1] != b[1]]
+        if slopes and slopes[0] and all(map(precise.isfinite, slopes)):
+            gaps.append(float(max(abs(slope / slopes[0] - 1) for slope in slopes)))
+    return min(gaps)
 
 
 def _special_cases(

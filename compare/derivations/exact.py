@@ -15,7 +15,7 @@ from economy.formulas.parser import Term
 
 Found = TypeVar("Found")
 
-VARIABLES = ("l", "w", "dw", "K")
+VARIABLES = ("l", "l_sensed", "w", "dw", "K")
 _CLEAN_UPS = ("__del__", "remove", "_remove", "cb")  # the others are of weak references
 _MOST_BITS = 4000  # of an exact number
 

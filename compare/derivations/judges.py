@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compare.derivations.model_formulas import Model
 from compare.derivations.sampling import CANCELLED, OFFSETS, Point, Values, features, precise
@@ -15,7 +16,6 @@ from economy.arrays import Floats
 from economy.formulas.parser import Term
 
 PRECISION = 1e-9
-WAVENUMBERS = (0.01, 100.0)
 _STRETCHES, _LEAST_STRETCH = 24, 500  # of l, each of which sends its worst point
 _THOROUGH = 10_000  # values of l, from which on K is also searched at the claim's own l
 BESIDE = 0.01  # a value is measured against those so near, since it may be passing through 0
@@ -31,9 +31,10 @@ class Probe(NamedTuple):
 
 
 class Judge:
-    """For a quantity that has a value."""
+    """For a quantity that has a value. `unit` is a usual size of l, `waves` the range of K."""
 
-    def __init__(self, model: Model, name: str) -> None:
+    def __init__(self, model: Model, name: str, unit: float, waves: tuple[float, float]) -> None:
+        self.unit, self.waves = unit, waves
         self.model, self.name, self.true = model, name, model.results[name]
         self._is_wave = name == "growth_rate"
 
@@ -44,14 +45,20 @@ class Judge:
             points = [Point(self.model, at | {"l": at["l"] * by}, True) for by in (1, 1 + BESIDE)]
             try:
                 true, beside = (self.value(self.true, point) for point in points)
-                is_sound = all(
-                    points[0].of(self.model.definitions[k]) > 0 for k in ("k_plus", "k_minus")
-                )
             except OverflowError:
                 continue
-            if is_sound and precise.isfinite(true):
+            if precise.isfinite(true) and self.is_sound(points[0]):
                 size = max(abs(true), min(abs(beside), 1e4 * abs(true)) if true else abs(beside))
                 yield Probe(at, (points[0],), true, size)
+
+    def is_sound(self, *points: Point) -> bool:
+        """Whether the model is valid there: both rates are above 0, and the potential is real."""
+        terms = [self.model.definitions[name] for name in ("k_plus", "k_minus", "phi")]
+        try:
+            found = [[point.of(term) for term in terms] for point in points]
+        except OverflowError:
+            return False
+        return all(hiring > 0 and firing > 0 and phi == phi for hiring, firing, phi in found)
 
     def value(self, term: Term, point: Point) -> Any:
         return point.of(term, self._is_wave)
@@ -69,9 +76,9 @@ class Judge:
         for places in (l, near):
             yield from self._worst_along(term, values, places, "l")
         if self._is_wave:
-            K = np.geomspace(*WAVENUMBERS, l.size // 10)
+            K = np.geomspace(*self.waves, l.size // 10)
             roots = np.unique(near[:: OFFSETS.size])[: 4 * (l.size > _THOROUGH)]
-            for place in (5.0, *roots):
+            for place in (5.0 * self.unit, *roots):
                 at = values | {"l": float(place)}
                 for places in (K, features(self.model, term, at, K, "K")):
                     yield from self._worst_along(term, at, places, "K")
@@ -109,8 +116,13 @@ class Judge:
         true, claimed = np.broadcast_arrays(self.value(self.true, point), self.value(term, point))
         with np.errstate(all="ignore"):
             gaps = np.nan_to_num(abs(claimed - true) / abs(true), nan=np.inf, posinf=np.inf)
-        gaps[np.isnan(true) | (claimed == true)] = 0
+        gaps[np.isnan(true) | (claimed == true) | has_negative_rate(self.model, point)] = 0
         yield from self.probes(values, worst(places, gaps), axis)
+
+
+def has_negative_rate(model: Model, point: Point) -> NDArray[np.bool_]:
+    hiring, firing = (point.of(model.definitions[name]) for name in ("k_plus", "k_minus"))
+    return np.asarray((hiring < 0) | (firing < 0))
 
 
 def worst(places: Any, gaps: Floats) -> Any:

@@ -11,6 +11,7 @@ from compare.derivations.judges import (
     BESIDE,
     Judge,
     Probe,
+    has_negative_rate,
     worst,
 )
 from compare.derivations.sampling import Point, Values, features, precise
@@ -69,9 +70,14 @@ class LevelJudge(Judge):
     def _curve(self, term: Term, values: Values, l: Floats) -> Floats:
         return Point(self.model, values | {"l": l}, False).of(term)
 
+    def _true_curve(self, values: Values, l: Floats) -> Floats:
+        """NaN where a rate is negative."""
+        point = Point(self.model, values | {"l": l}, False)
+        return np.where(has_negative_rate(self.model, point), np.nan, point.of(self.true))
+
     def _pairs(self, values: Values, l: Floats) -> tuple[Floats, Floats]:
         """Those with one value of the true invariant, roughly."""
-        true = self._curve(self.true, values, l)
+        true = self._true_curve(values, l)
         l, true = l[np.isfinite(true)], true[np.isfinite(true)]
         is_step = np.append(True, abs(np.diff(true)) > 1e-11 * abs(true[1:]))[: l.size]
         l, true = l[is_step], true[is_step]
@@ -101,18 +107,18 @@ class LevelJudge(Judge):
             if abs(other / guess - 1) < BESIDE:
                 places = (l, other, l * (1 + BESIDE), other * (1 + BESIDE))
                 points = tuple(self._at(values, place) for place in places)
-                if all(precise.isfinite(point.of(self.true)) for point in points[2:]):
+                if self.is_sound(*points):
                     yield Probe(values | {"l": l, "other_l": float(other)}, points, true, 1)
 
     def _turns(self, term: Term, values: Values, l: Floats) -> Iterator[Probe]:
         """Two places, at one of which it goes with the true one, and at the other not."""
-        steps = (np.diff(self._curve(t, values, l)) for t in (term, self.true))
+        steps = map(np.diff, (self._curve(term, values, l), self._true_curve(values, l)))
         with np.errstate(all="ignore"):
             ratios = np.sign(next(steps)) * np.sign(true := next(steps))
         is_known = np.isfinite(true) & (np.diff(l) > 1e-13 * l[1:])
         usual = 1 if (ratios > 0).sum() >= (ratios < 0).sum() else -1
         odd = np.flatnonzero(is_known & (ratios != usual))
-        odd = np.concatenate([_few(odd[ratios[odd] == -usual]), _few(odd)])
+        odd = np.concatenate([few(odd[ratios[odd] == -usual]), few(odd)])
         plain = np.flatnonzero(is_known & (ratios == usual))
         for place in odd.tolist():
             pair = (plain[plain.size // 2] if plain.size else place, place)
@@ -124,7 +130,7 @@ class LevelJudge(Judge):
                 a, b, c, d = (point.of(self.true) for point in points)
             except OverflowError:
                 continue
-            if abs((c - a) * (d - b)) > 0:
+            if abs((c - a) * (d - b)) > 0 and self.is_sound(*points):
                 at = {"l": float(places[0]), "other_l": float(places[1])}
                 yield Probe(values | at, points, None, (c - a) * (d - b))
 
@@ -132,5 +138,5 @@ class LevelJudge(Judge):
         return Point(self.model, values | {"l": l}, True)
 
 
-def _few(indices: Any) -> Any:
+def few(indices: Any) -> Any:
     return indices[np.unique(np.linspace(0, indices.size - 1, min(indices.size, 7)).astype(int))]

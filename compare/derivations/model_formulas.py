@@ -13,6 +13,7 @@ from economy.formulas.parser import Term, parse
 from economy.model import schweitzer
 from economy.model.balance import local_formulas
 
+SENSED = "l_sensed"  # l as agents sense it, which is l itself in a uniform state
 # A parameter with one of these names is written with a _ after it.
 RESERVED = (
     "D",
@@ -27,6 +28,7 @@ RESERVED = (
     "dphi",
     "dk_plus",
     "dk_minus",
+    SENSED,
 )
 _KEYS = {"A": "productivity", "D": "diffusion"}
 _KEYS |= {key: key for key in ("beta", "a1", "a2", "alpha", "minimum_wage", "q", "sensing_range")}
@@ -42,6 +44,7 @@ class Model:
     definitions: dict[str, Term]  # Y, w, k_plus and so on, each from those before it
     results: dict[str, Term]
     uses_wage: bool
+    is_nonlocal: bool  # then the wage, the potential and the rates are functions of the sensed l
 
     def names_in(self, *terms: Term) -> set[str]:
         """With those that their definitions bring in."""
@@ -102,7 +105,13 @@ def _model(scenario: Scenario) -> Model:
     width = sympy.Symbol(keys["sensing_range"]) if given.sensing_range else sympy.S.Zero
     results = _results(odds, feedback, pull, plain(potential), sympy.exp(-(width**2) * _K**2 / 2))
     terms = {name: from_sympy(formula) for name, formula in definitions.items()}
-    return Model(values, symbols, terms | {"n": results["n"]}, results, given.uses_wage)
+    if given.sensing_range:
+        seen = sympy.Symbol(SENSED)
+        terms = {name: term.replaced({"l": parse(SENSED)}) for name, term in terms.items()}
+        results["n"] = from_sympy(sympy.powsimp(l / odds.xreplace({l: seen})))
+        results["invariant"] = _invariant(odds, plain(potential), seen)
+    terms = {SENSED: parse("l"), **terms, "n": results["n"]}
+    return Model(values, symbols, terms, results, given.uses_wage, bool(given.sensing_range))
 
 
 def _results(
@@ -159,19 +168,20 @@ def _plus(first: Term, second: sympy.Expr) -> Term:
     return first
 
 
-def _invariant(odds: sympy.Expr, potential: sympy.Expr) -> Term:
-    """ln n − potential / D, without what is constant."""
+def _invariant(odds: sympy.Expr, potential: sympy.Expr, seen: sympy.Expr = l) -> Term:
+    """ln n − potential / D, without what is constant. `seen` is the l that agents sense."""
+    odds, potential = (formula.xreplace({l: seen}) for formula in (odds, potential))
     logarithm, rest = sympy.log(l), sympy.S.One
     for factor in sympy.Mul.make_args(odds):
         base, exponent = factor.as_base_exp()
-        if base in (sympy.E, l):
+        if base in (sympy.E, seen):
             logarithm -= exponent * sympy.log(base)
         else:
             rest *= factor
-    constant, varying = rest.as_independent(l, _w, as_Add=False)
+    constant, varying = rest.as_independent(seen, _w, as_Add=False)
     if varying != 1:  # the constant's sign may be what keeps the odds above 0
         logarithm += sympy.log(1 / (varying if constant.is_Number and constant > 0 else rest))
-    found = (logarithm - potential / _D).as_independent(l, _w, as_Add=True)[1]
+    found = (logarithm - potential / _D).as_independent(l, seen, _w, as_Add=True)[1]
     return from_sympy(
         sympy.Add(*map(_signed, sympy.Add.make_args(found.collect([_w, *found.atoms(sympy.log)]))))
     )

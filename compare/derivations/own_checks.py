@@ -25,7 +25,7 @@ from economy.formulas.parser import parse
 from economy.model.balance import Balance
 
 _own = partial(Row, "agglo")
-_AT = np.linspace(1.5, 20, 38)
+_AT = np.linspace(1.5, 20, 38)  # times reading.empty_below, under which the wage is not Y′
 
 
 def check_own(scenario: Scenario) -> Iterator[Row]:
@@ -67,12 +67,12 @@ def check_own(scenario: Scenario) -> Iterator[Row]:
 
 
 def _wage_error(scenario: Scenario) -> float:
-    wage, at = economy.wage(scenario), _AT
+    wage, at = economy.wage(scenario), _AT * scenario.reading.empty_below
     if text := scenario.economy.production:
         # From the text, so that its way through sympy is checked too.
         formula, values = parse(text), scenario.economy.formula_values
         at = at[is_tame(formula, values, at)]
-        at = at if at.size else np.ones(1)
+        at = at if at.size else np.array([scenario.reading.empty_below])
 
         def Y(l: Any) -> Any:
             return value_of(formula, {**values, "l": l}, mpmath)
@@ -96,12 +96,13 @@ def _long_wave_error(scenario: Scenario) -> float:
     # The slow eigenvalue is det / trace, to first order in K².
     limit = -matrix.det().diff(square) / matrix.trace().subs(square, 0)
     wage, sign = economy.wage(scenario), 1 if scenario.reading.drift == "uphill" else -1
-    slopes = wage.derivative()(_AT)
+    at = _AT * scenario.reading.empty_below
+    slopes = wage.derivative()(at)
     with np.errstate(all="ignore"):
         true = sympy.lambdify((l, w, slope, pull), limit)(
-            _AT, wage(_AT) - given.minimum_wage, slopes, sign * slopes
+            at, wage(at) - given.minimum_wage, slopes, sign * slopes
         )
-    return _worst(Balance(economy.law_of(scenario)).at(_AT).d_consistent, true, floor=1e-3)
+    return _worst(Balance(economy.law_of(scenario)).at(at).d_consistent, true, floor=1e-3)
 
 
 def _worst(found: np.ndarray, true: np.ndarray, floor: float) -> float:

@@ -97,7 +97,9 @@ def _effective_diffusion(scenario: Scenario, printed: Printed) -> Iterator[Row]:
 
     # The paper derives these for migrants who climb the gradient.
     uphill = economy.load(scenario, {"reading.drift": "uphill"})
-    local = Balance(economy.law_of(uphill)).at(np.linspace(1, 20, 191))
+    local = Balance(economy.law_of(uphill)).at(
+        scenario.reading.empty_below * np.linspace(1, 20, 191)
+    )
     odds = sympy.Symbol("odds", positive=True)
     fixed_odds = {hiring: odds, firing: 1}
     chain_rule = slope * printed.eq19.diff(x)
@@ -225,5 +227,7 @@ def _on_balance(formula: sympy.Expr, local: Local, scenario: Scenario) -> Floats
 def _relative(found: Floats, true: Floats) -> float:
     known = np.isfinite(found) & np.isfinite(true)  # a steep wage overflows at large l
     if not known.any():
-        raise NumericalError(f"The rates overflow for every l from 1 to 20. {STEEP}.")
+        raise NumericalError(
+            f"The rates overflow for every l up to 20 times reading.empty_below. {STEEP}."
+        )
     return float(np.abs(found - true)[known].max() / (np.abs(true[known]).max() or 1.0))

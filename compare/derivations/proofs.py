@@ -3,10 +3,10 @@
 import sympy
 
 from compare.derivations.exact import to_sympy
-from compare.derivations.model_formulas import Model
+from compare.derivations.model_formulas import SENSED, Model
 from economy.formulas.parser import Term
 
-_POSITIVE = ("l", "K", "D")
+_POSITIVE = ("l", SENSED, "K", "D")
 
 
 def is_proved(model: Model, name: str, claimed: Term) -> bool:
@@ -16,10 +16,13 @@ def is_proved(model: Model, name: str, claimed: Term) -> bool:
         symbol: sympy.Symbol(symbol, positive=symbol in _POSITIVE or None, real=True)
         for symbol in names | set(_POSITIVE)
     } | ({} if "pi" in model.values else {"pi": sympy.pi})
+    # Only these two are about states that are not uniform.
+    is_apart = model.is_nonlocal and name in ("n", "invariant")
+    symbols[SENSED] = symbols[SENSED if is_apart else "l"]
     for opaque in (("Y", "w", "dw"), ()) if model.uses_wage else ((),):
         meanings = dict(symbols)
         for defined, term in model.definitions.items():
-            if defined not in opaque and defined in names:
+            if defined not in (*opaque, SENSED) and defined in names:
                 meanings[defined] = to_sympy(term, meanings)
         first, second = (to_sympy(term, meanings) for term in (claimed, model.results[name]))
         if _are_levels(first, second, symbols) if name == "invariant" else _is_zero(first - second):
@@ -41,13 +44,15 @@ def _is_zero(formula: sympy.Expr) -> bool:
 
 def _are_levels(claimed: sympy.Expr, true: sympy.Expr, symbols: dict[str, sympy.Symbol]) -> bool:
     """Whether the claim, or its logarithm, is a linear function of the true invariant."""
-    l, w, dw = (symbols[name] for name in ("l", "w", "dw"))
+    l, sensed, w, dw = (symbols[name] for name in ("l", SENSED, "w", "dw"))
     if claimed.has(dw, symbols["Y"]):
         return False
 
-    def slope(formula: sympy.Expr) -> sympy.Expr:
-        return formula.diff(l) + dw * formula.diff(w)
+    def slope(formula: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
+        return formula.diff(by) + (dw * formula.diff(w) if by == sensed else 0)
 
-    ratio = slope(claimed) / slope(true)
+    ratio = slope(claimed, l) / slope(true, l)
+    if sensed != l and not _is_zero(slope(claimed, sensed) - ratio * slope(true, sensed)):
+        return False
     forms = (sympy.simplify(sympy.factor(form)) for form in (ratio, ratio / claimed))
-    return any(form != 0 and not form.has(l, w, dw) for form in forms)
+    return any(form != 0 and not form.has(l, sensed, w, dw) for form in forms)

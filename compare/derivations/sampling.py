@@ -1,13 +1,13 @@
 """A model's formulas as numbers: quickly over many l, or at one point to many digits."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import mpmath
 import numpy as np
 
-from compare.derivations.model_formulas import Model
+from compare.derivations.model_formulas import SENSED, Model
 from economy.arrays import Floats
 from economy.formulas.evaluation import apply
 from economy.formulas.parser import Term
@@ -22,6 +22,10 @@ _LARGEST_ARGUMENT = 1e7  # beyond it, exp and powers would take long to give not
 _ZOOMS = 6
 OFFSETS = np.outer([1, -1], [0, *10.0 ** np.arange(-12, -2, 0.5)]).ravel()  # about a feature
 _POSITIVE = ("D", "alpha", "A", "beta", "q", "sensing_range")
+RATIO = (
+    "sensed / local"  # among the values, the sensed l over the local one; no formula can name it
+)
+_RETREATS = 40  # of a parameter towards its own value, each halving the way
 
 
 class Point(dict[str, Any]):
@@ -48,7 +52,8 @@ class Point(dict[str, Any]):
         return Point(self._model, values, True, 2 * _BITS + 3 * int(extent))
 
     def __missing__(self, name: str) -> Any:
-        self[name] = self._value(self._model.definitions[name])
+        value = self._value(self._model.definitions[name])
+        self[name] = value * self.get(RATIO, 1) if name == SENSED else value
         return self[name]
 
     def of(self, term: Term, may_be_complex: bool = False) -> Any:
@@ -94,16 +99,52 @@ class Point(dict[str, Any]):
         return found
 
 
-def variations(values: Values, names: list[str], random: np.random.Generator) -> Iterator[Values]:
-    """Without end: the `names` within a factor of 3 of their values, and D over four decades."""
+def variations(
+    model: Model, values: Values, names: list[str], l: Floats, random: np.random.Generator
+) -> Iterator[Values]:
+    """Without end: the `names` within a factor of 3 of their values, and D over many decades.
+
+    A value that would take the model out of the user's regime is moved back towards their own.
+    """
+    is_valid = _regime(model, values, l)
+    D = values["D"] or 0.1
     while True:
-        varied = dict(values)
+        wanted = {}
         for name in names:
             sign = 1 if name in _POSITIVE else random.choice([-1, 1])
-            varied[name] = (values[name] or 0.3 * sign) * 3 ** random.uniform(-1, 1)
-        varied["D"] = 10 ** random.uniform(-3, 1)
-        # Short, so that a counter-example can be typed in.
-        yield varied | {name: float(f"{varied[name]:.3g}") for name in (*names, "D")}
+            wanted[name] = (values[name] or 0.3 * sign) * 3 ** random.uniform(-1, 1)
+        wanted["D"] = 10 ** random.uniform(*np.log10([min(1e-3, D / 10), max(10, 10 * D)]))
+        varied = values | {"D": D}
+        for name in random.permutation(list(wanted)).tolist():
+            for retreat in range(_RETREATS):
+                value = varied[name] + (wanted[name] - varied[name]) / 2**retreat
+                # Short, so that a counter-example can be typed in.
+                if is_valid(trial := varied | {name: float(f"{value:.{3 + retreat // 3}g}")}):
+                    varied = trial
+                    break
+        yield varied
+
+
+def _regime(model: Model, own: Values, l: Floats) -> Callable[[Values], bool]:
+    """A test that the rates are positive for some l, and that constants keep their signs.
+
+    Those are the sums and logarithms of parameters alone in the model, such as 1 − tax.
+    """
+    constants = {
+        part
+        for name in ("phi", "k_plus", "k_minus", *["Y"] * model.uses_wage)
+        for part in model.definitions[name].parts()
+        if part.kind in ("+", "-", "log") and part.names <= {*model.values, "pi"}
+    }
+
+    def signs(values: Values) -> Floats:
+        point = Point(model, {**values, "l": l}, False)
+        hiring, firing = (point.of(model.definitions[name]) for name in ("k_plus", "k_minus"))
+        is_sound = ((hiring > 0) & (firing > 0)).any()
+        return np.sign([float(is_sound), *(point.of(part)[0] for part in constants)])
+
+    usual = signs(own)
+    return lambda values: bool((signs(values) == usual)[abs(usual) == 1].all())
 
 
 def features(model: Model, term: Term, values: Values, along: Floats, axis: str = "l") -> Floats:

@@ -11,7 +11,7 @@ def claim_words(found: dict[str, Any]) -> list[str]:
         words = [f"It does not hold. {_example(found['counter_example'])}", *found["diagnosis"]]
     elif found["method"] == "proved":
         words = ["It holds: proved symbolically, for all values of the parameters"]
-        words[0] += ", from l = 1 on." if tested["l"][0] == 1 else "."
+        words[0] += f", from l = {tested['l'][0]:g} on." if tested["uses_wage"] else "."
     else:
         ranges = (f"{x} from {tested[x][0]:g} to {tested[x][1]:g}" for x in "lK" if x in tested)
         varied = f", at the scenario's values and {tested['trials']} other sets of "
@@ -29,23 +29,29 @@ def claim_words(found: dict[str, Any]) -> list[str]:
 
 def _example(found: dict[str, Any]) -> str:
     at = dict(found["at"])
-    places = [at.pop(name) for name in ("l", "other_l") if name in at]
+    places = []
+    for prefix in (prefix for prefix in ("", "other_") if f"{prefix}l" in at):
+        sensed = at.pop(f"{prefix}l_sensed", None)
+        places.append(
+            f"l = {at.pop(f'{prefix}l'):.{10 if 'kind' in found else 12}g}"
+            + ("" if sensed is None else f" (l_sensed = {sensed:.10g})")
+        )
     where = f", with {settings_text(at)}" * bool(at)
     if found.get("kind") == "turn":
         return (
             f"It is no monotone function of the right one: it has no value or no slope, or goes "
-            f"with it at only one of l = {places[0]:.10g} and l = {places[1]:.10g}{where}."
+            f"with it at only one of {places[0]} and {places[1]}{where}."
         )
     if found.get("kind") == "pair":
         first, second = (_value(value, *found["claimed"]) for value in found["claimed"])
         return (
-            f"l = {places[0]:.10g} and l = {places[1]:.10g} can lie in one zero-flux state{where}, "
+            f"{places[0]} and {places[1]} can lie in one zero-flux state{where}, "
             f"but it gives {first} and {second}."
         )
     claimed, true = (
         _value(found[name], found["claimed"], found["true"]) for name in ("claimed", "true")
     )
-    return f"At l = {places[0]:.12g}{where}, it gives {claimed}, and the right value is {true}."
+    return f"At {places[0]}{where}, it gives {claimed}, and the right value is {true}."
 
 
 def _value(value: float, first: float, second: float) -> str:
