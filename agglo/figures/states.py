@@ -19,6 +19,7 @@ from agglo.figures.style import Figure
 from compare.observables.families import KINDS, kind_of
 from compare.states.diagram import Diagram
 from compare.states.findings import Search
+from economy.display import share_text
 
 # From Okabe and Ito's colour-blind-safe set.
 KIND_COLOURS = dict(
@@ -40,7 +41,7 @@ def gallery_figure(found: Search) -> Figure:
     panels = [
         (
             m.state.sites[0],
-            f"{number:02}: {m.family}\n{m.state.stability}, {m.state.employed_share:.1%}",
+            f"{number:02}: {m.family}\n{m.state.stability}, {share_text(m.state.employed_share)}",
         )
         for number, m in enumerate(members, start=1)
     ]

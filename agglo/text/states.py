@@ -2,10 +2,10 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from economy.display import percent, table, wrapped
+from economy.display import percent, share_text, table, wrapped
 
 MOTIONS = {
     "periodic": "repeats",
@@ -37,9 +37,9 @@ def states_text(found: dict[str, Any]) -> str:
                     family["name"] * is_first,
                     f"{len(states)} {verdict}",
                     f"{sum(sum(state['starts'].values()) for state in states)}",
-                    _extent(states, "employed_share", ".1%"),
-                    _extent(states, "highest_l", ".3g"),
-                    _extent(states, "empty_boxes", "d"),
+                    _extent(states, "employed_share", share_text),
+                    _extent(states, "highest_l", "{:.3g}".format),
+                    _extent(states, "empty_boxes", str),
                     _finer(family) * is_first,
                 ]
             )
@@ -114,15 +114,25 @@ def _finer(family: dict[str, Any]) -> str:
     return f"NOT confirmed: {finer['family']}, {away}, leading rate {finer['leading_rate']:+.2g}"
 
 
-def _extent(states: list[dict[str, Any]], key: str, style: str) -> str:
-    low, high = (f"{pick(state[key] for state in states):{style}}" for pick in (min, max))
+def _extent(states: list[dict[str, Any]], key: str, text: Callable[[Any], str]) -> str:
+    low, high = (text(pick(state[key] for state in states)) for pick in (min, max))
     return low if low == high else f"{low} to {high}"
 
 
 def _spans(spans: Sequence[Sequence[float]]) -> str:
-    return " and ".join(f"from {low:.4g} to {high:.4g}" for low, high in spans) or "nowhere"
+    digits = _digits([edge for span in spans for edge in span], 4)
+    words = (f"from {low:.{digits}g} to {high:.{digits}g}" for low, high in spans)
+    return " and ".join(words) or "nowhere"
+
+
+def _digits(values: Sequence[float], least: int) -> int:
+    """Enough of them to tell the edges of a narrow range apart."""
+    counts = {digits: len({f"{x:.{digits}g}" for x in values}) for digits in range(least, 11)}
+    needed = min(digits for digits, count in counts.items() if count == max(counts.values()))
+    return needed + (needed > least)
 
 
 def _listed(values: Sequence[float]) -> str:
     more = f" and {len(values) - _MOST_LISTED} more" if len(values) > _MOST_LISTED else ""
-    return ", ".join(f"{value:.5g}" for value in values[:_MOST_LISTED]) + more
+    digits = _digits(values[:_MOST_LISTED], 5)
+    return ", ".join(f"{value:.{digits}g}" for value in values[:_MOST_LISTED]) + more

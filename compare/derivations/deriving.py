@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from compare.derivations.model_formulas import RESERVED, SENSED, model_of
 from compare.theory.negative_bands import PAPERS_ALONE
-from compare.theory.uniform_states import mean_density
 from economy import Scenario, law_of
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_latex, as_text, latex_name
 from economy.inputs.loading import require_scenario
+from economy.inputs.starts import mean_density
 from economy.model.balance import Balance
 from economy.model.replaced_wage import replaced_wage_notes
 

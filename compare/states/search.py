@@ -17,10 +17,11 @@ from compare.stationary.newton import ON_THE_GRID, check_solvable, sensed_part
 from compare.stationary.scales import relative_size
 from compare.sweeps.jobs import Jobs, Stages, open_jobs, packed, unpacked
 from compare.theory.uniform_states import balanced_states, vary
-from economy import InputError, Scenario
+from economy import InputError, Scenario, law_of
 from economy.arrays import Floats
 from economy.inputs.loading import require_scenario
 from economy.limits import require_memory
+from economy.model.no_employment import is_absorbing
 from economy.model.replaced_wage import replaced_wage_notes
 
 JOURNAL = "search.jsonl"
@@ -79,6 +80,8 @@ def search(given: Scenario, count: int, jobs: Jobs, stage: str = "") -> Search:
 
     cells = math.prod(scenario.cell_shape)
     flat = [np.repeat([state.l, state.n], cells) for state in balanced_states(scenario)]
+    if is_absorbing(law_of(scenario)) and flat[0][0] > 0:  # steady too, although l grows from it
+        flat.insert(0, np.repeat([0, scenario.start.density], cells))
     is_small = 1 < sensed_part(scenario, flat[0])[0].size <= _FEW_SITES
     guesses = [(scenario, [scenario.run.seed, k], _GUESSES) for k in range(count * is_small)]
     guessed = jobs.run(stage or "guesses", worker.guessed, guesses)

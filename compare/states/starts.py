@@ -31,7 +31,8 @@ def starts_for(scenario: Scenario, count: int) -> list[Start]:
     """The scenario's own comes first. More starts only add to the list."""
     boxes, uniform = scenario.space.boxes, balanced_states(scenario)
     random, density = np.random.default_rng(scenario.run.seed), float(uniform[0].density)
-    shares = itertools.cycle([float(state.l) / density for state in uniform])
+    # From l = 0, where that is steady, no start could lead anywhere else.
+    shares = itertools.cycle([float(state.l) / density for state in uniform if state.l] or [0.5])
     makers = {"blocks": _blocks, "holes": _holes, "random": _random, "waves": _waves}
     shapes = {kind: make(boxes, random) for kind, make in makers.items()}
     starts = [Start("own", start_densities(scenario))]

@@ -101,7 +101,7 @@ def refined(scenario: Scenario, cells: str, rate: list[float], is_at_corner: boo
             scenario.sensing == "range",
         ),
     }
-    if record["family"] == FLAT and sites[0].size * _MOST_ALIASES < fine[0].size:
+    if record["family"] == FLAT and fine[0].any() and sites[0].size * _MOST_ALIASES < fine[0].size:
         # The limit of fine cells is far cheaper than so many, and hardly differs.
         flat = Balance(economy.law_of(finer)).at(fine[0].mean())
         growth = fastest_growth(finer, flat, "box")

@@ -68,16 +68,17 @@ def _judged(
     problem: Continuation, first: Point, nodes: Iterable[Node]
 ) -> Iterator[tuple[Point, list[Node]]]:
     """Points, each with the nodes since the last. Judging costs far more than a step does."""
-    path = [first.node]
+    path, counted = [first.node], first.node
     spacing, cosine = _CLOSE if first.state.cells.size < FEW_UNKNOWNS else _FAR
     for node in nodes:
         path.append(node)
         distance = problem.length(node.x - path[0].x, node.x)
         has_turned = problem.metric(node.x) @ (node.tangent * path[0].tangent) < cosine
-        is_usual = distance > spacing or has_turned or node.is_needed
+        is_far = problem.overall_length(node.x - counted.x, node.x) > spacing
+        is_usual = is_far or has_turned or node.is_needed
         if is_usual or distance > spacing * min(step.zoom for step in path[1:]):
             yield point_at(problem, node)._replace(is_extra=not is_usual), path
-            path = [node]
+            path, counted = [node], node if is_usual else counted
 
 
 def _between(

@@ -129,6 +129,8 @@ class Continuation:
                 if new.is_needed or gained > _LONGEST_STEP * zoom:
                     milestone, tries = new, 0
                 step, (zoom, is_resolved) = 2 * step, self._zoom_ahead(new)
+            if (l := last.x[: last.x.size // 2]).any() and l.max() < LEAST_FIELD * last.x[-2]:
+                raise End("the state in which nobody is employed")
             is_at_kink = (abs(self._above_kink(last.x)) < 3 * self._margin(last.x)).any()
             raise End(
                 self._kink if is_at_kink else "a point past which Newton's method does not converge"
@@ -174,6 +176,11 @@ class Continuation:
 
     def length(self, change: Floats, x: Floats) -> float:
         return float(np.sqrt(self.metric(x) @ change**2))
+
+    def overall_length(self, change: Floats, x: Floats) -> float:
+        """As `length`, but with l and n on one scale, so that the smaller counts for little."""
+        state = np.linalg.norm(change[:-1]) / np.linalg.norm(x[:-1])
+        return float(np.hypot(state, change[-1] / (self._high - self._low)))
 
     def _resolves(self, start: Floats, stop: Floats) -> bool:
         l = np.stack([self._equation.averaging @ x[:-1] for x in (start, stop)])
@@ -299,6 +306,8 @@ class Continuation:
         except RuntimeError:  # singular
             return None
         change = np.delete(solve(right), size)
+        if not u[: size // 2].any():  # round-off must not move it off the branch l = 0
+            change[: size // 2] = 0
         if not _pattern(x).any():  # near a branch point, round-off would grow into a pattern
             change[:-1] = np.repeat(change[:-1].reshape(2, -1).mean(axis=1), size // 2)
         return change

@@ -21,7 +21,7 @@ class Linearised:
     def __init__(self, equation: Discretised, u: Floats, nudge: float = NUDGE) -> None:
         l, n = u.reshape(2, -1)
         if not l.mean() > 0:  # the differences are relative to the mean l
-            u = np.append(np.full(l.size, 1e-3 * NEGLIGIBLE * n.mean()), n)
+            u, nudge = np.append(np.full(l.size, NEGLIGIBLE * n.mean()), n), min(1e5 * nudge, 0.5)
         self._motion, self._response = equation.jacobian(u, nudge)
         self._averaging = equation.averaging
         self.size, self._shape, self._width = u.size, equation.shape[1:], equation.width

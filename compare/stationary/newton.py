@@ -176,7 +176,7 @@ def without_employed(scenario: Scenario, equation: Discretised, u: Floats) -> Fl
     No iteration gets there exactly, and what it leaves of l would look like a pattern.
     """
     l, n = u.reshape(2, -1)
-    if abs(l).max() > 1e-3 * NEGLIGIBLE * n.mean() or np.ptp(n) > 1e-6 * n.mean():
+    if abs(l).max() > NEGLIGIBLE * n.mean() or np.ptp(n) > 1e-6 * n.mean():
         return None
     idle = np.repeat([0, 2 * u.mean()], l.size)
     return idle if is_at_rest(scenario, rate := equation.rate(idle), idle) and not rate[0] else None

@@ -1,7 +1,7 @@
 """The period of a motion, from when it comes back to where it ended."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.optimize import minimize_scalar
 
 from economy.arrays import Floats
@@ -32,7 +32,11 @@ def period_of(times: Floats, frames: Floats) -> float | None:
         period, miss = nearest(times[dip - 1], times[dip + 1])
         if (returns := int((times[-1] - times[0]) / period - 0.1)) < _LEAST_RETURNS:
             break
-        if miss < near and distances[dip:].max() > 100 * near:
+        # Between coarse frames, the error of the spline could make a return look like a miss.
+        around = slice(max(dip - 2, 0), dip + 3)
+        other = PchipInterpolator(times[around], frames[around])(times[-1] - period)
+        error = np.linalg.norm(path(times[-1] - period) - other)
+        if miss < near + error and distances[dip:].max() > 100 * near:
             # Over all returns, since a slow fading adds up.
             first = times[-1] - returns * period
             span, miss = nearest(first - period / 20, first + period / 20)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from compare.theory.uniform_states import mean_density
 from economy import Scenario, law_of
 from economy.arrays import Floats
+from economy.inputs.starts import mean_density
 
 NEGLIGIBLE = 1e-9  # a field that is a smaller part of l + n is measured against this part
 _SHARES = expit(np.linspace(-21, 21, 841))

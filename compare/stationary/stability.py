@@ -32,8 +32,9 @@ from compare.theory.growth_fit import Rate, Stability
 from compare.theory.wave_matrices import ROUND_OFF, Rates
 from economy import Scenario, law_of
 from economy.arrays import Floats
-from economy.model.balance import Balance, is_near_kink
+from economy.model.balance import Balance, Local, is_near_kink
 from economy.model.law import Conditions
+from economy.model.no_employment import uniform_state_at
 from meanfield.equations.jacobian import Discretised
 from meanfield.fluxes.jacobian import NUDGE
 
@@ -72,7 +73,7 @@ def judge(
     if not by_waves and len(shifts := shifts_of(equation, u)):
         return _judge_sliding(scenario, equation, u, shifts, conditions, count)
     if by_waves:
-        flat = Balance(law_of(scenario)).at(l.mean())
+        flat = _flat_state(scenario, u)
         rates, errors = grid_spectrum(scenario, flat)
         spectrum, best = Spectrum(rightmost(rates, count), True), rates.real.argmax()
         growth = Rate(float(rates[best].real), float(errors[best]))
@@ -86,6 +87,7 @@ def judge(
     # Point sensing takes the steeper of two slopes, so it has corners where there is a drift too.
     is_still, kink = _is_still(scenario, u, conditions), scenario.reading.empty_below
     at_corner = has_corner(scenario, sensing) and (is_still.any() or sensing == "point")
+    at_corner &= bool(l.any())  # with nobody employed, nobody quits
     at_kink = is_near_kink(equation.averaging @ u, kink) & scenario.economy.uses_wage
     # Centres that hardly exchange agents have rates that no run could resolve.
     slow = _slow_rate(scenario, u)
@@ -104,7 +106,7 @@ def judge(
     if at_corner or at_kink.any():
         is_plain, linear = by_waves and sensing == "box" and not at_kink.any(), growth.value
         if sensing == "range" and not at_kink.any():
-            flat = Balance(law_of(scenario)).at(l.mean())
+            flat = _flat_state(scenario, u)
             growth = rate_at_corner(scenario, flat, sensing, linear)
             notes += corner_notes(scenario, sensing)
         elif is_plain and evolved_shapes(sites) == [sites]:
@@ -209,15 +211,22 @@ def _length(scenario: Scenario) -> float:
 
 def spectrum_of(scenario: Scenario, equation: Discretised, u: Floats, count: int) -> Spectrum:
     """The leading eigenvalues alone."""
-    if not _is_flat(scenario, l := u[: u.size // 2]):
+    if not _is_flat(scenario, u[: u.size // 2]):
         return leading_eigenvalues(Linearised(equation, u), count)
-    rates = grid_spectrum(scenario, Balance(law_of(scenario)).at(l.mean()))[0]
+    rates = grid_spectrum(scenario, _flat_state(scenario, u))[0]
     return Spectrum(rightmost(rates, count), True)
+
+
+def _flat_state(scenario: Scenario, u: Floats) -> Local:
+    l, n = u.reshape(2, -1).mean(axis=1)
+    return uniform_state_at(law_of(scenario), l, l + n)
 
 
 def _is_flat(scenario: Scenario, l: Floats) -> bool:
     """So that it can be taken wave by wave."""
-    sites = np.prod(sites_of(scenario, scenario.sensing))
+    sites, law = np.prod(sites_of(scenario, scenario.sensing)), law_of(scenario)
+    if not (l.any() or law.curve(law.firing)(0)):  # the waves' equations are in units of k−
+        return False
     return bool(np.ptp(l) <= _FLAT * l.mean() and l.size <= _MOST_ALIASES * sites)
 
 

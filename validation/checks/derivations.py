@@ -1,6 +1,7 @@
 """For random forces and rates: claims against known slips, and the particles' coefficient."""
 
 import math
+import re
 
 import numpy as np
 
@@ -56,13 +57,42 @@ def claims(random: np.random.Generator) -> Finding:
         if name != "invariant"
         else f"log(n) - {one_of(random, *slips[:3])}*phi/D"
     )
-    stated = [f"{name} = {formula}" for formula in (RIGHT[name], wrong)]
+    return _right_and_wrong(keys, name, RIGHT[name], wrong)
+
+
+def claims_with_signs(random: np.random.Generator) -> Finding:
+    """A right claim must hold where a rate is positive only for some parameters or some l."""
+    keys, name = draw_model(random), one_of(random, *RIGHT, "invariant")
+    tax = one_of(random, random.uniform(0.35, 0.95), 1 - decades(random, 1e-4, 0.05))
+    most = keys["start.density"] * math.prod(keys["space.boxes"]) * keys["space.box_size"] ** 2
+    factor = one_of(random, "(1 - tax)", "(1 - tax)^2", f"(1 - tax * l / {30 * max(most, 10)})")
+    rate = one_of(random, "economy.hiring", "economy.firing")
+    keys |= {rate: f"{factor} * ({keys[rate]})", "economy.parameters.tax": round(tax, 6)}
+    right = RIGHT[name]
+    if name == "invariant" and "l" not in factor:  # a constant may be added
+        right += one_of(random, "", " + log(1 - tax)")
+    wrong = "log(n) - 1.0001*phi/D" if name == "invariant" else f"({right})*(1 + 1e-4*tax)"
+    return _right_and_wrong(keys, name, right, wrong)
+
+
+def claims_with_range(random: np.random.Generator) -> Finding:
+    """With the local l in the place of the sensed one, a right claim turns wrong."""
+    keys, name = draw_model(random), one_of(random, "n", "invariant")
+    keys["economy.sensing_range"] = decades(random, 0.3, 2)
+    keys["economy.firing"] = one_of(random, "c * (1 + l)^0.3", "c * (1 + 4 / (3 + l))", "c * l")
+    firing = re.sub(r"\bl\b", "l_sensed", local := keys["economy.firing"])
+    form = "l*({})/k_plus" if name == "n" else "log(l*({})/k_plus) - phi/D"
+    right = one_of(random, RIGHT[name], form.format(firing))
+    return _right_and_wrong(keys, name, right, form.format(local))
+
+
+def _right_and_wrong(keys: Keys, name: str, right: str, wrong: str) -> Finding:
+    stated = [f"{name} = {formula}" for formula in (right, wrong)]
     found = compare.check_claims(economy.load("paper", keys), stated, 1)
     is_right = [one.outcome for one in found] == ["holds", "does not hold"]
     has_warned = found[0].outcome == "holds" and any("twice" in note for note in found[1].notes)
-    return Finding(
-        keys, 0.0 if is_right else math.inf, has_warned and not is_right, f"{stated[1]}: {found}"
-    )
+    error = 0.0 if is_right else math.inf
+    return Finding(keys, error, has_warned and not is_right, f"{stated}: {found}")
 
 
 def diffusion(random: np.random.Generator) -> Finding | None:
@@ -88,4 +118,9 @@ def diffusion(random: np.random.Generator) -> Finding | None:
     return Finding(keys, abs(value - true) / (high - low), bool(found.is_doubtful), detail)
 
 
-CHECKS = {"claims": Check(claims, 30, 2), "seeded-wave": Check(diffusion, 30, 1)}
+CHECKS = {
+    "claims": Check(claims, 30, 2),
+    "claims-signs": Check(claims_with_signs, 24, 1),
+    "claims-range": Check(claims_with_range, 20, 1),
+    "seeded-wave": Check(diffusion, 30, 1),
+}

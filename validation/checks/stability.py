@@ -1,7 +1,8 @@
-"""Eigenvalues against a dense Jacobian by differences, and each verdict against perturbed runs."""
+"""Eigenvalues against a dense Jacobian by differences, and verdicts against it or perturbed runs."""
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,14 @@ from validation.scenarios import decades, draw, one_of, rates, wage
 
 REFUSALS = (economy.InputError, economy.NumericalError)
 AMPLITUDE = 1e-6  # of a perturbation, beside the state
+_DRAWS = 4
+
+
+def redrawn(
+    check: Callable[[np.random.Generator], Finding | None],
+) -> Callable[[np.random.Generator], Finding | None]:
+    """The check on the first of a few draws that has a steady state and a clear reference."""
+    return lambda random: next(filter(None, (check(random) for _ in range(_DRAWS))), None)
 
 
 def eigenvalues(random: np.random.Generator) -> Finding | None:
@@ -55,12 +64,7 @@ def eigenvalues(random: np.random.Generator) -> Finding | None:
 
 def ranged_eigenvalues(random: np.random.Generator) -> Finding | None:
     """The same with a range. The dense ones hold the shifts, whose eigenvectors tell them apart."""
-    keys = {"economy.alpha": decades(random, 0.3, 10), "economy.q": decades(random, 0.1, 2, 0.5)}
-    keys = pattern_keys(random) | keys | {"reading.quitting": "magnitude", "space.box_size": 1}
-    boxes, cells = one_of(random, ([4], 16), ([5], 60), ([4], 80), ([3, 3], 6), ([4, 2], 7))
-    keys |= {"space.boxes": boxes, "meanfield.cells_per_box": cells}
-    keys |= {"economy.sensing_range": decades(random, 0.5, 0.8)}
-    keys |= {"economy.diffusion": decades(random, 0.04, 0.2)}
+    keys = _ranged_keys(random)
     if (state := rest(keys, random, is_flat=False)) is None or shape_of(state) == "flat":
         return None
     rates, vectors = np.linalg.eig(dense_matrix(state, 1e-6))
@@ -73,6 +77,24 @@ def ranged_eigenvalues(random: np.random.Generator) -> Finding | None:
     error = abs(state.eigenvalues[:4].real - true).max() / (1e-4 * abs(true).max())
     detail = f"{state.stability}: {state.eigenvalues[:4].real} against {true}"
     return Finding(keys, float(error), state.stability == "unsure", detail)
+
+
+def _ranged_keys(random: np.random.Generator) -> Keys:
+    """An economy with a sensing range whose uniform state is unstable, so that a pattern forms."""
+    boxes, cells = one_of(random, ([4], 16), ([5], 60), ([4], 80), ([3, 3], 6), ([4, 2], 7))
+    while True:
+        keys = pattern_keys(random) | {
+            "economy.alpha": decades(random, 0.3, 10),
+            "economy.q": 0,
+            "economy.sensing_range": decades(random, 0.5, 0.8),
+            "economy.diffusion": decades(random, 0.04, 0.2),
+            "reading.quitting": "magnitude",
+            "space.box_size": 1,
+            "space.boxes": boxes,
+            "meanfield.cells_per_box": cells,
+        }
+        if all(u.box.rate > 0.03 for u in compare.uniform_states(economy.load("paper", keys))):
+            return keys | {"economy.q": decades(random, 0.1, 2, 0.5)}
 
 
 def stability(random: np.random.Generator) -> Finding | None:
@@ -98,10 +120,11 @@ def stability(random: np.random.Generator) -> Finding | None:
             return None  # near enough to the threshold for the grid to matter
         verdict, rate = growth.stability, getattr(growth, "growth_rate", growth.rate)
     # agglo's rate sets only the length of the runs, and the eigenvalue may lengthen them.
-    slowest = min(abs(value) for value in (rate, state.eigenvalues[0].real) if value)
-    if (true := fate(state, random, 25 / slowest, verdict == "unstable")) is None:
+    slowest = min((abs(x) for x in (rate, state.eigenvalues[0].real) if x), default=1)
+    true = linear_fate(state) or fate(state, random, 25 / slowest, verdict == "unstable")
+    if true is None:
         return None
-    detail = f"{kind}, {shape_of(state)}: {verdict} at {rate:.3g}, and runs are {true}"
+    detail = f"{kind}, {shape_of(state)}: {verdict} at {rate:.3g}, and the reference is {true}"
     return Finding(keys, 0.0 if verdict == true else math.inf, verdict == "unsure", detail)
 
 
@@ -199,9 +222,9 @@ def dense_eigenvalues(state: Any, nudge: float) -> np.ndarray:
 def dense_matrix(state: Any, nudge: float) -> np.ndarray:
     equation = meanfield.MigrationPDE(state.scenario)
     fields = meanfield.initial_state(state.scenario, state.cells)
-    step, columns = nudge * state.cells.mean(), []
+    columns = []
     for cell in np.ndindex(state.cells.shape):
-        sides = []
+        step, sides = nudge * state.cells[cell[0]].mean(), []
         for sign in (1, -1):
             fields.data[...] = state.cells
             fields.data[cell] += sign * step
@@ -210,6 +233,19 @@ def dense_matrix(state: Any, nudge: float) -> np.ndarray:
     matrix = np.transpose(columns)
     # Every column sums to 0, so this moves the total's eigenvalue far left, and no other.
     return matrix - 3 * abs(matrix).sum(axis=1).max() / len(matrix)
+
+
+def linear_fate(state: Any) -> str | None:
+    """By a dense Jacobian, if the equations are smooth at the state and its sign is clear."""
+    given, reading = state.scenario.economy, state.scenario.reading
+    if (given.q and reading.quitting == "magnitude") or abs(state.sites[0] - 1).min() < 1e-3:
+        return None
+    if state.cells.size > 900:
+        return None
+    first, second = (dense_eigenvalues(state, nudge)[0].real for nudge in (1e-6, 3e-6))
+    if not abs(first - second) < abs(first) / 100:
+        return None
+    return "unstable" if first > 0 else "stable"
 
 
 def fate(state: Any, random: np.random.Generator, t_end: float, is_thorough: bool) -> str | None:
@@ -243,7 +279,8 @@ def fate(state: Any, random: np.random.Generator, t_end: float, is_thorough: boo
 def fate_of(state: Any, cells: np.ndarray, t_end: float) -> str:
     keys = {"meanfield.tolerance": 1e-10}
     cells = cells * state.cells.sum() / cells.sum()
-    first = np.linalg.norm(cells - state.cells)
+    scale = np.array([np.full_like(field, field.mean()) for field in state.cells])
+    first = np.linalg.norm((cells - state.cells) / scale)
     # In ever longer parts, so as to stop before a fast growth makes the run costly.
     span = min(t_end, 3 / state.scenario.economy.alpha)
     while span < 6 * t_end:
@@ -252,7 +289,7 @@ def fate_of(state: Any, cells: np.ndarray, t_end: float) -> str:
             frames = cells_of(solve_briefly(part, cells))
         except REFUSALS:
             return "too costly"
-        sizes = [np.linalg.norm(frame - state.cells) / first for frame in frames]
+        sizes = [np.linalg.norm((frame - state.cells) / scale) / first for frame in frames]
         if max(sizes) > 3000:
             return "unstable"
         if sizes[-1] < 1e-3:
@@ -262,7 +299,7 @@ def fate_of(state: Any, cells: np.ndarray, t_end: float) -> str:
 
 
 CHECKS = {
-    "eigenvalues": Check(eigenvalues, cases=30, quick_cases=2),
-    "stability": Check(stability, cases=50, quick_cases=2),
-    "range-eigenvalues": Check(ranged_eigenvalues, 20, 6),
+    "eigenvalues": Check(redrawn(eigenvalues), cases=25, quick_cases=2),
+    "stability": Check(redrawn(stability), cases=32, quick_cases=2),
+    "range-eigenvalues": Check(redrawn(ranged_eigenvalues), 8, 1),
 }

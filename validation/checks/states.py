@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 import compare
 import economy
@@ -33,6 +34,19 @@ def imbalance(keys: Keys, logs: np.ndarray) -> np.ndarray:
     return np.concatenate([np.diff(log_n - log_mean), total], axis=-1)
 
 
+def uniform_levels(keys: Keys) -> list[float]:
+    """The l of every uniform state, from a fine scan."""
+    density = keys["start.density"]
+
+    def net_hiring(l: np.ndarray) -> np.ndarray:
+        hiring, firing = rates(keys, np.asarray(l))
+        return hiring * (density - l) - firing * l
+
+    grid = np.geomspace(1e-10, 1, 400_000) * density
+    changes = np.flatnonzero(np.diff(net_hiring(grid) > 0))
+    return [brentq(net_hiring, *grid[i : i + 2], xtol=1e-300) for i in changes]
+
+
 def all_states(keys: Keys, hints: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
     """l by box, in rising order, which on so small a ring is all that a symmetry can change.
 
@@ -40,9 +54,12 @@ def all_states(keys: Keys, hints: Sequence[np.ndarray] = ()) -> list[np.ndarray]
     """
     boxes = keys["space.boxes"]
     most = boxes * keys["start.density"]
+    uniform = uniform_levels(keys)
+    most = min(most, 10 * boxes * max(uniform))  # where few are employed, no l is near the density
     levels = np.log(
         [*np.geomspace(1e-6, 0.5, 4) * min(most, 1), *np.geomspace(0.02, 1, LEVELS) * most]
     )
+    hints = [*hints, *np.outer(uniform, np.ones(boxes))]
     logs = np.array([*itertools.product(levels, repeat=boxes), *np.log(np.add(hints, 1e-300))])
     with np.errstate(all="ignore"):
         for _ in range(150):
@@ -67,12 +84,45 @@ def is_among(l: np.ndarray, others: list[np.ndarray], tolerance: float = 1e-5) -
     return any(np.linalg.norm(l - other) < tolerance * np.linalg.norm(l) for other in others)
 
 
+def _with_odds(keys: Keys, random: np.random.Generator) -> Keys:
+    """With a uniform state whose l / n is from 1e-4 to 1e4, by the choice of the minimum wage."""
+    l, odds = one_of(random, 0.4, 3, 9, 9, 11), decades(random, 1e-4, 1e4)
+    least = float(wage(keys, np.array(l))) - math.log(odds) / 2
+    return keys | {"economy.minimum_wage": least, "start.density": l * (1 + 1 / odds)}
+
+
+def one_box(random: np.random.Generator) -> Finding:
+    """Every uniform state must be listed once, with the stability that the slope of dl/dt gives.
+
+    The density lies between two folds, at times very near one, so there are three or more.
+    """
+    l, gap = np.geomspace(1.01, 60, 20_000), np.empty(0)
+    while gap.size < 2:
+        keys = pattern_keys(random) | {"economy.a1": round(random.uniform(0.05, 0.4), 2)}
+        keys |= {"space.boxes": 1, "meanfield.cells_per_box": 1, "economy.alpha": 1}
+        keys |= {"economy.minimum_wage": round(random.uniform(-1, 5), 2)}
+        hiring, firing = rates(keys, l)
+        density = l * (1 + firing / hiring)
+        gap = density[1:-1][np.diff(np.diff(density) > 0)][:2]
+    part = one_of(random, random.uniform(0.1, 0.9), decades(random, 1e-5, 1e-2))
+    keys["start.density"] = float(gap[0] + part * (gap[1] - gap[0]))
+    found = compare.find_states(economy.load("paper", keys), 3, workers=1).states
+    listed = sorted((float(state.boxes[0, 0]), state.stability) for state in found)
+    true = list(zip(uniform_levels(keys), itertools.cycle(["stable", "unstable"]), strict=False))
+    error = math.inf
+    if [verdict for _, verdict in listed] == [verdict for _, verdict in true]:
+        error = max(abs(a / b - 1) for (a, _), (b, _) in zip(listed, true, strict=True)) / 1e-6
+    return Finding(keys, error, False, f"{listed} for {true}")
+
+
 def states(random: np.random.Generator) -> Finding | None:
     """Each state that is listed must be one, and none may be missing."""
     keys = pattern_keys(random) if random.random() < 0.6 else drawn(random, grows=True)
     keys |= {"space.boxes": one_of(random, 2, 3, 3, 3), "meanfield.cells_per_box": 2}
     keys |= {"economy.alpha": decades(random, 0.1, 10), "economy.q": decades(random, 0.1, 4, 0.4)}
     keys["start.density"] = one_of(random, keys["start.density"], decades(random, 0.5, 40))
+    if random.random() < 0.4:
+        keys = _with_odds(keys, random)
     try:
         search = compare.find_states(economy.load("paper", keys), workers=1)
     except REFUSALS:
@@ -82,8 +132,9 @@ def states(random: np.random.Generator) -> Finding | None:
     false = [l for l in found if not is_among(l, true)]
     missed = [l for l in true if not is_among(l, found, 2e-3)]
     detail = f"{len(true)} states; false: {false}; missed: {missed}"
-    # That a list may be short is always said, and that a state may be false never is.
-    return Finding(keys, math.inf if false or missed else 0.0, bool(missed) and not false, detail)
+    # That a list may be short is always said, but that excuses no missing uniform state.
+    has_warned = bool(missed) and not false and all(np.ptp(l) > 1e-6 * l[0] for l in missed)
+    return Finding(keys, math.inf if false or missed else 0.0, has_warned, detail)
 
 
-CHECKS = {"states": Check(states, cases=12, quick_cases=1)}
+CHECKS = {"states": Check(states, 12, 1), "states-one-box": Check(one_box, 30, 3)}

@@ -181,3 +181,39 @@ def test_the_particles_find_the_consistent_coefficient_and_its_changes_of_sign()
         True,
         False,
     ]
+
+
+TAXED = {"economy.hiring": "alpha*(1 - tax)*exp(w - minimum_wage)", "economy.parameters.tax": 0.5}
+RANGED = {"economy.sensing_range": 0.7, "economy.q": 0, "economy.diffusion": 0.1}
+RANGED |= {"economy.hiring": "1", "economy.firing": "0.2*l", "economy.potential": "0.6*log(1 + l)"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tax", [0.5, 0.9999])
+def test_parameters_vary_only_where_the_model_is_valid(tax):
+    keys = TAXED | {"economy.parameters.tax": tax}
+    assert check("invariant = log(n) - phi/D + log(1 - tax)", keys).method == "proved"
+    typed_in = check(f"n = l*{ODDS}/(1 - {tax})", keys)
+    assert typed_in.outcome == "does not hold"
+    assert typed_in.counter_example["at"]["tax"] < 1
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("invariant = log(l*l_sensed) - phi/D", "invariant = 2*log(l) - phi/D"),
+        ("n = 0.2*l*l_sensed", "n = 0.2*l^2"),
+    ],
+)
+def test_the_sensed_l_is_not_the_local_l(right, wrong):
+    assert check(right, RANGED).method == "proved"
+    found = check(wrong, RANGED)
+    assert found.outcome == "does not hold"
+    assert "confuses the local l with the sensed l" in found.diagnosis[0]
+    assert check(wrong, RANGED | {"economy.sensing_range": 0}).method == "proved"
+
+
+def test_claims_are_checked_down_to_empty_below():
+    keys = {"economy.production": "2*l^0.7", "reading.empty_below": 0.01, "start.density": 0.5}
+    found = check("n = l*k_minus/k_plus*(1 + 1e-3*exp(-((l - 0.3)/0.01)^2))", keys)
+    assert found.counter_example["at"]["l"] == pytest.approx(0.3, abs=0.02)

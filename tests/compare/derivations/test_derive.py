@@ -138,3 +138,19 @@ def test_the_papers_formulas_are_short(agglo):
     latex = agglo("derive", "paper", "--latex").stdout
     assert latex.isascii()
     assert rf"D_\rho &= {formulas['d_eff']['latex']}" in latex
+
+
+@pytest.mark.slow
+def test_the_invariant_of_a_range_is_constant_in_a_pattern():
+    keys = {"economy.hiring": "1", "economy.firing": "0.2*l", "economy.potential": "0.6*log(1 + l)"}
+    keys |= {"economy.sensing_range": 0.7, "economy.diffusion": 0.1, "space.boxes": 6}
+    scenario = economy.load("paper", RING | keys | {"run.t_end": 500, "run.save_every": 500})
+    state = compare.stationary_state(meanfield.solve(scenario, check_grid=False))
+    found, (l, n), sensed = compare.derive(scenario), state.cells, state.sites[0]
+
+    def value(name, sensed):
+        values = found.values | {"l": l, "l_sensed": sensed}
+        return value_of(parse(found.formulas[name].text), values)
+
+    assert value("n", sensed) == pytest.approx(n, rel=1e-5)
+    assert np.ptp(value("invariant", sensed)) < 1e-4 < 1 < np.ptp(value("invariant", l))

@@ -53,8 +53,10 @@ def test_separation_is_the_least_over_every_image():
         for turns in range(4)
         for shift in np.ndindex(5, 5)
     ]
-    least = min(np.linalg.norm(first - image) for image in images) / np.linalg.norm(first)
-    assert separation(first, second) == pytest.approx(least)
+    squares = (first**2).sum(axis=(1, 2))
+    least = min((((first - image) ** 2).sum(axis=(1, 2)) / squares).mean() for image in images)
+    for sizes in np.reshape([1, 1, 1e-4, 1, 1, 1e-4], (3, 2, 1, 1)):  # neither hides the other
+        assert separation(sizes * first, sizes * second) == pytest.approx(least**0.5)
     assert all(are_alike(second, image, 1e-12) for image in images)
 
 

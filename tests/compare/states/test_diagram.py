@@ -153,3 +153,51 @@ def test_the_fold_of_one_box_is_no_branch_point():
 def test_spans():
     assert union([[3, 2], [0, 1], [1, 2], [5, 6]]) == [[0, 3], [5, 6]]
     assert where(lambda a, b: a > 1 and not b, [[0, 5], [1, 9]], [[2, 3]]) == [[1, 2], [3, 5]]
+
+
+BAND = {"economy.hiring": "alpha", "economy.firing": "alpha", "economy.diffusion": 1}
+BAND |= {"economy.parameters.c": 100, "start.density": 28, "run.t_end": 20}
+CENTRE = "economy.parameters.c"
+
+
+def uniform_branch(keys, low, high):
+    scenario = economy.load("paper", KEYS | BAND | {"meanfield.cells_per_box": 2} | keys)
+    field = meanfield.solve(economy.load(scenario, {"start.kind": "uniform"}), check_grid=False)
+    return compare.follow_branch(compare.stationary_state(field), low, high, CENTRE)
+
+
+@pytest.mark.parametrize(
+    ("slope", "width"),
+    [(1, 1), (4.0004 / 14, 30), pytest.param(1, 1e-3, marks=pytest.mark.slow)],
+)
+def test_a_narrow_unstable_band_is_not_stepped_over(slope, width):
+    """Three boxes lose stability where l φ′ = 4 D. The second band barely reaches that."""
+    keys = {"economy.potential": f"{slope * width} * tanh((l - c) / {width})"}
+    branch, half = uniform_branch(keys, 0, 200), width * np.arccosh(np.sqrt(14 * slope / 4))
+    edges = branch.parameter[branch.branch_point].values
+    assert edges - 14 == pytest.approx([-half, half], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_diagram_shows_a_narrow_band():
+    found = diagram_of(
+        BAND | {"economy.potential": "tanh(l - c)"}, 0, 2e4, 1, key=CENTRE, branches=0
+    )
+    half = np.arccosh(np.sqrt(14 / 4))
+    assert np.ravel(found.lasting("flat")) == pytest.approx([0, 14 - half, 14 + half, 2e4])
+    assert np.ravel(found.negative) == pytest.approx(14 + np.arccosh(14**0.5) * np.array([-1, 1]))
+
+
+@pytest.mark.slow
+def test_a_pattern_is_followed_through_a_narrow_change():
+    """In a narrow range of c the minimum wage rises, and the pattern folds where it would then."""
+    raised = "(minimum_wage + 0.5 * exp(-((c - 37) / 0.01)^2))"
+    keys = {"economy.hiring": f"exp(w - {raised})", "economy.firing": f"exp({raised} - w)"}
+    keys |= {"economy.parameters.c": 0, "meanfield.cells_per_box": 2, "start.blocks": 1}
+    scenario = economy.load("paper-second-stage", KEYS | keys | {"start.block_side": 1})
+    scenario = economy.load(scenario, {"reading.empty_box": "plateau", "start.density": 16})
+    state = compare.stationary_state(meanfield.solve(scenario, check_grid=False))
+    plain = compare.follow_branch(state, 0.1, 0.6, "economy.minimum_wage")
+    narrow = compare.follow_branch(state, 0, 100, CENTRE, 60)
+    wage, centre = (branch.parameter[branch.fold].values[0] for branch in (plain, narrow))
+    assert 0.1 + 0.5 * np.exp(-(((centre - 37) / 0.01) ** 2)) == pytest.approx(wage, abs=1e-3)

@@ -150,3 +150,26 @@ def test_workers_have_no_bearing_on_what_is_found():
     alone, shared = (compare.find_states(RING, 10, workers=count) for count in (1, 2))
     for first, second in zip(alone.states, shared.states, strict=True):
         assert first.cells == pytest.approx(second.cells, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (
+            {"economy.minimum_wage": 3.5, "start.density": 7600},
+            {7.889: "stable", 9.006: "unstable", 12.130: "stable"},
+        ),
+        (  # l (ρ − l) = 100 has the roots 15 ± √125
+            {"economy.hiring": "0.01*l^2", "economy.firing": "1", "start.density": 30},
+            {0: "stable", 3.820: "unstable", 26.180: "stable"},
+        ),
+        (
+            {"economy.hiring": "0.1*l", "economy.firing": "l", "start.density": 22},
+            {0: "unstable", 2: "stable"},
+        ),
+    ],
+)
+def test_every_uniform_state_is_listed(keys, expected):
+    found = compare.find_states(economy.load(RING, keys | {"space.boxes": 1}), 2, workers=1).states
+    assert len(found) == len(expected)
+    assert {round(state.boxes[0, 0], 3): state.stability for state in found} == expected
