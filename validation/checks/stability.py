@@ -1,4 +1,4 @@
-"""Eigenvalues against a dense Jacobian by differences, and verdicts against it or perturbed runs."""
+"""Eigenvalues against a dense Jacobian by differences, and verdicts against that or runs."""
 
 import itertools
 import math
@@ -69,7 +69,7 @@ def ranged_eigenvalues(random: np.random.Generator) -> Finding | None:
         return None
     rates, vectors = np.linalg.eig(dense_matrix(state, 1e-6))
     slopes = [
-        np.roll(state.cells, 1, a) - np.roll(state.cells, -1, a) for a in range(1, len(boxes) + 1)
+        np.roll(state.cells, 1, a) - np.roll(state.cells, -1, a) for a in range(1, state.cells.ndim)
     ]
     shifts = [slope.ravel() for slope in slopes if abs(slope).max() > 1e-4]
     parts = np.linalg.norm(np.linalg.solve(vectors, np.transpose(shifts)), axis=1)
