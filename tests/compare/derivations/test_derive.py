@@ -30,6 +30,7 @@ MODELS = {
     },
 }
 RING = {"economy.q": 0, "space.boxes": 10, "meanfield.sensing": "point"}
+pytestmark = pytest.mark.filterwarnings("ignore:economy.parameters.* shadows the built-in name")
 
 
 def evaluate(scenario, text, l, **others):
