@@ -79,6 +79,7 @@ def claims_with_range(random: np.random.Generator) -> Finding:
     """With the local l in the place of the sensed one, a right claim turns wrong."""
     keys, name = draw_model(random), one_of(random, "n", "invariant")
     keys["economy.sensing_range"] = decades(random, 0.3, 2)
+    keys["economy.potential"] = one_of(random, *(text for text in POTENTIALS if "w" in text))
     keys["economy.firing"] = one_of(random, "c * (1 + l)^0.3", "c * (1 + 4 / (3 + l))", "c * l")
     firing = re.sub(r"\bl\b", "l_sensed", local := keys["economy.firing"])
     form = "l*({})/k_plus" if name == "n" else "log(l*({})/k_plus) - phi/D"
