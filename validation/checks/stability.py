@@ -301,5 +301,5 @@ def fate_of(state: Any, cells: np.ndarray, t_end: float) -> str:
 CHECKS = {
     "eigenvalues": Check(redrawn(eigenvalues), cases=25, quick_cases=2),
     "stability": Check(redrawn(stability), cases=32, quick_cases=2),
-    "range-eigenvalues": Check(redrawn(ranged_eigenvalues), 8, 1),
+    "range-eigenvalues": Check(redrawn(ranged_eigenvalues), 12, 2),
 }
