@@ -71,7 +71,8 @@ def main() -> None:
             given = repeat(scale), repeat(method), range(SEEDS), repeat(budget), repeat(runs)
             values, lows, highs = np.transpose([found for found, _ in pool.map(measured, *given)])
         covered = int(((lows <= exact(scale)) & (exact(scale) <= highs)).sum())
-        bounds = f", {np.isnan(values).sum()} of them bounds" * bool(np.isnan(values).any())
+        unknown = int((lows == 0).sum())
+        bounds = f", {np.isnan(values).sum() - unknown} of them bounds and {unknown} unknown"
         ratio = f"{np.nanmean(values) / exact(scale):.3f}"
         row(method, scale, budget, runs, f"{covered} of {SEEDS}{bounds}", ratio)
 

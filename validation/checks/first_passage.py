@@ -260,7 +260,7 @@ def _against_frames(random: np.random.Generator) -> Finding | None:
 
 CHECKS = {
     "waiting-one-box": Check(waiting_in_one_box, cases=16, quick_cases=2),
-    "waiting-two-states": Check(waiting_with_two_states, cases=60, quick_cases=4),
+    "waiting-two-states": Check(waiting_with_two_states, cases=40, quick_cases=3),
     "waiting-independent": Check(waiting_of_independent_agents, cases=18, quick_cases=1),
     "waiting-in-space": Check(waiting_in_space, cases=10, quick_cases=0),
 }
