@@ -65,7 +65,7 @@ def noise_text(summary: dict[str, Any]) -> str:
             for name in "ln"
         ),
         f"At scale {share['scale']}: share {share['predicted']:.{digits}f}; variances {variances}.",
-        f"  The next terms would add about {share['remainder']:+z.{digits}f} to the share.",
+        f"  The next terms are estimated to add {share['remainder']:+z.{digits}f} to the share.",
         *(line for note in summary["notes"] for line in wrapped(f"Note: {note}")),
     ]
     if not summary["ratios"]:

@@ -107,14 +107,13 @@ class Population:
         negligible = _NO_SHIFT * float(min(self.state.l, self.state.n)) / density
         if not abs(left_out) <= max(_MOST_REMAINDER * abs(shift), negligible):
             found.append(
-                f"the next terms of the expansion would add about {left_out:+.2g} to the predicted "
-                f"shift of {shift:+.2g} in the employed share"
+                f"the next terms of the expansion are estimated to add {left_out:+.2g} to the "
+                f"predicted shift of {shift:+.2g} in the employed share"
             )
         if not abs(remainder.variance) <= _MOST_REMAINDER:
             terms = "they" if found else "the next terms of the expansion"
-            found.append(
-                f"{terms} would multiply the variance of l by about {1 + remainder.variance:.3g}"
-            )
+            factor = 1 + remainder.variance
+            found.append(f"{terms} are estimated to multiply the variance of l by {factor:.3g}")
         return found
 
     def _doubts_from_migration(self, scale: float) -> list[str]:

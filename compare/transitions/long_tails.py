@@ -40,7 +40,8 @@ def with_long_tails(study: Study, result: Transition) -> Transition:
     if exact := _exact(study, result, states, is_heavy):
         return exact
     if result.is_bound:
-        others = [_introduced(state) for state in states if not state.is_nearest]
+        verb = "is" if study.counts[0].size == 1 else "may be"  # no runs have confirmed it
+        others = [_introduced(state, verb) for state in states if not state.is_nearest]
         notes = [f"{words} Runs that enter it can make the mean far longer." for words in others]
         return replace(result, notes=(*result.notes, *notes[:1]))
     for state in states:
@@ -154,9 +155,9 @@ def _probed(
     return replace(_as_bound(result, note), median_time=bound(result.median_time.low))
 
 
-def _introduced(state: Metastable) -> str:
+def _introduced(state: Metastable, verb: str = "is") -> str:
     which = "a stable state" if state.is_nearest else "a second stable state"
-    return f"There is {which}, with {state.description}, that does not meet the condition."
+    return f"There {verb} {which}, with {state.description}, that does not meet the condition."
 
 
 def _as_bound(result: Transition, note: str) -> Transition:

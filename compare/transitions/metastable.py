@@ -1,7 +1,7 @@
 """The states in which a run may stay for long, from the stationary law of hiring and firing.
 
-For one box the law is exact. For several it leaves out the force and q |f|, so its states are
-only candidates, which runs must confirm.
+For one box the law is exact. For several it treats the force only roughly and leaves out q |f|,
+so its states are only candidates, which runs must confirm.
 """
 
 import math
@@ -71,19 +71,36 @@ def _homogeneous(scenario: Scenario, counts: Integers) -> Iterator[Metastable]:
 
 
 def _with_one_open_box(scenario: Scenario, homogeneous: Integers) -> Iterator[Metastable]:
-    """One box shares the unemployed with the others, which keep their ratio of l to n."""
-    agents, boxes = int(homogeneous.sum()), homogeneous[0].size
+    """One box shares the unemployed with the others, which keep their ratio of l to n.
+
+    It is tried without the force, and as a centre that the force holds together. The drift in the
+    next boxes spans half of the step in the potential, which gives the Boltzmann factor of its n.
+    """
+    agents, boxes, law = int(homogeneous.sum()), homogeneous[0].size, law_of(scenario)
     weight, share = particles_per_density(scenario), homogeneous[0].sum() / agents
     stride = math.ceil(agents / _MOST_COUNTS)
     employed = np.arange(0.0, agents + 1, stride)
-    unemployed = (agents - employed) * (1 - share) / (boxes - share)  # in each box
-    chain = Chain.of(law_of(scenario), employed / weight, employed, unemployed)
     first = round(share * agents / boxes / stride)
-    for well, is_nearest in _weighty_wells(stride * chain.log_weights(first), first, boxes):
-        if not is_nearest:
-            own, mobile = int(employed[well]), int(boxes * unemployed[well])
-            spread = [[own, *_evenly(agents - own - mobile, boxes - 1)], _evenly(mobile, boxes)]
-            yield _in_one_box(np.reshape(spread, homogeneous.shape), own / weight)
+    with np.errstate(all="ignore"):
+        potential = law.curve(law.potential)(employed / weight)
+        exponent = np.nan_to_num((potential - potential[first]) / (2 * law.diffusion))
+    exponent[:first] = 0
+    factors = [np.ones(employed.size)]
+    if max(scenario.space.boxes) > 2 and exponent.max() > 0:  # two boxes have no drift
+        factors.append(np.exp(exponent.clip(-100, 100)))
+    tried = set()
+    for factor in factors:
+        drawn = factor * (1 - share)
+        unemployed = (agents - employed) * drawn / (boxes - 1 + drawn)
+        logs = stride * Chain.of(law, employed / weight, employed, unemployed).log_weights(first)
+        for well, is_nearest in _weighty_wells(logs, first, boxes):
+            if not is_nearest and well not in tried:
+                tried.add(well)
+                own = int(employed[well]), int(unemployed[well])
+                others = round(share * (agents - sum(own)))
+                rest = _evenly(others, boxes - 1), _evenly(agents - sum(own) - others, boxes - 1)
+                spread = np.column_stack([own, rest]).reshape(homogeneous.shape)
+                yield _in_one_box(spread, own[0] / weight)
 
 
 def _with_one_closed_box(scenario: Scenario, counts: Integers) -> Iterator[Metastable]:

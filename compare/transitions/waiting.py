@@ -16,7 +16,8 @@ from compare.transitions.study import BATCH, Study, Transition
 from economy import InputError, Scenario
 from economy.errors import require_between
 from economy.inputs.loading import require_scenario
-from economy.inputs.starts import rounding_note
+from economy.inputs.starts import particles_per_density, rounding_note
+from economy.model.replaced_wage import replaced_wage_notes
 from particles.step_warnings import note_on_run
 
 JOURNAL = "waiting.jsonl"
@@ -65,6 +66,7 @@ def transition(
     )
     notes = [
         *found.notes,
+        *replaced_wage_notes(scenario, study.usual[0].mean() / particles_per_density(scenario)),
         rounding_note(scenario, study.counts, economy.start_densities(scenario)),
         note_on_run([], lived / max(steps, 1), coarseness / (lived or 1)),
     ]

@@ -47,6 +47,7 @@ def test_runs_alone_find_the_second_state_and_give_only_a_bound(monkeypatch):
     assert "second stable state, with l ≈ 36" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_state_that_needs_the_agents_of_several_boxes_is_found():
     """At this density only one homogeneous state is stable, but a box can draw on the others."""
     result = measure({"space.boxes": 4, "start.density": 20}, runs=16)
@@ -55,6 +56,17 @@ def test_a_state_that_needs_the_agents_of_several_boxes_is_found():
     assert (closed.is_bound, closed.notes) == (False, ())
 
 
+@pytest.mark.slow
+def test_a_centre_that_only_the_force_holds_together_is_found():
+    keys = {"space.boxes": 4, "start.density": 20, "start.employed_share": 0.4}
+    keys |= {"economy.hiring": "1", "economy.q": 0, "economy.diffusion": 1}
+    pulled = keys | {"economy.potential": "60 * l^12 / (28^12 + l^12)"}
+    result = measure(pulled, "lowest_l >= 8.5", runs=16)
+    assert (result.is_bound, "in one box" in result.notes[0]) == (True, True)
+    assert not measure(keys, "lowest_l >= 8.5", runs=16).is_bound
+
+
+@pytest.mark.slow
 def test_a_shallow_state_widens_the_interval(monkeypatch):
     keys = {"start.density": 30, "economy.hiring": "0.1 + 3 * l^8 / (16^8 + l^8)"}
     exact = measure(keys, runs=8)
