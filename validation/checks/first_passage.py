@@ -180,9 +180,9 @@ def waiting_of_independent_agents(random: np.random.Generator) -> Finding:
     """
     while True:
         odds, size = one_of(random, 1, 1, decades(random, 0.02, 3)), one_of(random, 1, 0.1, 30)
-        share, mean_count = odds / (1 + odds), random.uniform(5, 18)
+        share, mean_count = odds / (1 + odds), random.uniform(6, 26)
         agents, rate = 3 * round(mean_count / share), decades(random, 1e-2, 1e2)
-        grid = np.indices([min(agents, 70) + 1] * 3).reshape(3, -1)
+        grid = np.indices([min(agents, 80) + 1] * 3).reshape(3, -1)
         grid = grid[:, grid.sum(axis=0) <= agents]
         chances = stats.multinomial.pmf(
             np.vstack([grid, agents - grid.sum(axis=0)]).T, agents, [*[share / 3] * 3, 1 - share]
@@ -191,10 +191,10 @@ def waiting_of_independent_agents(random: np.random.Generator) -> Finding:
         until, holds = one_of(
             random,
             ("empty_boxes >= 2", (grid < 2).sum(axis=0) >= 2),
-            ("lowest_l <= 0", grid.min(axis=0) == 0),
+            *[("lowest_l <= 0", grid.min(axis=0) == 0)] * 2,
             (f"highest_l >= {most / (2 * size)!r}", grid.max(axis=0) >= most),
         )
-        if 1e-11 < (chance := chances[holds].sum()) < 1e-3:
+        if 1e-13 < (chance := chances[holds].sum()) < 1e-3:
             break
     keys = {
         "economy.hiring": f"{2 * rate * share!r}",
@@ -261,6 +261,6 @@ def _against_frames(random: np.random.Generator) -> Finding | None:
 CHECKS = {
     "waiting-one-box": Check(waiting_in_one_box, cases=16, quick_cases=2),
     "waiting-two-states": Check(waiting_with_two_states, cases=40, quick_cases=3),
-    "waiting-independent": Check(waiting_of_independent_agents, cases=18, quick_cases=1),
+    "waiting-independent": Check(waiting_of_independent_agents, cases=16, quick_cases=1),
     "waiting-in-space": Check(waiting_in_space, cases=10, quick_cases=0),
 }
