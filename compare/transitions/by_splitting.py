@@ -10,6 +10,7 @@ from compare.intervals import student
 from compare.sweeps.journal import Record
 from compare.transitions.conditions import score_on_arrival
 from compare.transitions.levels import placed
+from compare.transitions.metastable import pattern_growth
 from compare.transitions.splitting import (
     Ladder,
     effective_repeats,
@@ -28,6 +29,7 @@ _LEAST_TRIALS, _MOST_TRIALS = 4, 2000
 _VARIANCES = (0.12, 1.5)  # of one repeat, relative: the aim, and the most that will do
 _UNEVEN = 0.2  # what a stage adds to it because some footholds are better than others
 _MANY_TESTS = 30
+_GROWTH_TIMES = 10  # after which a pattern has formed
 _APART = 0.4  # the chance that one score is above the other, less that it is below
 _TOO_SOON, _TOO_DEAR = "the runs arrive too soon", "the budget reaches too few levels"
 
@@ -48,6 +50,11 @@ def by_splitting(study: Study, probe: list[Record]) -> Transition:
         raise UnfitError(
             "runs do not stay in the state where they first settle. To wait from a later one, "
             "give it as start.file"
+        )
+    if "settling" in pilot and _forms_pattern(study, pilot["settling"] * task.span):
+        raise UnfitError(
+            "the homogeneous state is unstable, and a pattern would still be growing when "
+            "splitting began. To wait from the finished pattern, give it as start.file"
         )
     records: list[Record] = []
     levels, trials = _affordable(study, pilot, min(_MOST_TRIALS, max(60, int(2e8 / each))))
@@ -90,6 +97,13 @@ def _has_left(run: Record, pilot: Record, span: float) -> bool:
     return bool(
         abs(np.sign(np.subtract.outer(run["late_scores"], pilot["scores"])).mean()) > _APART
     )
+
+
+def _forms_pattern(study: Study, settling_time: float) -> bool:
+    """Whether the runs would go on changing, too slowly for their scores to show it."""
+    if study.scenario.start.kind == "file" or study.counts[0].size == 1:
+        return False
+    return 0 < pattern_growth(study.scenario, study.usual) * settling_time < _GROWTH_TIMES
 
 
 def _affordable(study: Study, pilot: Record, most_trials: int) -> tuple[list[float], list[int]]:

@@ -11,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from compare.theory.birth_death import Chain, wells
-from economy import Scenario, law_of
+from compare.theory.flat_stability import fastest_growth
+from compare.theory.uniform_states import balanced_states, vary
+from economy import InputError, NumericalError, Scenario, law_of, load
 from economy.arrays import Floats, Integers
 from economy.inputs.starts import particles_per_density
+from economy.scenario import Sensing
 
 _DEPTH = 1.0  # ln of how much likelier a state is than the barrier that surrounds it
 _LEAST_WEIGHT = math.log(1e-4)
@@ -45,6 +48,24 @@ def metastable_states(scenario: Scenario, counts: Integers, time: float) -> list
         if diffusion * time < scenario.space.box_size**2:
             states += _with_one_closed_box(scenario, counts)
     return states
+
+
+def pattern_growth(scenario: Scenario, usual: Integers) -> float:
+    """The rate at which a pattern grows on the homogeneous state nearest to the `usual` counts.
+
+    It is 0 where that state is stable, or the theory knows of none.
+    """
+    l = usual[0].mean() / particles_per_density(scenario)
+    sensing: Sensing = "range" if scenario.economy.sensing_range else "box"
+    try:
+        uniform = load(vary(scenario, {}), {"meanfield.equation": "full"})
+        state = min(balanced_states(uniform), key=lambda state: abs(state.l - l))
+        for case in (vary(uniform, {"economy.q": 0}), uniform):  # the first is quick to judge
+            if (growth := fastest_growth(case, state, sensing)).stability != "unstable":
+                return 0.0
+    except (InputError, NumericalError):
+        return 0.0
+    return float(growth.growth_rate)
 
 
 def closed_chain(scenario: Scenario, agents: int, weight: float) -> Chain:

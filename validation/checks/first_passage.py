@@ -178,9 +178,13 @@ def waiting_of_independent_agents(random: np.random.Generator) -> Finding:
     The counts of the employed in three boxes are multinomial. The score of splitting suits these
     conditions poorly, so it often degenerates, and must then give no time.
     """
+    # In this corner splitting reaches the condition, but by a way that is far from the likeliest.
+    is_misleading = random.random() < 0.35
     while True:
         odds, size = one_of(random, 1, 1, decades(random, 0.02, 3)), one_of(random, 1, 0.1, 30)
-        share, mean_count = odds / (1 + odds), random.uniform(6, 26)
+        share, mean_count = odds / (1 + odds), random.uniform(5, 18)
+        if is_misleading:
+            share, mean_count = 0.5, random.uniform(19, 23)
         agents, rate = 3 * round(mean_count / share), decades(random, 1e-2, 1e2)
         grid = np.indices([min(agents, 80) + 1] * 3).reshape(3, -1)
         grid = grid[:, grid.sum(axis=0) <= agents]
@@ -188,13 +192,13 @@ def waiting_of_independent_agents(random: np.random.Generator) -> Finding:
             np.vstack([grid, agents - grid.sum(axis=0)]).T, agents, [*[share / 3] * 3, 1 - share]
         )
         most = int(mean_count + random.uniform(4, 7) * math.sqrt(mean_count))
-        until, holds = one_of(
-            random,
+        conditions = (
+            ("lowest_l <= 0", grid.min(axis=0) == 0),
             ("empty_boxes >= 2", (grid < 2).sum(axis=0) >= 2),
-            *[("lowest_l <= 0", grid.min(axis=0) == 0)] * 2,
             (f"highest_l >= {most / (2 * size)!r}", grid.max(axis=0) >= most),
         )
-        if 1e-13 < (chance := chances[holds].sum()) < 1e-3:
+        until, holds = conditions[0] if is_misleading else one_of(random, *conditions)
+        if 1e-11 < (chance := chances[holds].sum()) < 1e-3:
             break
     keys = {
         "economy.hiring": f"{2 * rate * share!r}",
@@ -212,7 +216,9 @@ def waiting_of_independent_agents(random: np.random.Generator) -> Finding:
         "run.save_every": 12 / rate,
         "run.seed": int(random.integers(2**31)),
     }
-    result = compare.transition(economy.load("paper", keys), until, budget=4, runs=50, workers=1)
+    result = compare.transition(
+        economy.load("paper", keys), until, budget=7 if is_misleading else 4, runs=50, workers=1
+    )
     mean = keys["run.save_every"] / chance
     return finding(keys, until, result, mean, math.log(2) * mean)
 

@@ -54,6 +54,18 @@ def test_degenerate_splitting_gives_no_time():
 
 
 @pytest.mark.slow
+def test_a_state_in_which_a_pattern_slowly_grows_is_not_split_from():
+    """The share drifts down for some hundreds of time units. Splitting took 700 for about 430."""
+    keys = {"economy.production": "2.57 * log(1 + 0.59 * l)", "economy.minimum_wage": 0.05}
+    keys |= {"economy.q": 0, "economy.diffusion": 0.0424, "reading.drift": "as-printed"}
+    keys |= {"space.boxes": 10, "space.box_size": 0.6, "run.save_every": 0.5}
+    result = compare.transition(
+        economy.load("paper", keys), "employed_share <= 0.37", "splitting", runs=8, workers=1
+    )
+    assert (result.method, "still be growing" in result.notes[0]) == ("plain", True)
+
+
+@pytest.mark.slow
 def test_many_unemployed_do_not_hide_the_employed():
     keys = {"economy.hiring": "0.1", "economy.firing": "1.9", "start.density": 100}
     result = measure(keys | {"start.employed_share": 0.05}, "lowest_l <= 0", 10)
