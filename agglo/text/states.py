@@ -127,7 +127,7 @@ def _spans(spans: Sequence[Sequence[float]]) -> str:
 
 def _digits(values: Sequence[float], least: int) -> int:
     """Enough of them to tell the edges of a narrow range apart."""
-    counts = {digits: len({f"{x:.{digits}g}" for x in values}) for digits in range(least, 11)}
+    counts = {digits: len({f"{x:.{digits}g}" for x in values}) for digits in range(least, 10)}
     needed = min(digits for digits, count in counts.items() if count == max(counts.values()))
     return needed + (needed > least)
 

@@ -172,11 +172,19 @@ class _Atlas:
     def _add_uniform(self, uniform: dict[float, list[Local]]) -> None:
         """Follow the uniform states that lie on no branch yet, such as a short closed loop."""
         first, tries = self._firsts[0].state, 0
-        for value, state in ((value, one) for value, some in uniform.items() for one in some):
-            if tries < _MOST_UNIFORM and not self._is_known(value, state.l + 0 * first.sites[0]):
-                scenario, tries = vary(first.scenario, {self._over[0]: value}), tries + 1
+        for value, states in list(uniform.items())[1:-1]:
+            states = [state for state in states if state.l > 0]
+            if tries < _MOST_UNIFORM and len(states) > self._uniform_crossings(value):
+                gaps = [self._gap(value, np.full(first.sites[0].shape, one.l)) for one in states]
+                state, tries = states[int(np.argmax(gaps))], tries + 1
+                scenario = vary(first.scenario, {self._over[0]: value})
                 cells = np.repeat([state.l, state.n], first.cells[0].size)
                 self._run(branch_worker.followed, [(scenario, packed(cells))], 0)
+
+    def _uniform_crossings(self, value: float) -> int:
+        """How many uniform states with some employed the branches have at this value of the key."""
+        flat = (t for t in self.tables if (t.family == FLAT).all() and t.highest_l.any())
+        return sum(int(np.diff(table.parameter.to_numpy() > value).sum()) for table in flat)
 
     def _follow(self, seeds: list[Found], share: float) -> int:
         self._seeds = [seed for seed in self._seeds if not any(seed is taken for taken in seeds)]
@@ -219,16 +227,18 @@ class _Atlas:
         ]
 
     def _new_seeds(self) -> list[Found]:
+        key = self._over[0]
         self._seeds = [
             seed
             for seed in self._seeds
-            if not self._is_known(seed.state.scenario.value(self._over[0]), seed.state.sites[0])
+            if self._gap(seed.state.scenario.value(key), seed.state.sites[0]) >= _ON_BRANCH
         ]
         return self._seeds
 
-    def _is_known(self, value: float, l: Floats) -> bool:
+    def _gap(self, value: float, l: Floats) -> float:
+        """How far a state lies from the nearest branch."""
         place = self._curve(np.array([value]), outline(l)[None])
-        return any(_distances(place, known)[0] < _ON_BRANCH for known in self._curves)
+        return min((float(_distances(place, known)[0]) for known in self._curves), default=math.inf)
 
     def _widens(self, seed: Found) -> bool:
         """Whether it lasts where no state of its kind is known to."""
