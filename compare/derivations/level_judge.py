@@ -67,7 +67,7 @@ class LevelJudge(Judge):
         kind = "pair" if probe.true is not None else "turn"
         return {"at": probe.values, "claimed": claimed, "true": true, "kind": kind}
 
-    def _curve(self, term: Term, values: Values, l: Floats) -> Floats:
+    def _curve(self, term: Term, values: dict[str, Any], l: Floats) -> Floats:
         return Point(self.model, values | {"l": l}, False).of(term)
 
     def _true_curve(self, values: Values, l: Floats) -> Floats:

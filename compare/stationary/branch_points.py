@@ -168,7 +168,7 @@ class _Stretch:
         reals = np.array([point.state.eigenvalues[:shared].real for point in points])
         slow = slow_rate(near.state.scenario, near.state.cells)
         # One that has crossed, or is 0 at a fold, is accounted for.
-        is_clear = (reals < -slow).all(axis=0) | (reals > slow).all(axis=0)
+        is_clear = np.asarray((reals < -slow).all(axis=0) | (reals > slow).all(axis=0))
         for point, own in zip(points, reals, strict=True):
             is_clear[abs(own).argmin()] &= not point.event
         levels = np.log(abs(reals[:, is_clear])).sum(axis=1)
