@@ -93,10 +93,14 @@ def diagram_figure(diagram: Diagram) -> Figure:
     for branch in diagram.branches:
         _draw_branch(top, branch, "highest_l")
         _draw_branch(middle, branch, "employed_share")
-    top.set(ylabel="highest l of any box", yscale="log")
-    top.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
-    top.yaxis.set_major_formatter("{x:g}")
-    top.yaxis.set_minor_formatter(NullFormatter())
+    top.set(ylabel="highest l of any box")
+    peaks = [float(l) for branch in diagram.branches for l in branch.highest_l.values] or [0]
+    if min(peaks) > 0:
+        top.set(yscale="log")
+        is_wide = max(peaks) > 1e4 * min(peaks)
+        top.yaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 3, 5, 7)))
+        top.yaxis.set_major_formatter("{x:g}")
+        top.yaxis.set_minor_formatter(NullFormatter())
     middle.set(ylabel="employed share")
     for axes in (top, middle):
         axes.autoscale_view()

@@ -29,7 +29,7 @@ from economy.model.replaced_wage import replaced_wage_notes
 _PLACES = (0.15, 0.5, 0.85)  # in the range, for further searches
 _SMALL, _LARGE = (24, 200), (8, 40)  # by the grid: further branches, and points each way
 _BATCH = 4  # followed at once; fixed, so that the workers have no bearing on the diagram
-_ON_BRANCH = 0.01
+_ON_BRANCH, _MOSTLY = 0.01, 0.8
 _MOST_UNIFORM = 8  # branches of uniform states, beyond those that the searches lead to
 
 
@@ -173,7 +173,7 @@ class _Atlas:
         """Follow the uniform states that lie on no branch yet, such as a short closed loop."""
         first, tries = self._firsts[0].state, 0
         for value, states in list(uniform.items())[1:-1]:
-            states = [state for state in states if state.l > 0]
+            states = [state for state in states if state.l > 2 * LEAST_FIELD * state.density]
             if tries < _MOST_UNIFORM and len(states) > self._uniform_crossings(value):
                 gaps = [self._gap(value, np.full(first.sites[0].shape, one.l)) for one in states]
                 state, tries = states[int(np.argmax(gaps))], tries + 1
@@ -217,8 +217,13 @@ class _Atlas:
         table = xr.Dataset.from_dict(record["table"])
         outlines = unpacked(record["outlines"]).reshape(table.sizes["point"], -1)
         curve = self._curve(table.parameter.to_numpy(), outlines)
-        if any((_distances(curve, known) < _ON_BRANCH).all() for known in self._curves):
-            return
+        # A second copy of a uniform branch, with slightly other ends, would pass for hysteresis.
+        is_flat = (table.family == FLAT).all()
+        for other, known in zip(self.tables, self._curves, strict=True):
+            is_shared = _distances(curve, known) < _ON_BRANCH
+            is_same_kind = is_flat and (other.family == FLAT).all()
+            if is_shared.all() or (is_same_kind and is_shared.mean() > _MOSTLY):
+                return
         self.tables.append(table)
         self._curves.append(curve)
         self._junctions += [

@@ -21,8 +21,9 @@ from compare.stationary.newton import (
 )
 from compare.stationary.scales import field_sizes, relative_size
 from compare.theory.uniform_states import vary
-from economy import InputError, Scenario, load
+from economy import InputError, Scenario, law_of, load
 from economy.arrays import Floats
+from economy.model.no_employment import is_absorbing
 from meanfield.equations.jacobian import Discretised
 
 Event = Literal["", "fold", "corner", "branch point", "oscillation"]
@@ -123,14 +124,14 @@ class Continuation:
                 before, last, is_first = last, new, False
                 if new.x[-1] in self.edges:
                     raise End(EDGE)
+                if self._has_died_out(before.x, new.x):
+                    raise End("the state in which nobody is employed")
                 if before is not first and self._passes(before.x, new.x, first.x):
                     raise End(LOOP)
                 gained = self.length(new.x - milestone.x, new.x)
                 if new.is_needed or gained > _LONGEST_STEP * zoom:
                     milestone, tries = new, 0
                 step, (zoom, is_resolved) = 2 * step, self._zoom_ahead(new)
-            if (l := last.x[: last.x.size // 2]).any() and l.max() < LEAST_FIELD * last.x[-2]:
-                raise End("the state in which nobody is employed")
             is_at_kink = (abs(self._above_kink(last.x)) < 3 * self._margin(last.x)).any()
             raise End(
                 self._kink if is_at_kink else "a point past which Newton's method does not converge"
@@ -269,6 +270,12 @@ class Continuation:
         )
         sides = [sensed_part(self._scenario, tip + way * 0.02 * along) for way in (1, -1)]
         return separation(sides[0], sides[1]) < 0.1 * relative_size(sides[0] - sides[1], sides[0])
+
+    def _has_died_out(self, start: Floats, stop: Floats) -> bool:
+        """Whether the branch has all but met l = 0, where that is a branch of its own."""
+        before, after = (x[: x.size // 2].max() for x in (start, stop))
+        is_faint = after < min(before, LEAST_FIELD * stop[-2])
+        return bool(is_faint) and is_absorbing(law_of(self.setting(stop[-1]).scenario))
 
     def _passes(self, start: Floats, stop: Floats, x: Floats) -> bool:
         metric, stride = self.metric(x), stop - start

@@ -201,3 +201,17 @@ def test_a_pattern_is_followed_through_a_narrow_change():
     narrow = compare.follow_branch(state, 0, 100, CENTRE, 60)
     wage, centre = (branch.parameter[branch.fold].values[0] for branch in (plain, narrow))
     assert 0.1 + 0.5 * np.exp(-(((centre - 37) / 0.01) ** 2)) == pytest.approx(wage, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_branch_ends_where_employment_dies_out():
+    """With k+ = l / 10 and k− = 1, l is the density less 10."""
+    keys = {"economy.hiring": "0.1*l", "economy.firing": "1", "space.boxes": 1}
+    found = diagram_of(keys | {"meanfield.cells_per_box": 1}, 1, 30, starts=1, branches=0)
+    branch, idle = found.branches
+    assert (found.hysteresis, idle.highest_l.max()) == ([], 0)
+    assert idle.parameter[idle.branch_point].values == pytest.approx([10])
+    assert branch.ends[0] == "the state in which nobody is employed"
+    assert branch.highest_l.values == pytest.approx(branch.parameter.values - 10, abs=1e-7)
+    assert branch.parameter[0] == pytest.approx(10, abs=1e-4)
+    assert set(branch.stability.values) == {"stable"}
