@@ -145,9 +145,11 @@ def _run_from(
         start = np.stack([first.l[0], first.n[0]])
         return Ensemble.from_frame(scenario, start, notes, threads, film)
     from meanfield.field_run import FieldRun
+    from meanfield.refined_run import RefinedRun
 
     start = np.stack([first.l_cell, first.n_cell])
-    run = FieldRun.from_frame(scenario, start, earlier.attrs.get("start", "given"), threads)
+    kind = RefinedRun if scenario.meanfield.accuracy else FieldRun
+    run = kind.from_frame(scenario, start, earlier.attrs.get("start", "given"), threads)
     run.kept_notes = [note for note in notes if note.startswith(_KEPT)]
     return run
 

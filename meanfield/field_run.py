@@ -28,6 +28,7 @@ from meanfield.equations.reduced import ReducedPDE
 from meanfield.grid_error.check import SMALL_WORK, GridCheck, part_of
 from meanfield.grid_error.companions import regridded
 from meanfield.steppers.positive_solver import PositiveSolver
+from meanfield.unstable_end import unstable_end_note
 
 _CHECK = "check."  # begins the names of the grid check's state
 
@@ -46,7 +47,9 @@ class FieldRun:
         t: float = 0.0,
         threads: int | None = None,
     ) -> None:
-        self.scenario, self._law, self._note, self._t = scenario, law, None, t
+        self.scenario, self._law, self.t = scenario, law, t
+        self.equation_note: str | None = None
+        self._end_note: str | None = None
         self.kept_notes: list[str] = []
         self._origin = origin or ("scenario" if start is None else "given")
         self._fields: Any = initial_state(scenario, start, law)
@@ -63,12 +66,11 @@ class FieldRun:
         else:
             equation = ReducedPDE(scenario, law)
             self._fields = self._fields if is_balanced else equation.balanced(self._fields)
-            self._note = equation.note
+            self.equation_note = equation.note
         self._solver = PositiveSolver(equation, t_end=scenario.run.t_end)
         self._stepper = self._solver.make_stepper(self._fields)
-        self._is_sampled = (
-            self._origin == "scenario" and scenario.start.kind == "wave" and settings.senses_points
-        )
+        self._is_sampled = is_sampled(scenario, self._origin)
+        self._began_homogeneous = not np.ptp(self._fields.data.reshape(2, -1), axis=1).any()
         # Not a method: a circle of references would keep the finer grids alive after the run.
         start_on = partial(_start_on, equation, law, None if self._is_sampled else self.frame())
         self._is_check_skipped = check_grid and not IS_COMPILING  # as Python it takes minutes
@@ -83,44 +85,84 @@ class FieldRun:
         return cls(scenario, frame, origin=origin, is_balanced=True, threads=threads)
 
     def advance(self, t_stop: float) -> Iterator[float]:
-        if self._t == 0 and self._is_sampled:
+        if self.t == 0 and self._is_sampled:
             yield from self._check_frame()
         # Not through py-pde's controller, which would swallow Ctrl-C and return half a run.
-        for t in self._stepper.advance(self._fields, self._t, t_stop):
-            self._t = t
+        for t in self._stepper.advance(self._fields, self.t, t_stop):
+            self.t = t
             if self._check:
                 self._check.run_work += self._stepper.last_work
             if t < t_stop:
                 yield t
         yield from self._check_frame()
+        if t_stop == self.scenario.run.t_end and self._check:
+            self._end_note = self.instability_note()
         yield t_stop
-        if t_stop == self.scenario.run.t_end and self._grid_note:
-            warn(self._grid_note)
+        if t_stop == self.scenario.run.t_end:
+            for note in filter(None, [self._grid_note, self._end_note]):
+                warn(note)
 
     def frame(self) -> Floats:
         return self._fields.data.copy()
 
+    def empty_frames(self, count: int) -> Floats:
+        """Room for frames, laid out so that `result` need not copy them."""
+        return np.moveaxis(np.empty((2, count, *self.scenario.cell_shape)), 1, 0)
+
+    def boxes(self) -> Floats:
+        """The present box averages of l and n."""
+        data = self._fields.data
+        return average(data, self.scenario.meanfield.cells_per_box, data.ndim - 1)
+
+    def go_on_from(self, frame: Floats) -> None:
+        self._fields.data[...] = frame
+
+    def instability_note(self) -> str | None:
+        """A homogeneous start stays so exactly, and is no failure to follow an instability."""
+        equation = self._solver.pde
+        if self._began_homogeneous or not isinstance(equation, MigrationPDE):
+            return None
+        return unstable_end_note(equation, self._fields, self.t)
+
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
         result = field_result(self.scenario, np.moveaxis(frames, 0, 1), times, self._law)
-        result.attrs["revision"] = FIELD_REVISION
-        steps, on_grid = self._solver.info["steps"], self._solver.info["grid_dependent"]
-        result.attrs.update(steps=steps, start=self._origin, grid_dependent=int(bool(on_grid)))
-        return with_notes(result, self.notes)
+        return with_notes(result.assign_attrs(self.attrs), self.notes)
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return {
+            "revision": FIELD_REVISION,
+            "steps": self._solver.info["steps"],
+            "start": self._origin,
+            "grid_dependent": int(bool(self.grid_dependence)),
+        }
+
+    @property
+    def grid_dependence(self) -> str | None:
+        return self._solver.info["grid_dependent"]
+
+    @property
+    def last_work(self) -> float:
+        return self._stepper.last_work
 
     @property
     def notes(self) -> list[str | None]:
-        on_grid = self._solver.info["grid_dependent"]
-        own = self._note, on_grid, self._grid_note
+        on_grid = self.grid_dependence, self._sensitivity_note, self._grid_note
+        own = self.equation_note, *on_grid, self._end_note
         return [*dict.fromkeys([*self.kept_notes, *own])]
 
     @property
     def _grid_note(self) -> str | None:
         if self._is_check_skipped:
             return "The grid's error was not checked, because NUMBA_DISABLE_JIT is set."
-        return self._check.note if self._check else None
+        return self._check.note if self._check and not self._sensitivity_note else None
+
+    @property
+    def _sensitivity_note(self) -> str | None:
+        return self._check.sensitivity_note if self._check and self._law is None else None
 
     def state(self) -> State:
-        state = {"t": self._t, "fields": self._fields.data, **self._stepper.state()}
+        state = {"t": self.t, "fields": self._fields.data, **self._stepper.state()}
         checked = self._check.state() if self._check else {}
         return state | {_CHECK + name: value for name, value in checked.items()}
 
@@ -130,15 +172,15 @@ class FieldRun:
             self._check.restore(checked)
         elif self._check:
             self._make_up_check(self._check, t, take(state, "steps", 0))
-        self._t = t
+        self.t = t
         self._fields.data[...] = take(state, "fields", self._fields.data)
         self._stepper.restore(state)
 
     def _check_frame(self) -> Iterator[float]:
         # A result that depends on the grid has no limit to be held against, and says so already.
-        if self._check and not self._solver.info["grid_dependent"]:
-            for _ in self._check.judge(self._fields, self._t):
-                yield math.nextafter(self._t, 0)  # the frame is not done yet
+        if self._check and not self.grid_dependence:
+            for _ in self._check.judge(self._fields, self.t):
+                yield math.nextafter(self.t, 0)  # the frame is not done yet
 
     def _make_up_check(self, check: GridCheck, t: float, steps: int) -> None:
         """For a checkpoint that has no check of the grid: go through a short run again."""
@@ -150,6 +192,12 @@ class FieldRun:
         with quietly():
             for frame in takewhile(lambda frame: plan.time_of(frame) <= t, range(1, plan.frames)):
                 deque(self.advance(plan.time_of(frame)), maxlen=0)
+
+
+def is_sampled(scenario: Scenario, origin: str) -> bool:
+    """Whether the start is a wave that is taken at the centres of the cells, whichever they are."""
+    is_wave = origin == "scenario" and scenario.start.kind == "wave"
+    return is_wave and scenario.meanfield.senses_points
 
 
 def _start_on(equation: GridEquation, law: Law | None, first: Floats | None, cells: int) -> Any:
@@ -178,11 +226,12 @@ def field_result(
     return make_result(scenario, "meanfield", l, n, law and law_for(scenario, law), times, more)
 
 
-def check_size(scenario: Scenario, in_memory: bool = True) -> float:
+def check_size(scenario: Scenario, in_memory: bool = True, keeps_frames: bool = True) -> float:
     """Raise `InputError` if the run is beyond a limit. Returns the bytes of its frames."""
     cells = math.prod(scenario.cell_shape)
     values = cells + math.prod(scenario.space.boxes)
     remedy = "meanfield.cells_per_box or space.boxes"
     working = BYTES_PER_CELL * cells
     require_within(cells, MOST_CELLS, "cells", working, f"Lower {remedy}.")
+    values *= keeps_frames
     return require_room(scenario.run, "The mean field", working, values, in_memory, remedy)

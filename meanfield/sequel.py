@@ -24,7 +24,7 @@ class Sequel(FieldRun):
 
     def advance(self, t_stop: float) -> Iterator[float]:
         self._heading = t_stop
-        yield from [t_stop] if t_stop <= self._t else super().advance(t_stop)
+        yield from [t_stop] if t_stop <= self.t else super().advance(t_stop)
 
     def frame(self) -> Floats:
         if self._heading not in self._earlier.indexes["time"]:

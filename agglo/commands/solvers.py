@@ -8,7 +8,7 @@ import click
 from agglo.commands import options
 from agglo.text.formatting import end_text
 from agglo.text.progress import ProgressBars
-from agglo.text.studies import refinement_text
+from agglo.text.studies import accuracy_text, refinement_text
 from economy.errors import warn
 
 _checkpoints = options.positive(
@@ -113,12 +113,17 @@ def resume(run: Path, quiet: bool, **given: Any) -> None:
 def _report(path: Path, has_run: bool = True) -> None:
     from compare.observables.summaries import last_frame
     from economy.model.replaced_wage import notes_on_run
-    from economy.storage.results import reading, scenario_of
+    from economy.storage.results import SENSITIVE_PATTERN, notes_of, reading, scenario_of
 
     with reading(path) as result:
         for note in notes_on_run(scenario_of(result), result.l.isel(time=-1)):
             warn(note)
         click.echo(f"At t = {float(result.time[-1]):g}: {end_text(last_frame(result))}")
+        if "grid_error" in result:
+            click.echo(accuracy_text(float(result.grid_error.max()), int(result.cells_used.max())))
+        for note in notes_of(result):
+            if note.startswith(SENSITIVE_PATTERN):  # the one note that is no warning
+                click.echo(note)
     name = click.format_filename(path)
     click.echo(f"Wrote {name}" if has_run else f"{name} is finished. A later --t-end extends it.")
 

@@ -115,6 +115,12 @@ def _share_digits(share: float) -> int:
     return 4 - math.floor(math.log10(max(min(share, 1 - share), 1e-12)))
 
 
+def accuracy_text(error: float, cells: int) -> str:
+    """For a mean field with `meanfield.accuracy`: its largest `grid_error`, and its finest grid."""
+    size = f"is estimated at {error:.2g} or less" if error < float("inf") else "is not known"
+    return f"The relative error of the box averages {size}, with up to {cells} cells a box."
+
+
 def refinement_text(found: dict[str, Any]) -> str:
     if "error" in found:
         fine, finest = found["cells_per_box"]

@@ -62,10 +62,11 @@ def convergence(
         deviations = Deviations.of("densities", agents, field)
         squares.append(deviations.single() ** 2)
         biases.append(deviations.overall().estimate())
+    grid, stepper = _field_floors(field, scenario)
     floors = {
-        "grid": grid_floor(field, "densities", 2 * scenario.meanfield.cells_per_box),
+        "grid": grid,
         "particle step": step_floor(field, agents, "densities", threads, last),
-        "mean-field step": stepper_floor(field, "densities"),
+        "mean-field step": stepper,
     }
     found = _result(cases[-1], np.array(scales), np.array(squares), biases, floors)
     theory = theory_for(field, _NEAR_FLAT)
@@ -128,6 +129,18 @@ def fit_power(scales: Floats, errors: Floats, spreads: Floats) -> tuple[Estimate
     by_misfit = student(scales.size - 1) * math.sqrt(misfit @ misfit / (scales.size - 2) / (x @ x))
     margin = max(by_replicas, by_misfit)
     return Estimate(slope, slope - margin, slope + margin), math.exp(intercept)
+
+
+def _field_floors(field: xr.Dataset, scenario: Scenario) -> tuple[Floor, Floor]:
+    """Of the grid and of the time steps. A refined run has one estimate, which covers both."""
+    cells, tolerance = scenario.meanfield.cells_per_box, scenario.meanfield.tolerance
+    if not scenario.meanfield.accuracy:
+        return grid_floor(field, "densities", 2 * cells), stepper_floor(field, "densities")
+    error = float(np.sqrt((field.grid_error[1:] ** 2).mean()))
+    return (
+        Floor(Estimate(error, error, error), cells, cells),
+        Floor(Estimate(0.0, 0.0, 0.0), tolerance, tolerance),
+    )
 
 
 def _predicted(theory: Population | None, scale: int) -> tuple[float, float]:

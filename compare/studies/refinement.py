@@ -10,16 +10,17 @@ import xarray as xr
 import economy
 from compare.intervals import Estimate, student
 from economy import InputError, Scenario
-from economy.arrays import Floats, average
+from economy.arrays import Floats
 from economy.errors import quietly
 from economy.running.progress import Progress, in_parts
-from economy.storage.labels import as_run
-from meanfield.field_run import FieldRun, check_size
+from economy.storage.labels import as_run, finite
+from meanfield.field_run import FieldRun, check_size, is_sampled
 from meanfield.grid_error.companions import distance, regridded
 from particles.simulating import simulate_from
 
 FINENESS = 4  # particle steps in the place of one
 _FINER_CELLS = {1: (8, 16), 2: (2, 4)}  # times the run's own, on a ring and on a torus
+_FINER_THAN_REFINED = (2, 4)  # times the most that `meanfield.accuracy` took
 _LOOSEST_TOLERANCE = 1e-6
 _LEAST_REPLICAS, _MOST_REPLICAS, _ENOUGH_PARTICLES = 8, 64, 32_000
 
@@ -54,22 +55,24 @@ def _of_field(result: xr.Dataset, scenario: Scenario, progress: Progress | None)
         raise InputError("The mean field needs its l_cell and n_cell to be run again.")
     settings, axes = scenario.meanfield, len(scenario.space.boxes)
     grids = [factor * max(settings.cells_per_box, 4) for factor in _FINER_CELLS[axes]]
+    tolerance = min(settings.tolerance, _LOOSEST_TOLERANCE)
+    if settings.accuracy:
+        used = int(finite(result, "cells_used").max())
+        grids = [factor * used for factor in _FINER_THAN_REFINED]
+        tolerance = max(min(tolerance, settings.accuracy / 1000) / 100, 1e-13)
     first, times = np.stack([result.l_cell[0], result.n_cell[0]]), result.time.to_numpy()
-    # Such a wave is taken at the centres of the cells, whichever they are.
-    is_sampled = settings.senses_points and scenario.start.kind == "wave"
-    is_sampled &= result.attrs.get("start") == "scenario"
+    has_formula = is_sampled(scenario, result.attrs.get("start", "given"))
     runs = []
     for cells in grids:
-        keys = {"meanfield.cells_per_box": cells}
-        tolerance = {"meanfield.tolerance": min(settings.tolerance, _LOOSEST_TOLERANCE)}
-        check_size(finer := economy.load(scenario, keys | tolerance), in_memory=False)
-        start = None if is_sampled else regridded(first, settings.cells_per_box, cells)
+        keys = {"meanfield.cells_per_box": cells, "meanfield.tolerance": tolerance}
+        check_size(finer := economy.load(scenario, keys), in_memory=False)
+        start = None if has_formula else regridded(first, settings.cells_per_box, cells)
         runs.append(FieldRun(finer, start, check_grid=False))
     gaps = []
     for frame, t in enumerate(times[1:].tolist(), start=1):
         for run in runs:
             deque(run.advance(t), maxlen=0)
-        fine, finest = (average(run.frame(), n, axes) for run, n in zip(runs, grids, strict=True))
+        fine, finest = (run.boxes() for run in runs)
         own = np.stack([result.l[frame], result.n[frame]])
         gaps.append((distance(own, finest), distance(fine, finest)))
         if progress:

@@ -12,13 +12,16 @@ from economy.arrays import centres
 from economy.storage.results import density_attrs, provenance, revisions
 
 TEXTS = ("status", "settled", "error", "notes", "run")
+GRID_ERROR = {"grid_error": "largest estimated relative error"}  # with meanfield.accuracy
 
 
 def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
     """The mean field is replica 0. Its other replicas are NaN, with an empty `status`."""
     dims, space = ("solver", *plan.values, "replica"), plan.scenario.space
     shape = (len(plan.solvers), *plan.shape, plan.replicas)
-    numbers = {name: np.full(shape, np.nan) for name in MEASURES}
+    is_refined = any("grid_error" in records[run.key] for run in plan.runs)
+    meanings = MEASURES | (GRID_ERROR if is_refined else {})
+    numbers = {name: np.full(shape, np.nan) for name in meanings}
     maps = {name: np.full(shape + space.boxes, np.nan) for name in "ln" if plan.keeps_maps}
     texts = {name: np.full(shape, "", object) for name in TEXTS}
     for run in plan.runs:
@@ -31,7 +34,7 @@ def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
                 )
     coords = {key: _labels(along) for key, along in plan.values.items()}
     found = xr.Dataset(
-        {name: (dims, values, {"long_name": MEASURES[name]}) for name, values in numbers.items()}
+        {name: (dims, values, {"long_name": meanings[name]}) for name, values in numbers.items()}
         | {name: (dims, values) for name, values in texts.items()},
         coords={"solver": list(plan.solvers), **coords, "replica": np.arange(plan.replicas)},
         attrs={"varied": " ".join(plan.values), **provenance(plan.scenario)},

@@ -65,6 +65,8 @@ def _record(result: xr.Dataset, scenario: Scenario, keeps_maps: bool) -> Record:
     record: Record = {name: float(values.mean()) for name, values in measures.items()}
     record |= {"settled": settling(result).outcome, "notes": " ".join(notes_of(result))}
     record["revision"] = REVISION  # a record without it is from before the checks of grid and step
+    if "grid_error" in result:
+        record["grid_error"] = float(result.grid_error.max())
     if keeps_maps:
         record |= {name: np.ravel(result[name].isel(time=-1)).tolist() for name in "ln"}
     return record

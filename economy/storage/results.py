@@ -21,7 +21,7 @@ from economy.storage.safe_writing import replacing
 FORMAT_VERSION = 1
 # A solver's revision rises whenever its results change, so that stored runs are not mixed in.
 REVISION = 2  # of the particles
-FIELD_REVISION = 4  # of the mean field
+FIELD_REVISION = 5  # of the mean field
 # Stored runs that name none count as these. The one earlier method that was wrong has OLD_EXACT.
 UNSTATED_REVISIONS = {"meanfield": 4, "particles": 2}
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -29,6 +29,7 @@ OLD_EXACT = (
     "This run was begun by an earlier exact method, which is biased where hiring differs much "
     "between boxes. Run it anew before you rely on it."
 )
+SENSITIVE_PATTERN = "The pattern of this preset is sensitive"  # begins a note that is no warning
 MEANINGS = {"l": "employed", "n": "unemployed"}
 _version = cache(version)  # it is read from the disk
 

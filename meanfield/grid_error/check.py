@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from economy import InputError, NumericalError
+from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats, average
 from economy.limits import BYTES_PER_CELL, require_memory
 from economy.storage.checkpoints import State, attributes, restore_attributes
+from economy.storage.results import SENSITIVE_PATTERN
 from meanfield.equations.base import GridEquation
 from meanfield.grid_error.companions import Companion, distance
 from meanfield.steppers.grid_dependence import range_note
 
 OPENING = "The grid may be too coarse"
 
+# Their patterns grow from an instability. Meeting 1% in every frame costs 20 times as much or more.
+_SENSITIVE_PRESETS = ("centres", "paper-as-printed")
+_MODEL_SECTIONS = ("economy", "reading", "space", "start", "meanfield")
 _PROMISED = 0.01
 _LIMIT = 0.9 * _PROMISED  # errors are only estimated
 _GROSS = 0.04  # a gap to the coarser grid that needs no confirming
@@ -62,7 +66,7 @@ class GridCheck:
         self._companions: dict[int, Companion] = {}
         self._failed = np.array([cells == 0 for cells in self._cells])
         self._cleared = average(start.data, own, self._axes)
-        self._began_rough = _is_rough(self._cleared)
+        self._began_rough = has_rough_boxes(self._cleared)
         self._clear_until = self._leeway = 0.0
         self.run_work = self.unchecked_until = self._since_pause = 0.0
         self._worst = np.zeros(3)  # an `Estimate`; at 0 cells its size is unknown
@@ -96,7 +100,22 @@ class GridCheck:
         remedy = f"Raise meanfield.cells_per_box from {self._own}"
         if self._equation.scenario.meanfield.tolerance > 10 * _FINER_TOLERANCE:
             remedy += ", and lower meanfield.tolerance, whose error is a part of this"
-        return f"{OPENING}: {finding}. {remedy}."
+        other = "Or set meanfield.accuracy, and the solver will choose the grid"
+        return f"{OPENING}: {finding}. {remedy}. {other}."
+
+    @property
+    def sensitivity_note(self) -> str | None:
+        """The sentence that takes the place of `note` for a preset known to be sensitive."""
+        scenario = self._equation.scenario
+        if not (self._worst[0] and scenario.preset in _SENSITIVE_PRESETS):
+            return None
+        preset = Scenario(preset=scenario.preset)
+        if any(getattr(scenario, name) != getattr(preset, name) for name in _MODEL_SECTIONS):
+            return None
+        return (
+            f"{SENSITIVE_PATTERN} to the grid and to any other small change, so rely on its "
+            "statistics rather than on single boxes."
+        )
 
     def judge(self, fields: Any, t: float) -> Iterator[None]:
         """Check a frame. It yields every fraction of a second, and may be begun anew from there."""
@@ -148,7 +167,7 @@ class GridCheck:
 
     def _bound(self, fields: Any, boxes: Floats, gap: float) -> float:
         """On the error. Strong drift makes layers that both grids miss, and a gap says less."""
-        is_rough = _is_rough(boxes)
+        is_rough = has_rough_boxes(boxes)
         if not is_rough and gap * _STEEP_RATIO < _LIMIT / 2:
             return gap * _STEEP_RATIO
         law, h = self._equation.law, fields.grid.discretization[0]
@@ -247,7 +266,7 @@ def part_of(state: State, prefix: str) -> State:
     return {name.removeprefix(prefix): state[name] for name in state if name.startswith(prefix)}
 
 
-def _is_rough(boxes: Floats) -> bool:
+def has_rough_boxes(boxes: Floats) -> bool:
     for axis in range(1, boxes.ndim):
         sites = np.arange(boxes.shape[axis])
         beside = boxes.take(sites - 1, axis) + boxes.take(sites + 1, axis, mode="wrap")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from economy.arrays import Floats
+from meanfield.steppers.error_control import allowed_error, typical_densities
 
 _SAFETY = 0.9
 _FIRST_STEP = 1e-3  # nothing tells how fast the rate changes with t, so steps must grow from here
@@ -45,13 +46,15 @@ class AsWritten:
         last = self._rate(u + h / 6 * early, t + h / 2)
         new = u + h / 6 * (early + 3 * last)
         size = np.maximum(u, np.abs(new))  # the state may begin empty
-        error = float(np.max(np.abs(h / 12 * (3 * last - early)) / (size + size.mean() + 1e-300)))
+        mean_l, mean_n = size.mean(axis=(1, 2)).tolist()
+        size += np.reshape(typical_densities(mean_l, mean_n, self._tolerance), (2, 1, 1))
+        error = float(np.max(np.abs(h / 12 * (3 * last - early)) / size))
         if not math.isfinite(error):
             return new, math.inf
         # A shorter step is no cure where the rate itself drains an empty cell.
         if new.min() < 0 and (self._rate(np.maximum(new, 0), t + h)[new < 0] >= 0).any():
             return new, math.inf
-        return new, error / self._tolerance
+        return new, error / allowed_error(float(np.max(np.abs(new - u) / size)), self._tolerance)
 
     def _rate(self, values: Floats, t: float) -> Floats:
         self._fields.data = values.reshape(self._fields.data.shape)

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import crewed, helper, kernel, lean, shared, variable
+from economy.kernels.compiling import crewed, helper, inlined, kernel, lean, shared, variable
 from economy.running.crew import Crew
 from meanfield.fluxes.right_hand_side import System, as_sensed, average_band, bands_of, fill_band
+from meanfield.steppers.error_control import allowed_error, typical_densities
 
 _SAFETY = 0.9
+_STEPS_PER_SCALE = 16  # between two updates of the typical densities, which take a pass
 # The passes over the grid. Within one, no band writes what another reads.
 _AVERAGE, _FIRST_RATE, _FIRST_STAGE, _SECOND, _THIRD, _FOURTH, _ACCEPT = range(7)
 
@@ -61,7 +63,7 @@ def _advance(
     most_steps: int,
 ) -> tuple[float, float, int, bool]:
     """This runs compiled on one thread, and as Python when a `crew` shares the bands."""
-    typical, steps, h, error = _mean(work.state), 0, 0.0, 0.0
+    typical, steps, h, change, error = _typical(work.state, tolerance), 0, 0.0, 0.0, 0.0
     sensed = own = work.state[0]
     stage = variable(_AVERAGE)
     while stage > _FIRST_RATE or (t < t_stop and steps < most_steps):
@@ -73,8 +75,12 @@ def _advance(
                 return t, dt, steps, False
             dt = min(dt, _SAFETY * 2 / found) if found else dt
             h = min(dt, t_stop - t)
+            if steps % _STEPS_PER_SCALE == 0:
+                typical = _typical(work.state, tolerance)
+        elif stage == _FIRST_STAGE and found < np.inf:
+            change = found
         elif stage == _FOURTH or not found < np.inf:
-            error = found / tolerance
+            error = found / allowed_error(change, tolerance)
             if not error <= 1:
                 dt, following = _next_step(h, error), _AVERAGE
         elif stage == _ACCEPT:
@@ -98,21 +104,29 @@ def _next_step(h: float, error: float) -> float:
 
 
 @lean
-def _mean(state: Floats) -> float:
-    total = 0.0
-    for field in range(2):
-        for i in range(state.shape[1]):
-            for j in range(state.shape[2]):
-                total += state[field, i, j]
-    return total / state.size
+def _typical(state: Floats, tolerance: float) -> tuple[float, float]:
+    l = n = 0.0
+    for i in range(state.shape[1]):
+        for j in range(state.shape[2]):
+            l += state[0, i, j]
+            n += state[1, i, j]
+    cells = state.shape[1] * state.shape[2]
+    return typical_densities(l / cells, n / cells, tolerance)
 
 
 def _pass(
-    part: Any, stage: int, work: Work, system: System, sensed: Floats, h: float, typical: float
+    part: Any,
+    stage: int,
+    work: Work,
+    system: System,
+    sensed: Floats,
+    h: float,
+    typical: tuple[float, float],
 ) -> float:
     """Over the bands in a `part`, or over all if that is None.
 
-    Returns the fastest rate of loss, or the largest relative error; infinity if it is unusable.
+    Returns the fastest rate of loss, or the largest relative change or error, by stage. It is
+    infinite if the stage is unusable.
     """
     state, carry, spare, averages, bands = work
     low, high = 0, len(bands) - 1
@@ -136,12 +150,21 @@ def _pass(
             total = spare[0, field][own].ravel()
             new = spare[2 if stage == _ACCEPT else 1 + made, field][own].ravel()
             k, is_seeded = rates[field].ravel(), system.is_seeded and field == 0
-            worst = max(worst, _combine(stage, u, lost, total, k, new, h, typical, is_seeded))
+            found = _combine(stage, u, lost, total, k, new, h, typical[field], is_seeded)
+            worst = max(worst, found)
         if _FIRST_STAGE <= stage <= _THIRD:
             average_band(spare[1 + made, 0], first, last, averages[made])
         elif stage in (_AVERAGE, _ACCEPT):
             average_band(state[0], first, last, averages[1])
     return worst
+
+
+@inlined
+def _scale(value: float, step: float, typical: float, is_seeded: bool) -> float:
+    """What a cell's error is relative to. A growing trace of l is held against itself."""
+    return (
+        value + (min(step, typical) if is_seeded & (step > 0) & (value > 0) else typical) + 1e-300
+    )
 
 
 @helper
@@ -157,7 +180,7 @@ def _combine(
     is_seeded: bool,
 ) -> float:
     """Take in the slope `k`, and write the `new` stage, or after the last the whole step."""
-    unusable, error = 0, np.int64(0)
+    unusable, largest = 0, np.int64(0)
     if stage == _FIRST_RATE:
         for i in range(u.size):
             total[i] = k[i]
@@ -167,9 +190,8 @@ def _combine(
             unusable += not ((u[i] + step >= 0) & (u[i] + step < np.inf))
             # Against the second-order method that weighs the four slopes equally. The bits of
             # floats that are not negative are in their order, and that maximum vectorises.
-            floor = min(step, typical) if is_seeded & (step > 0) & (u[i] > 0) else typical
-            gap = abs(h / 12 * (3 * k[i] - total[i])) / (u[i] + floor + 1e-300)
-            error = max(error, np.float64(gap).view(np.int64))
+            gap = abs(h / 12 * (3 * k[i] - total[i])) / _scale(u[i], step, typical, is_seeded)
+            largest = max(largest, np.float64(gap).view(np.int64))
     elif stage == _ACCEPT:
         for i in range(u.size):
             updated = u[i] + new[i]
@@ -179,13 +201,15 @@ def _combine(
         for i in range(u.size):
             new[i] = value = u[i] + h / 2 * total[i]
             unusable += not value >= 0
+            change = abs(h * total[i]) / _scale(u[i], h * total[i], typical, is_seeded)
+            largest = max(largest, np.float64(change).view(np.int64))
     else:
         weight = h / 6 if stage == _THIRD else h / 2
         for i in range(u.size):
             total[i] = slopes = total[i] + k[i]
             new[i] = value = u[i] + weight * slopes
             unusable += not value >= 0
-    return np.inf if unusable else np.int64(error).view(np.float64)
+    return np.inf if unusable else np.int64(largest).view(np.float64)
 
 
 _each_band = shared(_pass, lambda _stage, work, *_: len(work.bands) - 1, max, inline="always")

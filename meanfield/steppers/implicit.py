@@ -21,6 +21,7 @@ from meanfield.fluxes.right_hand_side import (
     site_averages,
 )
 from meanfield.steppers import vectors
+from meanfield.steppers.error_control import ROUND_OFF, ModeControl, typical_densities
 from meanfield.steppers.preconditioner import Smoother
 
 GAMMA = 0.4358665215084590
@@ -33,9 +34,12 @@ SECOND_ORDER = (GAMMA / (1 - GAMMA), (1 - 2 * GAMMA) / (1 - GAMMA), 0.0)
 
 _SOLVED = 0.1  # of the tolerance
 _FOLLOWED = 16  # the least factor by which a stage must gain on its first guess
-_ROUND_OFF, _AT_REST = 1e-14, 1e-14
+_NOISY_STEP = 1e-12  # the relative change that round-off alone can give a long step
+# Corrections that will not shrink are round-off, which a step's error estimate then holds too.
+_NOISE_PER_CORRECTION, _MOST_NOISE = 30, 1e-9
+_SIGNAL = 10  # a change counts as motion from this many times the correction that was left
 _MEMORY, _LEAN_MEMORY = 8, 5  # iterations that Anderson's method draws on
-_SEED, _SEED_GROWTH = 1e-2, 1e-3  # beside the mean density; and within a step
+_SEED, _SEED_GROWTH = 1e-2, 1e-3  # beside the typical l; and within a step
 _PATIENT_ITERATIONS, _MOST_ITERATIONS = 10, 30
 
 
@@ -82,23 +86,44 @@ class ImplicitStepper:
         self._corrections, self._leads = np.empty((2, memory, size), self._smoother.precision)
         self._chunks = vectors.chunks(size)
         self._findings = np.empty((self._chunks, memory + 1))
-        self._iterations = 0
+        self._iterations, self._unsolved = 0, 0.0  # the largest correction that would not shrink
         self.fastest = math.inf  # rate of loss from any cell, at the start of the last attempt
 
-    def attempt(self, state: Floats, h: float, last_slope: Floats) -> Trial:
-        """`last_slope` is the first guess, and is overwritten with that for the next step."""
-        u, g, self._iterations, self._is_strained = state.ravel(), GAMMA * h, 0, False
+    def attempt(
+        self, state: Floats, h: float, last_slope: Floats, modes: ModeControl | None = None
+    ) -> Trial:
+        """`last_slope` is the first guess, and is overwritten with that for the next step.
+
+        With `modes`, the error is also held against the change that the step makes.
+        """
+        u, self._iterations, self._is_strained = state.ravel(), 0, False
         u = u.copy() if np.may_share_memory(u, self._spare) else u  # the last trial's own state
-        total = u.sum()
-        self._u, self._typical = u, total / u.size + 1e-300
+        l, n = u.reshape(2, -1).sum(axis=1).tolist()
+        self._u, self._unit = u, (l + n) / u.size + 1e-300
+        self._typical = typical_densities(2 * l / u.size, 2 * n / u.size, self._tolerance)
+        self._aim = modes.iteration_tolerance(h) if modes else self._tolerance
         self.fastest = fastest = self._evaluate(u, u, 1.0)
         if math.isnan(fastest) or (self._system.is_seeded and self._has_growing_seed(state, h)):
             return Trial(u, math.inf, 0.0, 1)
-        # At rest, as far as round-off lets the rates say.
-        if self._largest(self._residual.ravel()) <= min(
-            _AT_REST * fastest, _SOLVED * self._tolerance / h
-        ):
-            return Trial(u, 0.0, 0.0, 1)
+        noise = min(ROUND_OFF * fastest, _SOLVED * self._tolerance / h)
+        if not (modes and self._largest(self._residual.ravel()) <= noise):
+            return self._step(state, h, l + n, last_slope, modes)
+        # Slow growth can lie below the round-off of fast rates, so only steps can rule it out.
+        # Ever longer ones are tried, and one that is lost in its own round-off is passed over.
+        expected_change = modes.speed * h
+        if expected_change > ROUND_OFF:
+            trial = self._step(state, h, l + n, last_slope, modes)
+            is_clear = trial.error <= 1 and _SIGNAL * self._unsolved <= trial.change
+            if is_clear or expected_change > _NOISY_STEP:
+                return trial
+            modes.speed = ROUND_OFF / (2 * h)  # so that one of twice the length is tried next
+        return Trial(u, 0.0, 0.0, 1)
+
+    def _step(
+        self, state: Floats, h: float, total: float, last_slope: Floats, modes: ModeControl | None
+    ) -> Trial:
+        """Solve the three stages. `total` is the sum of the state, which the step keeps."""
+        u, g, self._unsolved = self._u, GAMMA * h, 0.0
         if not self._smoother.adapt(state, g):
             return Trial(u, math.inf, 0.0, 1)
 
@@ -123,10 +148,15 @@ class ImplicitStepper:
         error = self._largest(self._smoothed(g)) / self._tolerance
         if not stage.min() >= 0:
             error = math.inf
-        self._set(last_slope, (error <= 1) / g, gain, 0, u)
         # The transforms keep the total only to their round-off.
-        self._set(stage, total / stage.sum(), stage, 0, u)
-        self._set(known, 1 / self._typical, stage, -1 / self._typical, u)
+        self._set(stage, total / stage.reshape(2, -1).sum(axis=1).sum(), stage, 0, u)
+        self._set(known, 1 / self._unit, stage, -1 / self._unit, u)
+        if modes and error < math.inf:
+            # Not smoothed, which would also hide the error of a step across many oscillations.
+            self._set(first, 1 / self._unit, stage, -1 / self._unit, first)
+            noise = min(_NOISE_PER_CORRECTION * self._unsolved, _MOST_NOISE)
+            error = max(error, modes.judge(h, *self._extremes(known, first), noise, error <= 1))
+        self._set(last_slope, (error <= 1) / g, gain, 0, u)
         return Trial(stage, error, self._largest(known), self._iterations + 1, self._is_strained)
 
     def _solve(self, known: Floats, guess: Floats, g: float) -> bool:
@@ -138,22 +168,24 @@ class ImplicitStepper:
                 return False
             place, count = iteration % memory, min(iteration + 1, memory)
             new = self._smoothed(g), place, count, *kept, self._findings
-            self._crew.share(vectors.remember, self._chunks, *new, self._u, self._typical)
+            self._crew.share(vectors.remember, self._chunks, *new, *self._scales)
             size, before = self._findings[:, -1].max(), size
             first = first if iteration else size
             if not size <= 100 * first < math.inf:
                 return False
             products[place, :count] = products[:count, place] = self._findings[:, :count].sum(0)
             retreats = vectors.retreats(products, place, count)
-            blend = retreats, place, *kept, guess, self._typical
+            blend = retreats, place, *kept, guess, self._unit
             self._crew.share(vectors.blend, self._chunks, *blend)
             is_swift = self._smoother.is_close and size < before / 4
             left = size * size / (before - size) if is_swift else size
             if left <= _SOLVED * self._tolerance:
                 # A change far below the tolerance is still followed, since it may be growing.
-                is_followed = size <= max(first / _FOLLOWED, _ROUND_OFF)
-                if is_followed or iteration >= _PATIENT_ITERATIONS:
-                    self._is_strained |= not is_followed
+                is_followed = size <= max(first / _FOLLOWED, ROUND_OFF)
+                is_resolved = left <= _SOLVED * self._aim
+                if (is_followed and is_resolved) or iteration >= _PATIENT_ITERATIONS:
+                    self._is_strained |= not is_followed and size > _NOISY_STEP
+                    self._unsolved = max(self._unsolved, 0.0 if is_resolved else size)
                     return True
         return False
 
@@ -172,7 +204,7 @@ class ImplicitStepper:
     def _has_growing_seed(self, state: Floats, h: float) -> bool:
         """An l that is too small for the tolerance to see, which only explicit steps follow."""
         system, l, rates = self._system, state[0], np.empty(self._shape)
-        is_seed = (l > 0) & (l < _SEED * self._typical)
+        is_seed = (l > 0) & (l < _SEED * self._typical[0])
         if not is_seed.any():
             return False
         fill_rates(state, site_averages(l, system), system, rates)
@@ -203,15 +235,23 @@ class ImplicitStepper:
             if sensed is not None:
                 found = fill_band(guess, sensed, system, system.slope, first, last, rates)
                 fastest = max(fastest, found) if found < math.inf else math.inf
-            vectors.fill_residual(
-                known, guess, g, rates, first * tall, self._typical, self._residual
-            )
+            vectors.fill_residual(known, guess, g, rates, first * tall, self._unit, self._residual)
         return fastest
 
     def _largest(self, values: Floats) -> float:
         """Relative to the state, of values that are in units of its mean. NaN if any is."""
-        given = values, self._u, self._typical
-        return float(np.max(self._crew.share(vectors.largest, self._chunks, *given)))
+        return float(np.max(self._crew.share(vectors.largest, self._chunks, values, *self._scales)))
+
+    def _extremes(self, change: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest value of each by field, relative to the field's peak."""
+        weights = self._unit / (self._u.reshape(2, -1).max(axis=1) + self._typical)
+        by_field = change.reshape(2, -1), errors.reshape(2, -1)
+        first, second = (weights * [v.min(axis=1), v.max(axis=1)] for v in by_field)
+        return first, second
+
+    @property
+    def _scales(self) -> tuple[Floats, float, vectors.Typical]:
+        return self._u, self._unit, self._typical
 
     def _set(
         self, target: Floats, a: float, x: Floats, b: float, y: Floats, c: float = 0, z: Any = None

@@ -13,6 +13,7 @@ from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.fluxes.right_hand_side import System
 from meanfield.steppers import explicit
+from meanfield.steppers.error_control import ModeControl
 from meanfield.steppers.implicit import ImplicitStepper
 from meanfield.steppers.sparse_solver import SparseSmoother
 
@@ -35,6 +36,7 @@ class Switching:
         self._system, self._shape, self._tolerance = system, shape, tolerance
         self._carry, self._spare = np.zeros(shape), np.empty((3, *shape))
         self._slope = np.zeros(math.prod(shape))  # of the last implicit step, as a first guess
+        self._modes = ModeControl(tolerance)
         self._implicit: ImplicitStepper | None = None
         self._sparse: SparseSmoother | None = None  # while cells are empty
         self._cells = cells = shape[1] * shape[2]
@@ -73,7 +75,7 @@ class Switching:
         return t, dt, steps, finite
 
     def state(self) -> State:
-        state = attributes(self, _STATE)
+        state = attributes(self, _STATE) | attributes(self._modes, ModeControl.STATE)
         if self._sparse:
             u, g = self._sparse.anchor or (self._slope, 0.0)
             state |= {"_anchor": u, "_anchor_g": g}
@@ -81,6 +83,8 @@ class Switching:
 
     def restore(self, state: State) -> None:
         restore_attributes(self, _STATE, state)
+        if "decay" in state:  # checkpoints up to revision 4 lack it
+            restore_attributes(self._modes, ModeControl.STATE, state)
         self._use_sparse(False)
         self._use_sparse("_anchor" in state and self._can_be_sparse)
         if self._sparse and (g := take(state, "_anchor_g", 0.0)):
@@ -108,6 +112,7 @@ class Switching:
         if self._patience < advance:  # so that a short run never pays for the factors
             self._patience = self._wait = math.ceil(advance)
         elif span > (worthwhile := self._price * _USUAL_ITERATIONS * dt):
+            self._modes.speed = math.inf  # explicit steps have moved the state since
             self._h, self._credit = 1.5 * worthwhile, 2 * worthwhile + advance * dt
 
     def _implicit_step(
@@ -120,7 +125,7 @@ class Switching:
         )
         h = (t_stop - t) / math.ceil((t_stop - t) / self._h * 0.99)
         renewals = sparse.renewals if sparse else 0
-        trial = self._implicit.attempt(values, h, self._slope)
+        trial = self._implicit.attempt(values, h, self._slope, self._modes)
         is_good, cost = trial.error <= 1, trial.iterations * self._price
         if is_good:
             values[...] = trial.state.reshape(values.shape)

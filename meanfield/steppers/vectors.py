@@ -11,6 +11,7 @@ from economy.arrays import Floats
 from economy.kernels.compiling import helper, kernel, lean, summing
 
 Part = tuple[int, int]
+Typical = tuple[float, float]  # densities of l and n
 
 _CHUNK = 4096
 
@@ -67,11 +68,12 @@ def make_striped(rows: Part, fields: Floats, axis: int) -> None:
 
 
 @kernel
-def largest(part: Part, values: Floats, u: Floats, unit: float) -> float:
+def largest(part: Part, values: Floats, u: Floats, unit: float, typical: Typical) -> float:
     """The bits of floats that are not negative are in their order, with NaN on top."""
-    found = np.int64(0)
+    found, half = np.int64(0), np.uintp(u.size // 2)
     for i in range(np.uintp(part[0] * _CHUNK), np.uintp(min(part[1] * _CHUNK, u.size))):
-        found = max(found, np.float64(abs(values[i] * unit / (u[i] + unit))).view(np.int64))
+        scale = u[i] + (typical[0] if i < half else typical[1])
+        found = max(found, np.float64(abs(values[i] * unit / scale)).view(np.int64))
     return np.int64(found).view(np.float64)
 
 
@@ -86,8 +88,10 @@ def remember(
     findings: Floats,
     u: Floats,
     unit: float,
+    typical: Typical,
 ) -> None:
     """Keep a correction. By chunk, find its products with all that are kept, and last its size."""
+    half, of_l, of_n = np.uintp(u.size // 2), (unit / typical[0]) ** 2, (unit / typical[1]) ** 2
     for chunk in range(part[0], part[1]):
         own = range(np.uintp(chunk * _CHUNK), np.uintp(min((chunk + 1) * _CHUNK, u.size)))
         for i in own:
@@ -97,9 +101,10 @@ def remember(
         for row in range(count):
             total = 0.0
             for i in own:
-                total += np.float64(corrections[row, i]) * np.float64(correction[i])
+                weighted = np.float64(correction[i]) * (of_l if i < half else of_n)
+                total += np.float64(corrections[row, i]) * weighted
             findings[chunk, row] = total
-        findings[chunk, -1] = largest((chunk, chunk + 1), correction, u, unit)
+        findings[chunk, -1] = largest((chunk, chunk + 1), correction, u, unit, typical)
 
 
 @kernel

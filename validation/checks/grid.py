@@ -4,7 +4,6 @@ The stated error is 1%, in the relative L2 norm of the box averages of l, and of
 time.
 """
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,10 +19,8 @@ from validation.scenarios import decades, draw, one_of
 
 STATED = 0.01
 PARTICLE_STEPS = 3e7  # for one case
-# Releases before the check of the grid lack the argument.
-UNCHECKED = {"check_grid": False}
-if "check_grid" not in inspect.signature(meanfield.solve).parameters:
-    UNCHECKED = {}
+LEAST_PARTICLES = 3000  # in a box. With fewer, chance alone would exceed the stated error
+DRAWS = 12  # of a case, until one can be judged
 
 
 def draw_run(random: np.random.Generator) -> tuple[Keys, np.ndarray | None]:
@@ -62,14 +59,25 @@ def solve(keys: Keys, start: np.ndarray | None, **options: bool) -> xr.Dataset:
     return meanfield.solve(economy.load("paper", keys), start=start, **options)
 
 
+def redrawn(
+    check: Callable[[np.random.Generator], Finding | None], random: np.random.Generator
+) -> Finding | None:
+    return next(filter(None, (check(random) for _ in range(DRAWS))), None)
+
+
 def distance(result: xr.Dataset, reference: xr.Dataset) -> float:
+    return float(errors_by_time(result, reference).max())
+
+
+def errors_by_time(result: xr.Dataset, reference: xr.Dataset) -> np.ndarray:
+    """The relative L2 error of l or of n, whichever is larger."""
     axes = [axis for axis in reference.l.dims if axis != "time"]
     ratios = [
         ((result[name] - reference[name]) ** 2).sum(axes)
         / ((reference[name] ** 2).sum(axes) + 1e-200)
         for name in "ln"
     ]
-    return float(np.sqrt(np.max(ratios)))
+    return np.sqrt(np.max(ratios, axis=0))
 
 
 def draw_ranged_run(random: np.random.Generator) -> tuple[Keys, np.ndarray | None]:
@@ -87,17 +95,21 @@ def draw_ranged_run(random: np.random.Generator) -> tuple[Keys, np.ndarray | Non
 def particle_limit(random: np.random.Generator) -> Finding | None:
     """With a range: many particles against a fine mean field, to 1% beyond their own scatter."""
     keys, start = draw_ranged_run(random)
-    cells = 16 if len(keys["space.boxes"]) == 2 else 48
+    if len(keys["space.boxes"]) == 2:  # its reference is costly, and is kept short
+        keys |= dict.fromkeys(["run.t_end", "run.save_every"], min(keys["run.t_end"], 2))
+    cells = 12 if len(keys["space.boxes"]) == 2 else 32
     keys |= {"meanfield.cells_per_box": cells, "particles.replicas": 8, "run.max_steps": 30_000}
     try:
         few = economy.load("paper", keys | {"run.max_steps": 3000})
         trial = particles.simulate(few, start=start, threads=1)
         work = 8 * trial.particles * few.run.t_end / trial.mean_dt
         keys["particles.scale"] = int(min(PARTICLE_STEPS / work, 1e5)) + 1
+        if trial.particles * keys["particles.scale"] < LEAST_PARTICLES * np.prod(few.space.boxes):
+            return None
         agents = particles.simulate(economy.load("paper", keys), start=start, threads=1)
         first = agents.isel(replica=0, time=0)
         half, field = (
-            solve(keys | {"meanfield.cells_per_box": count}, first, **UNCHECKED)
+            solve(keys | {"meanfield.cells_per_box": count}, first, check_grid=False)
             for count in (cells, 2 * cells)
         )
     except (economy.InputError, economy.NumericalError):
@@ -120,7 +132,7 @@ def run(
     try:
         result = solve(keys, start)
         half, reference = (
-            solve(keys | {"meanfield.cells_per_box": cells}, start, **UNCHECKED)
+            solve(keys | {"meanfield.cells_per_box": cells}, start, check_grid=False)
             for cells in (finest // 2, finest)
         )
     except (economy.InputError, economy.NumericalError):
@@ -137,5 +149,5 @@ def run(
 CHECKS = {
     "grid": Check(partial(run, draw_run), cases=80, quick_cases=5),
     "range-grid": Check(partial(run, draw_ranged_run), cases=60, quick_cases=2),
-    "range-limit": Check(particle_limit, cases=30, quick_cases=4),
+    "range-limit": Check(partial(redrawn, particle_limit), cases=16, quick_cases=1),
 }

@@ -46,7 +46,7 @@ def test_a_disturbance_dies_away_at_the_leading_rate(state):
 def test_the_zero_flux_invariant():
     keys = {"space.boxes": 4, "meanfield.sensing": "point", "meanfield.cells_per_box": 3}
     state = compare.stationary_state(
-        meanfield.solve(economy.load(RING, {**keys, "run.t_end": 300}))
+        meanfield.solve(economy.load(RING, {**keys, "run.t_end": 1000}))
     )
     l = state.cells[0]
     assert np.ptp(l) > 10

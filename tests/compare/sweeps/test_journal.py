@@ -14,6 +14,7 @@ from compare.sweeps import driver
 from compare.sweeps.journal import Journal
 from economy import AggloWarning, InputError
 from economy.storage import results
+from meanfield import field_run
 
 # Written by commit e0993dd, for these three scenarios.
 RELEASED = Path(__file__).parents[2] / "data" / "format-1-folder"
@@ -39,7 +40,9 @@ STUDIES = {
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """The released records. A sweep does its runs in this process, whose revisions tests raise."""
+    """The released records, and their revisions. A sweep does its runs in this process."""
+    monkeypatch.setattr(results, "FIELD_REVISION", results.UNSTATED_REVISIONS["meanfield"])
+    monkeypatch.setattr(field_run, "FIELD_REVISION", results.FIELD_REVISION)
     monkeypatch.setattr(driver, "connected", lambda *_: nullcontext())
     monkeypatch.setattr(
         driver, "results", lambda _, work, runs: ((key, work(*runs[key])) for key in runs)

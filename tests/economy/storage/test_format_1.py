@@ -40,7 +40,8 @@ def test_format_1_opens_draws_and_extends(solver, last_l, agglo):
 def test_a_run_that_the_release_left_unfinished_goes_on_from_its_checkpoint(method, tmp_path):
     path = shutil.copy(DATA / f"format-1-stopped-{method}.nc", tmp_path)
     before = xr.load_dataset(path)
-    with pytest.warns(match="earlier exact method") if method == "exact" else nullcontext():
+    told = {"exact": "earlier exact method", "meanfield": "computed by revision 4"}.get(method)
+    with pytest.warns(match=told) if told else nullcontext():
         assert compare.resume(path)  # a run that had to be repeated would warn of that
     after = economy.open_result(path)
     xr.testing.assert_equal(after.sel(time=before.time), before)
@@ -51,7 +52,8 @@ def test_a_run_that_the_release_left_unfinished_goes_on_from_its_checkpoint(meth
         assert after.l.values == pytest.approx(meanfield.solve(economy.scenario_of(after)).l.values)
 
 
-def test_the_releases_sweep_records_are_used_again(tmp_path):
+def test_the_releases_sweep_records_are_used_at_their_revision(tmp_path, monkeypatch):
+    monkeypatch.setattr("economy.storage.results.FIELD_REVISION", 4)
     shutil.copy(DATA / "format-1-runs.jsonl", tmp_path / "runs.jsonl")
     scenario = economy.load("paper", {"space.boxes": [3, 2], "run.t_end": 3, "run.save_every": 1})
     with pytest.warns(match="4 of the runs were kept from an earlier agglo"):

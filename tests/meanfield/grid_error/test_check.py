@@ -239,3 +239,21 @@ def test_the_other_grids_are_freed_with_the_run_and_not_by_a_later_collection():
         assert not any(type(each) is Companion for each in gc.get_objects())
     finally:
         gc.enable()
+
+
+def test_the_note_sees_an_error_in_a_small_l():
+    keys = {"economy.hiring": "1e-4 * exp(-1e3 * l)", "economy.firing": 1, "economy.q": 0}
+    keys |= {"economy.potential": "1e3 * l", "run.save_every": 0.5, CELLS: 2}
+    start = STEEP * np.array([[1e-4], [1]])
+    result = warned(ring(start, 1, keys), start)
+    assert stated(result) == pytest.approx(error_of(result, 128, start), rel=0.35)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::economy.AggloWarning")
+@pytest.mark.parametrize("preset", ["centres", "paper-as-printed"])
+def test_a_sensitive_preset_says_so_in_one_sentence_and_does_not_warn(preset, agglo):
+    result = meanfield.solve(economy.load(preset, {"run.t_end": 25}))
+    assert re.fullmatch(r"The pattern of this preset is sensitive[^.]*\.", result.notes)
+    assert result.notes in agglo("meanfield", preset, "--set=run.t_end=25", "-o", "a.nc").stdout
+    warned(economy.load(preset, {"run.t_end": 25, CELLS: 4}))

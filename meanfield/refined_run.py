@@ -1,0 +1,288 @@
+"""A run that refines its grid until it meets `meanfield.accuracy`. See docs/methods/numerics.md.
+
+The same run goes along on several grids, each with twice the cells of the last and a tighter
+tolerance. A frame is taken from the finest, and averaged onto the scenario's own grid. No frame
+depends on a later one, or on the run's end, so a run can be extended without changing its past.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from economy import InputError, Law, NumericalError, Scenario, load
+from economy.arrays import Floats, average
+from economy.errors import quietly, warn
+from economy.storage.checkpoints import State, attributes, require, restore_attributes, take
+from economy.storage.results import with_notes
+from meanfield.field_run import FieldRun, check_size, field_result, is_sampled
+from meanfield.grid_error.accuracy import GAIN_PER_DOUBLING, AccuracyLog, estimated_error
+from meanfield.grid_error.check import has_rough_boxes, part_of
+from meanfield.grid_error.companions import distance, regridded
+from meanfield.steppers.grid_dependence import range_note
+
+_LEAST_ACCURACY, _LEAST_TOLERANCE = 1e-10, 1e-13
+_TOLERANCE_PER_ACCURACY, _ERROR_PER_TOLERANCE = 0.01, 10
+# Work is counted in about nanoseconds and never timed, so that every machine uses the same grids.
+_BUDGET, _TIMES_THE_OWN_GRID = 3e10, 32
+_OVERRUN = 2  # of the budget, by grids that are under way
+_SMALL_WORK, _LEAST_CELLS, _DOUBLINGS_FOR_ROUGH_STARTS = 1e9, 16, 3
+_WORK_PER_CALL = 200_000
+_MOST_CELLS, _MOST_DOUBLINGS = 2**22, 22
+_STATE = ("_t", "_is_capped", "_inherited_error", "_ill_posed", "_finest_used")
+
+
+@dataclass
+class _Grid:
+    """The run on one grid, which has 2^`doublings` times the scenario's cells along a box."""
+
+    run: FieldRun
+    doublings: int
+    work: float = 0.0
+
+
+class RefinedRun:
+    """A `Recordable`, with the arguments of `FieldRun`.
+
+    A frame is one vector: l and n by cell, the estimated error, and the cells a box it came from.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        start: xr.Dataset | ArrayLike | None = None,
+        law: Law | None = None,
+        origin: str = "",
+        is_balanced: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        self.scenario, self._law, self._threads = scenario, law, threads
+        self._accuracy, self._cells = scenario.meanfield.accuracy, scenario.meanfield.cells_per_box
+        if self._accuracy < _LEAST_ACCURACY:
+            raise InputError(
+                f"meanfield.accuracy = {self._accuracy:g} is too near round-off to be checked. "
+                f"Ask for {_LEAST_ACCURACY:g} or more."
+            )
+        self.kept_notes: list[str] = []
+        self._origin = origin or ("scenario" if start is None else "given")
+        # Such a start is a formula, which each grid samples for itself.
+        self._is_sampled = is_sampled(scenario, self._origin)
+        start = None if self._is_sampled else start
+        is_balanced &= start is not None
+        own = FieldRun(self._on_grid(0), start, law, origin, is_balanced, False, threads=threads)
+        self._own, self._first = _Grid(own, 0), own.frame()
+        self._began_rough = has_rough_boxes(own.boxes())
+        self._grids = [self._own]
+        if self._cells % 2 == 0 and (coarser := self._new_grid(-1)):
+            self._grids.insert(0, coarser)
+        self._log = AccuracyLog(self._accuracy, scenario.space.boxes)
+        self._t = self._inherited_error = 0.0
+        self._finest_used, self._is_capped, self._ill_posed = 0, False, ""
+        self._end_note: str | None = None
+        if self._is_sampled:
+            deque(self._reach(0.0), maxlen=0)
+        self._take_frame(0.0, self._error() if self._is_sampled else 0.0)
+
+    @classmethod
+    def from_frame(
+        cls, scenario: Scenario, frame: Floats, origin: str, threads: int | None = None
+    ) -> Self:
+        check_size(scenario, in_memory=False)
+        return cls(scenario, frame, origin=origin, is_balanced=True, threads=threads)
+
+    def advance(self, t_stop: float) -> Iterator[float]:
+        yield from self._reach(t_stop)
+        self._take_frame(t_stop, error := self._error())
+        if t_stop == self.scenario.run.t_end:
+            if distance(self._own.run.boxes(), self.boxes()) <= self._accuracy:
+                self._end_note = self._own.run.instability_note()
+            for note in filter(None, self._final_notes):
+                warn(note)
+        self._drop_costly_grids(error)
+        yield t_stop
+
+    def frame(self) -> Floats:
+        return np.append(self._shown, [self.error, self._cells * 2**self._finest_used])
+
+    def empty_frames(self, count: int) -> Floats:
+        return np.empty((count, self._shown.size + 2))
+
+    def boxes(self) -> Floats:
+        return average(self._shown, self._cells, self._shown.ndim - 1)
+
+    def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
+        cells = np.moveaxis(frames[:, :-2].reshape(-1, *self._shown.shape), 0, 1)
+        result = field_result(self.scenario, cells, times, self._law)
+        errors, used = frames[:, -2].copy(), frames[:, -1].astype(np.int64)
+        result["grid_error"] = "time", errors, {"long_name": "estimated relative error"}
+        result["cells_used"] = "time", used, {"long_name": "cells a box side in the finest run"}
+        on_grid = self._ill_posed or self._unresolved_range(self._grids[-1])
+        result.attrs |= self._grids[-1].run.attrs
+        result.attrs.update(start=self._origin, grid_dependent=int(bool(on_grid)))
+        own = self._own.run.equation_note, self._ill_posed, *self._final_notes
+        return with_notes(result, [*self.kept_notes, *own])
+
+    def state(self) -> State:
+        state = attributes(self, _STATE) | _prefixed("log.", self._log.state())
+        for grid in self._grids:
+            state |= _prefixed(f"grid{grid.doublings}.", grid.run.state() | {"work": grid.work})
+        return state
+
+    def restore(self, state: State) -> None:
+        restore_attributes(self, _STATE, state)
+        require(0 <= self._finest_used <= _MOST_DOUBLINGS)
+        self._log.restore(part_of(state, "log."))
+        self._grids = []
+        for doublings in range(-1 + self._cells % 2, _MOST_DOUBLINGS + 1):
+            if (saved := part_of(state, f"grid{doublings}.")) or not doublings:
+                require(doublings <= 0 or self._grids[-1].doublings == doublings - 1)
+                grid = self._built_grid(doublings) if doublings else self._own
+                grid.run.restore(saved)
+                grid.work = take(saved, "work", 0.0)
+                self._grids.append(grid)
+
+    @property
+    def _final_notes(self) -> list[str | None]:
+        missed = self._log.note(bool(self._ill_posed))
+        return [self._unresolved_range(self._grids[-1]), missed, self._end_note]
+
+    def _reach(self, t_stop: float) -> Iterator[float]:
+        """Bring all grids to `t_stop`, adding finer ones as needed. It may be begun anew."""
+        while True:
+            grid = next((grid for grid in self._grids if grid.run.t < t_stop), None)
+            if grid:
+                self._step(grid, t_stop)
+                # Each grid gets half of what is left of the interval, as more may follow.
+                part = max(grid.run.t - self._t, 0) / (t_stop - self._t)
+                left = (1 - part / 2) / 2 ** (grid.doublings + 1)
+                yield min(t_stop - left * (t_stop - self._t), math.nextafter(t_stop, 0))
+            elif self._needs_finer() and self._can_afford_finer():
+                finer = self._new_grid(self._grids[-1].doublings + 1)
+                self._grids += [finer] if finer else []
+                self._is_capped = not finer
+            else:
+                return
+
+    def _step(self, grid: _Grid, t_stop: float) -> None:
+        """Take a few steps on one grid, and give it up if it fails or costs too much."""
+        run, is_new = grid.run, grid.doublings > self._finest_used
+        try:
+            with quietly():
+                next(run.advance(min(t_stop, self._log.next_kept(run.t))))
+        except NumericalError:
+            if grid is self._own:
+                raise
+            return self._give_up(grid)
+        grid.work += run.last_work + _WORK_PER_CALL
+        if self.scenario.sensing == "point" and run.grid_dependence and grid.doublings >= 0:
+            if not self._ill_posed:
+                self._ill_posed, self._is_capped = run.grid_dependence, True
+                warn(self._ill_posed)
+            if is_new:
+                self._give_up(grid)
+        elif is_new and self._is_over(_OVERRUN * self._budget):
+            self._give_up(grid)
+        elif is_new:
+            self._log.confirm(run.t, run.boxes())
+
+    def _give_up(self, grid: _Grid) -> None:
+        if grid.doublings < 0:
+            del self._grids[0]
+        else:
+            self._grids = [kept for kept in self._grids if kept.doublings < grid.doublings]
+            self._is_capped = True
+
+    def _error(self) -> float:
+        if self._ill_posed:
+            return math.inf
+        grids = self._grids[-3:]
+        # Grids that are too coarse for a sensing range can agree with each other, and be wrong.
+        if any(map(self._unresolved_range, grids[-2:])):
+            return math.inf
+        # Steps that the frames cut short are the same on every grid, so their error is in no gap.
+        unseen = _ERROR_PER_TOLERANCE * grids[-1].run.scenario.meanfield.tolerance
+        error = estimated_error([grid.run.boxes() for grid in grids], unseen)
+        return max(error, unseen, self._inherited_error)
+
+    def _needs_finer(self) -> bool:
+        finest = self._grids[-1].doublings
+        if finest < 1 or len(self._grids) < 3 or self._error() > self._accuracy:
+            return True
+        is_cheap = self._work_with_finer < _SMALL_WORK
+        # Few cells do not show the order of convergence, above all in the layers at a box's edge.
+        if self._cells * 2**finest < _LEAST_CELLS and (is_cheap or self.scenario.sensing == "box"):
+            return True
+        # A rough start may tip into another state on a finer grid, with no sign on coarser ones.
+        return self._began_rough and finest < _DOUBLINGS_FOR_ROUGH_STARTS and is_cheap
+
+    def _can_afford_finer(self) -> bool:
+        finest = self._grids[-1]
+        cells = math.prod(finest.run.scenario.cell_shape) * 2 ** len(self.scenario.space.boxes)
+        fits = cells <= _MOST_CELLS or not finest.doublings
+        return not self._is_capped and fits and self._work_with_finer <= self._budget
+
+    @property
+    def _budget(self) -> float:
+        return _BUDGET + _TIMES_THE_OWN_GRID * self._own.work
+
+    @property
+    def _work_with_finer(self) -> float:
+        """Twice the cells along each axis take two to four times the steps."""
+        work, cells = [grid.work for grid in self._grids], 2 ** len(self.scenario.space.boxes)
+        seen = work[-1] / work[-2] if len(work) > 1 and work[-2] else 0.0
+        return math.fsum(work) + work[-1] * min(max(seen, 2 * cells), 4 * cells)
+
+    def _is_over(self, budget: float) -> bool:
+        is_long = self._grids[-1].run.attrs["steps"] > self.scenario.run.max_steps
+        return is_long or math.fsum(grid.work for grid in self._grids) > budget
+
+    def _take_frame(self, t: float, error: float) -> None:
+        finest = self._grids[-1]
+        self._t, self._finest_used, self.error = t, finest.doublings, error
+        self._shown = average(finest.run.frame(), 2**finest.doublings, self._first.ndim - 1)
+        self._log.add(t, self.boxes(), error, self._cells * 2**finest.doublings)
+
+    def _drop_costly_grids(self, error: float) -> None:
+        """The next grid goes on from the state of a dropped one, so the frames do not jump."""
+        budget = self._budget * (_OVERRUN if error <= self._accuracy else 1)
+        while self._grids[-1] is not self._own and (self._ill_posed or self._is_over(budget)):
+            state = self._grids.pop().run.frame()
+            self._grids[-1].run.go_on_from(average(state, 2, state.ndim - 1))
+            self._is_capped, self._inherited_error = True, error
+        if self._ill_posed:
+            self._grids = [self._own]
+
+    def _new_grid(self, doublings: int) -> _Grid | None:
+        try:
+            return self._built_grid(doublings)
+        except InputError:  # for want of memory, or a start that this grid cannot hold
+            return None
+
+    def _built_grid(self, doublings: int) -> _Grid:
+        with quietly():
+            check_size(scenario := self._on_grid(doublings), in_memory=False, keeps_frames=False)
+            cells = scenario.meanfield.cells_per_box
+            start = None if self._is_sampled else regridded(self._first, self._cells, cells)
+            run = FieldRun(scenario, start, self._law, check_grid=False, threads=self._threads)
+        return _Grid(run, doublings)
+
+    def _on_grid(self, doublings: int) -> Scenario:
+        """The tolerance falls with the cells' width, so that the gaps show its error too."""
+        own = min(self.scenario.meanfield.tolerance, _TOLERANCE_PER_ACCURACY * self._accuracy)
+        tolerance = min(max(own / GAIN_PER_DOUBLING**doublings, _LEAST_TOLERANCE), 1e-2)
+        keys = {"meanfield.cells_per_box": int(self._cells * 2**doublings)}
+        if doublings:  # its forecast of the steps would depend on the run's end
+            keys["run.max_steps"] = 2**62
+        return load(self.scenario, {**keys, "meanfield.tolerance": tolerance})
+
+    def _unresolved_range(self, grid: _Grid) -> str | None:
+        return range_note(self.scenario, grid.run.scenario.cell_width)
+
+
+def _prefixed(prefix: str, state: State) -> State:
+    return {prefix + name: value for name, value in state.items()}

@@ -1,0 +1,63 @@
+"""Noticing that a run ended on an unstable homogeneous state, which its start should have left.
+
+The steppers resolve a growing mode only above round-off, and while no far larger motion hides it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from economy.arrays import Floats
+from meanfield.equations.full import MigrationPDE
+from meanfield.equations.jacobian import Discretised
+
+_HOMOGENEOUS = 1e-10  # the range of l and of n, relative to their means
+_NUDGE = 1e-6
+_MOST_WORK = 3e6  # wavenumbers times the cube of the cells in a box
+
+
+def unstable_end_note(equation: MigrationPDE, fields: Any, duration: float) -> str | None:
+    """The note for a run that began inhomogeneous and has these `fields` after `duration`.
+
+    Fourier modes along each axis are tested. Quitting by |f| has no linearisation, and unstable
+    point sensing has a note of its own, so neither is tested.
+    """
+    law, scenario = equation.law, equation.scenario
+    by_field = fields.data.reshape(2, -1)
+    means = by_field.mean(axis=1)
+    if (np.ptp(by_field, axis=1) > _HOMOGENEOUS * means).any() or not means.all():
+        return None
+    period = scenario.meanfield.cells_per_box if scenario.sensing == "box" else 1
+    is_costly = max(fields.grid.shape) * period**2 > _MOST_WORK
+    if (law.quitting and not law.signed) or scenario.sensing == "point" or is_costly:
+        return None
+    discrete = Discretised(equation, fields)
+    state = np.broadcast_to(means[:, None, None], discrete.shape)
+    if (duration * abs(discrete.rate(state).reshape(2, -1)[:, 0]) > 0.01 * means).any():
+        return None  # hiring and firing are not in balance yet
+    axes = [axis for axis in (1, 2) if discrete.shape[axis] > 1]
+    rate = max((_leading_rate(discrete, state, axis, period) for axis in axes), default=0.0)
+    if not rate * duration > 1:
+        return None
+    return (
+        f"The run ended on a homogeneous steady state that is unstable: a disturbance grows at "
+        f"the rate {rate:.3g}. The start held too little of that mode for the solver to follow it. "
+        "Begin with a larger or a random disturbance to see the pattern that forms."
+    )
+
+
+def _leading_rate(discrete: Discretised, state: Floats, axis: int, period: int) -> float:
+    """The largest growth rate along an axis, on which the equations repeat every `period` cells."""
+    columns = []
+    for field, cell in np.ndindex(2, period):
+        nudge = np.zeros(discrete.shape)
+        np.moveaxis(nudge, axis, 1)[field, cell] = size = _NUDGE * state[field, 0, 0]
+        response = (discrete.rate(state + nudge) - discrete.rate(state - nudge)) / (2 * size)
+        profile = np.moveaxis(response.reshape(discrete.shape), axis, 1)[:, :, 0]
+        by_wavenumber = np.fft.rfft(profile.reshape(2, -1, period), axis=1)
+        columns.append(by_wavenumber.swapaxes(0, 1).reshape(-1, 2 * period))
+    matrices = np.stack(columns, axis=-1)
+    if not np.isfinite(matrices).all():
+        return 0.0
+    rate = float(np.linalg.eigvals(matrices).real.max())
+    return rate if rate > 1e-13 * abs(matrices).max() else 0.0  # the rest is round-off
