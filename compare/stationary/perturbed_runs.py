@@ -52,6 +52,8 @@ def _evolving(equation: Discretised, state: Floats, change: Floats, work: float)
     def evolve(span: float) -> float | None:
         nonlocal change, work, dt, stride
         gain = 0.0
+        if not relative_size(change, state):  # a bump at a site that holds every agent is none
+            return None
         while span > 0:
             # Nearly empty cells stay above 0, where the round-off that steps carry on could stall.
             values = state + change * (_AMPLITUDE / relative_size(change, state))
@@ -61,7 +63,7 @@ def _evolving(equation: Discretised, state: Floats, change: Floats, work: float)
             t, dt, steps, is_finite = advance(values, 0.0, t_stop, dt, _CHUNK)
             work -= overhead + (steps if t == t_stop else _CHUNK)
             change = values - state
-            if work <= 0 or not (is_finite and change.any()):
+            if work <= 0 or not (is_finite and relative_size(change, state)):
                 return None
             folds = math.log(relative_size(change, state) / before)
             gain, span = gain + folds, span - t
