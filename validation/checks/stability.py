@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.optimize import brentq
 
 import compare
@@ -71,8 +72,8 @@ def ranged_eigenvalues(random: np.random.Generator) -> Finding | None:
     slopes = [
         np.roll(state.cells, 1, a) - np.roll(state.cells, -1, a) for a in range(1, state.cells.ndim)
     ]
-    shifts = [slope.ravel() for slope in slopes if abs(slope).max() > 1e-4]
-    parts = np.linalg.norm(np.linalg.solve(vectors, np.transpose(shifts)), axis=1)
+    shifts = orth(np.transpose([slope.ravel() for slope in slopes]), rcond=1e-3).T
+    parts = np.linalg.norm(shifts @ vectors, axis=0)  # 1 for an eigenvector that is a shift
     true = np.sort(np.delete(rates, np.argsort(-parts)[: len(shifts)]).real)[::-1][:4]
     error = abs(state.eigenvalues[:4].real - true).max() / (1e-4 * abs(true).max())
     detail = f"{state.stability}: {state.eigenvalues[:4].real} against {true}"
