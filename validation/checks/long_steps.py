@@ -55,4 +55,4 @@ def long_steps(random: np.random.Generator) -> Finding | None:
     return Finding(keys, error_of(found) / STATED if found.min() >= 0 else np.inf, False, detail)
 
 
-CHECKS = {"long-steps": Check(partial(redrawn, long_steps), 30, 3)}
+CHECKS = {"long-steps": Check(partial(redrawn, long_steps), 24, 1)}
