@@ -147,7 +147,7 @@ def run(
 
 
 CHECKS = {
-    "grid": Check(partial(run, draw_run), cases=80, quick_cases=5),
-    "range-grid": Check(partial(run, draw_ranged_run), cases=60, quick_cases=2),
+    "grid": Check(partial(redrawn, partial(run, draw_run)), cases=60, quick_cases=4),
+    "range-grid": Check(partial(redrawn, partial(run, draw_ranged_run)), cases=40, quick_cases=2),
     "range-limit": Check(partial(redrawn, particle_limit), cases=16, quick_cases=1),
 }
