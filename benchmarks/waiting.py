@@ -70,11 +70,11 @@ def main() -> None:
         with ProcessPoolExecutor() as pool:
             given = repeat(scale), repeat(method), range(SEEDS), repeat(budget), repeat(runs)
             values, lows, highs = np.transpose([found for found, _ in pool.map(measured, *given)])
-        covered = int(((lows <= exact(scale)) & (exact(scale) <= highs)).sum())
+        covered = int(((lows > 0) & (lows <= exact(scale)) & (exact(scale) <= highs)).sum())
         unknown = int((lows == 0).sum())
-        bounds = f", {np.isnan(values).sum() - unknown} of them bounds and {unknown} unknown"
+        bounds = f", {np.isnan(values).sum() - unknown} of them bounds; {unknown} gave no time"
         ratio = f"{np.nanmean(values) / exact(scale):.3f}"
-        row(method, scale, budget, runs, f"{covered} of {SEEDS}{bounds}", ratio)
+        row(method, scale, budget, runs, f"{covered} of {SEEDS - unknown}{bounds}", ratio)
 
 
 if __name__ == "__main__":

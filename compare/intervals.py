@@ -116,11 +116,11 @@ def log_jackknife(of_means: Callable[..., Any], *columns: Floats) -> Estimate:
 
 def effective_number(weights: ArrayLike) -> float:
     """Kish's effective sample size (Σ w)² / Σ w²: how many of the weights carry their sum."""
-    weights = np.asarray(weights, dtype=float)
-    if not weights.any():
+    values = np.asarray(weights, dtype=float)
+    if not values.any():
         return 0.0
-    weights = weights / weights.max()  # the squares of small probabilities would underflow
-    return float(weights.sum() ** 2 / (weights**2).sum())
+    relative = values / values.max()  # the squares of small probabilities would underflow
+    return float(relative.sum() ** 2 / (relative**2).sum())
 
 
 def median_interval(values: ArrayLike) -> Estimate:
