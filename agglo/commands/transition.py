@@ -24,7 +24,7 @@ _FILES = ("transition.json", "survival.png", "escape.png")
 )
 @click.option(
     "--method",
-    type=click.Choice(["auto", "plain", "splitting"]),
+    type=options.choice("auto", "plain", "splitting"),
     default="auto",
     show_default=True,
     help="Splitting reaches times that plain runs cannot.",

@@ -38,7 +38,8 @@ def wage_figure(curves: xr.Dataset) -> Figure:
     _with_and_without(left, curves, "wage", "wage w")
     _with_and_without(right, curves, "slope", "slope w′")
     for axes in (left, right):
-        axes.axvspan(0, 1, color="grey", alpha=0.15, lw=0, label="set by reading.empty_box")
+        replaced = curves.attrs.get("empty_below", 1)
+        axes.axvspan(0, replaced, color="grey", alpha=0.15, lw=0, label="set by reading.empty_box")
         axes.legend(frameon=False)
     return figure
 

@@ -5,8 +5,10 @@ import re
 from typing import NamedTuple, NoReturn
 
 from economy import InputError, Scenario
-from economy.errors import suggest
+from economy.errors import suggest, warn
 from economy.formulas.parser import Term, UnreadableError, parse
+from economy.formulas.spelling import plain_names
+from economy.formulas.starred_wage import ADVICE, stars_in
 from economy.inputs.text_files import read_text
 from economy.limits import LARGEST_SCENARIO, MOST_CLAIMS
 from economy.paths import expanded
@@ -41,7 +43,13 @@ def read_claim(text: str, scenario: Scenario, place: str = "The claim") -> Claim
     """Raises `InputError`, which points at the character at fault."""
     if not isinstance(text, str):
         raise InputError(f"A claim is text, such as 'd_eff = D - l*dw', and not {text!r}.")
-    text = " ".join(text.split())
+    names = [*ALWAYS, *_OTHERS, "alpha", "beta", *scenario.economy.parameters]
+    try:
+        text = " ".join(plain_names(text, names).split())
+    except InputError as error:
+        raise InputError(f"{place} {error}.") from None
+    if any(star.meaning == "doubtful product" for star in stars_in(text)):
+        warn(f"{place} is read with w* as the wage w times what follows. {ADVICE}.")
 
     def refuse(column: int, reason: str) -> NoReturn:
         first = max(0, column - 60)

@@ -63,7 +63,7 @@ def rank_of(family: str) -> tuple[int, int]:
     return KINDS.index(kind_of(family)), 0 if family in KINDS else int(family.split()[0])
 
 
-def empty_boxes(l: Floats, empty_below: float = 1.0) -> int:
+def empty_boxes(l: Floats, empty_below: float) -> int:
     """How many have an l below that level."""
     return int((l < empty_below * (1 - ROUND_OFF)).sum())
 

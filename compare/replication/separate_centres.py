@@ -24,7 +24,7 @@ def in_mean_field(scenario: Scenario) -> dict[str, Any]:
         "family": family_of(l),
         "employed_share": float(l.sum() / (l + n).sum()),
         "highest_l": float(l.max()),
-        "empty_boxes": empty_boxes(l),
+        "empty_boxes": empty_boxes(l, scenario.reading.empty_below),
         "growth_rate": np.nan,
     }
     if fate.motion == "at rest":

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from compare.observables.families import empty_boxes, empty_level, family_in, family_of
+from compare.observables.families import empty_boxes, family_in, family_of
 from compare.stationary.newton import StationaryState, idle_rate
 from compare.stationary.relaxing import Motion
 from economy import Scenario
@@ -31,7 +31,7 @@ class Found:
         return {
             "family": self.family,
             **numbers,
-            "empty_boxes": empty_boxes(l, empty_level(self.state.scenario, l)),
+            "empty_boxes": empty_boxes(l, self.state.scenario.reading.empty_below),
             "starts": dict(Counter(self.starts)),
         }
 

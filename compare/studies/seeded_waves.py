@@ -80,11 +80,11 @@ def measured_diffusion(
 
 def _usual_densities(scenario: Scenario) -> list[float]:
     own = scenario.start.density
-    # Below l = 1 a band comes from the reading of an empty box.
+    # Below reading.empty_below a band comes from the replaced wage.
     bands = [
         b
         for b in negative_bands(scenario, "consistent")
-        if b.l[1] > 1 or not scenario.economy.uses_wage
+        if b.l[1] > scenario.reading.empty_below or not scenario.economy.uses_wage
     ]
     edges = [edge for band in bands[:2] for edge in band.density if own / 100 < edge < 100 * own]
     flanks = [edge * (1 + side * _BESIDE_EDGE) for edge in edges for side in (-1, 1)]

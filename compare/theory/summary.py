@@ -191,7 +191,9 @@ def economy_curves(scenario: Scenario, highest: float) -> xr.Dataset:
         curves["output"] = curves.output.where(curves.l >= scenario.reading.empty_below)
     if "economy.minimum_wage" not in unused_keys(scenario):
         curves.attrs["minimum_wage"] = given.minimum_wage
-    return curves.assign_attrs(production=given.production)
+    return curves.assign_attrs(
+        production=given.production, empty_below=scenario.reading.empty_below
+    )
 
 
 def _with_kink(scenario: Scenario, l: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from economy import InputError, Scenario
 from economy.arrays import ROUND_OFF, Integers
 from economy.errors import suggest
+from economy.formulas.spelling import plain_numbers
 from economy.inputs.starts import particles_per_density
 from particles.goals import EMPLOYED, EMPTY, HIGHEST, LOWEST, Goal, assess
 
@@ -18,7 +19,8 @@ _FEW_EMPLOYED = 0.25  # as a share of all agents
 
 def goal_of(condition: str, scenario: Scenario, counts: Integers) -> Goal:
     """Raises `InputError` if it cannot be read, holds for these counts, or can never hold."""
-    if not (isinstance(condition, str) and (parts := _FORM.fullmatch(condition))):
+    text = plain_numbers(condition).lower() if isinstance(condition, str) else ""
+    if not (parts := _FORM.fullmatch(text.replace("≥", ">=").replace("≤", "<="))):
         raise InputError(
             "A condition is NAME >= NUMBER or NAME <= NUMBER, in quotes, as in "
             f"'empty_boxes >= 12', and not {condition!r}."

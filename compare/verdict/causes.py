@@ -136,7 +136,7 @@ def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
         _outcome(fall, late),
         f"{words}in another state from {others} ({families}), with on average "
         f"{share_text(state['employed_share'])} employed "
-        f"and {state['empty_boxes']:.0f} boxes below l = 1."
+        f"and {state['empty_boxes']:.0f} empty boxes."
         f"{unsettled} Its own run has {share_text(state['own_share'])} late on, and the particles "
         f"{share_text(state['particle_share'])}. Their late distance in {NAMES[measure]} is "
         f"{_percent(before.value)} from that run, and {_with_limits(after)} "

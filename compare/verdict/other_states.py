@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from compare.intervals import Estimate, mean_interval
-from compare.observables.families import FLAT, empty_boxes, family_of
+from compare.observables.families import FLAT, empty_boxes, family_in, family_of
 from compare.observables.settling import last_quarter
 from compare.observables.symmetry import are_alike
 from compare.stationary.newton import box_time, discretise, polish, sensed_part
@@ -46,13 +46,14 @@ class Restarts:
     def families(self) -> Counter[str]:
         scenario = scenario_of(self.field)
         law, spacing = law_of(scenario), scenario.space.box_size
-        return Counter(family_of(law.sensed(l, spacing)) for l, _ in self.others)
+        return Counter(family_in(scenario, law.sensed(l, spacing)) for l, _ in self.others)
 
     def summary(self) -> dict[str, float]:
         """Means over the other states, and the late shares that they stand between."""
+        below = scenario_of(self.field).reading.empty_below
         return {
             "employed_share": float(np.mean([l.sum() / (l + n).sum() for l, n in self.others])),
-            "empty_boxes": float(np.mean([empty_boxes(l) for l, _ in self.others])),
+            "empty_boxes": float(np.mean([empty_boxes(l, below) for l, _ in self.others])),
             "own_share": float(last_quarter(self.field).employed_share.mean()),
             "particle_share": float(last_quarter(self.agents).employed_share.mean()),
         }

@@ -30,6 +30,8 @@ def small_l_rate(law: Law, density: float) -> float:
     slope, nearer = law.curve(law.hiring).derivative()(density * np.array([_LIMIT, _LIMIT**2]))
     if nearer > 2 * slope > 0:  # as for a square root
         return math.inf
+    if nearer < slope / 2:  # as for a square
+        slope = 0.0
     return float(density * slope - law.curve(law.firing)(0))
 
 
@@ -38,8 +40,9 @@ def without_employment(law: Law, density: float) -> Local:
 
     With k+ = 0 the unemployed do not act back on l, so their drift changes no growth rate.
     """
-    firing, D = float(law.curve(law.firing)(0)), law.diffusion
-    feedback = 1 + small_l_rate(law, density) / firing if firing else 0.0
+    rate, D = small_l_rate(law, density), law.diffusion
+    firing = float(law.curve(law.firing)(0)) or _LIMIT * rate  # the theory counts in units of k−
+    feedback = 1 + rate / firing if firing else 0.0
     values = {
         "l": 0.0,
         "hiring": 0.0,

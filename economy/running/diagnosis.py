@@ -4,6 +4,7 @@ import numpy as np
 
 from economy.arrays import Floats
 from economy.errors import NumericalError
+from economy.model.balance import kink_of
 from economy.model.law import Law
 
 STEEP = "Try a wage that is less steep (for the paper's Y, a smaller a1, a2, beta or productivity)"
@@ -34,9 +35,12 @@ def culprit(law: Law, l: Floats, spacing: float) -> str:
     ]
     name, values, _, advice = max(processes, key=lambda p: float(_alarm(p[1]).max()) / p[2])
     site = np.unravel_index(np.argmax(_alarm(values)), l.shape)
+    sensed = law.sensed(l, spacing)[site]
+    if (kink := kink_of(law)) < 1 and sensed < 10 * kink and name != "diffusion":
+        advice = f"Try a reading.empty_below above {kink:g}, since the wage is very high there"
     return (
         f"The fastest process is {name}, {values[site]:.3g} at {place(site, spacing)}, "
-        f"where l = {law.sensed(l, spacing)[site]:.6g}. {advice}."
+        f"where l = {sensed:.6g}. {advice}."
     )
 
 

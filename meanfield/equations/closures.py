@@ -60,7 +60,7 @@ class LocalOdds:
         branch = np.where(
             is_hiring, ahead.argmax(axis=0), len(ahead) - 1 - ahead[::-1].argmax(axis=0)
         )
-        points = np.union1d(samples(most), edges)
+        points = np.union1d(samples(most, balance.kink), edges)
         self._tables = []
         for index in np.unique(branch):
             on_branch = points[(edges[2 * index] <= points) & (points <= edges[2 * index + 1])]

@@ -8,12 +8,14 @@ from economy import Law, Scenario
 from economy.arrays import Floats
 from economy.formulas.curves import Program, exponentials, run
 from economy.kernels.compiling import helper, kernel
+from economy.model.balance import kink_of
 from economy.model.law import FIRING, HIRING, slope_program, urge
 from particles.ranged.mesh import MARGIN, Mesh, interpolate, make_mesh, nodes_per_box
 
 # The rows of what `feel` gives, beside HIRING and FIRING.
 SLOPE, SENSED, F_X, F_Y = 0, 3, 4, 5
 _LANDSCAPE_NODES = 8  # along a box's side, at the least
+_MOST_TIMES_DENSITY = 50  # for `small_l`, since a law with no wage has no kink to go by
 
 
 class Setting(NamedTuple):
@@ -22,6 +24,7 @@ class Setting(NamedTuple):
     landscape: Floats  # on the mesh, or empty
     width: float
     grain: float  # what one particle adds to the sensed l
+    small_l: float  # in the model's unit of density
     diffusion: float
     quitting: float
     signed: bool
@@ -40,6 +43,7 @@ def make_setting(scenario: Scenario, law: Law, fineness: float) -> Setting:
         landscape,
         float(law.sensing_range),
         scenario.sensed_peak / scenario.particles.scale,
+        min(kink_of(law), _MOST_TIMES_DENSITY * scenario.start.density),
         float(law.diffusion),
         float(law.quitting),
         bool(law.signed),

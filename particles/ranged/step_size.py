@@ -13,7 +13,7 @@ from particles.ranged.sensing import F_X, F_Y, SENSED, SLOPE, Setting, feel, wra
 
 _LEAST_SAMPLE, _ONE_IN = 128, 16
 _PROBE = 0.25  # of the range
-_NUDGE = 0.02  # of what is sensed, or of 1
+_NUDGE = 0.02  # of what is sensed, or of a small l
 # The most of K exp(−K²/2) and of K² exp(−K²/2): how steeply a wave can be sensed.
 _STEEPEST, _MOST_CURVED = math.exp(-0.5), 2 / math.e
 # The step times each rate: of a spell, of the feedback on l, of a wave of migration, of crossing
@@ -35,7 +35,7 @@ def survey(
     sample, kinds = places[::stride].copy(), employed[::stride]
     here, others = feel(setting, field, sample, 0.0), np.empty((3, kinds.size))
     interpolate(mesh, sensed_field(mesh, places, employed, False), sample, others)
-    nudge = _NUDGE * max(1.0, here[SENSED].mean())
+    nudge = _NUDGE * max(setting.small_l, here[SENSED].mean())
     nudged = feel(setting, field, sample, nudge)
     for i in range(kinds.size):
         f_x, f_y = here[F_X, i], here[F_Y, i] + 1e-100
