@@ -19,7 +19,7 @@ from economy.inputs.starts import counted_start
 from economy.limits import require_disk
 from economy.paths import expanded
 from economy.storage.locks import only_writer_in
-from economy.storage.results import other_revision, reading
+from economy.storage.results import STILL_USABLE, is_usable, other_revision, reading, revision_of
 from particles.film import Film
 from particles.precompiling import compiling_beside
 from particles.simulating import record_filmed
@@ -97,8 +97,10 @@ def _check_same(path: Path, scenario: Scenario, start: np.ndarray) -> None:
             and (not is_whole or np.allclose(first.l, start[0], rtol=1e-12, atol=0))
         ):
             raise OtherComparison(f"{path} is a run of another scenario or start.")
-        if difference := other_revision(earlier):
-            raise OtherComparison(f"{path} is a run by {difference}.")
+        if not is_usable(revision_of(earlier)):
+            raise OtherComparison(f"{path} is a run by {other_revision(earlier)}.")
+        if other_revision(earlier):
+            warn(f"{path} is a run by {other_revision(earlier)}. {STILL_USABLE}")
 
 
 def _opened(path: Path) -> xr.Dataset:

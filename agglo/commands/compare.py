@@ -93,6 +93,7 @@ def compare(
             comparison = _record(scenario, work, force, explain=not no_explain, **given)
             recorded = {name: work / f"{name}.nc" for name in ("meanfield", "particles")}
     from compare.verdict.wording import verdict_blocks
+    from economy.storage.results import SENSITIVE_PATTERN
 
     summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
     page, *data = _to_write(paths, saved)
@@ -109,6 +110,9 @@ def compare(
     for solver, label in (("meanfield", "Mean field"), ("particles", "Particles ")):
         click.echo(f"{label} at t = {summary['t_end']:g}: {end_text(summary[solver])}")
     click.echo(as_text(verdict_blocks(summary["agreement"], summary["causes"])))
+    for note in comparison.notes:
+        if note.startswith(SENSITIVE_PATTERN):  # the one note that is no warning
+            click.echo(as_text([f"Note: {note}"]))
     try:
         write_pictures(
             {page: lambda: agglo.report(comparison, page, name=title, settings=settings)}

@@ -61,7 +61,7 @@ def carry_out(
             for key, run in wanted.items()
             if _is_missing(run, records.get(key))
         }
-        journal.warn_of_outdated(missing)
+        journal.warn_of_revisions(wanted)
         done = len(wanted) - len(missing)
         try:
             if missing:
@@ -95,7 +95,12 @@ def carry_out(
             f"{old} of the runs were kept from an earlier agglo, which did not check the grid or "
             f"the particles' step. To run them again, move {NAME} out of {folder}."
         )
-    return gather(plan, records), len(missing)
+    oldest = {
+        f"{solver}_revision": revision
+        for key in wanted
+        for solver, revision in journal.earlier.get(key, {}).items()
+    }
+    return gather(plan, records).assign_attrs(oldest), len(missing)
 
 
 def grows_from(plan: Plan, path: Path) -> bool:

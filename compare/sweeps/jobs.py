@@ -58,7 +58,7 @@ class Jobs:
         keys = [hashlib.sha256(json.dumps([made_by, c]).encode()).hexdigest()[:24] for c in plain]
         records = self._journal.records
         missing = {k: (job, *c) for k, c in zip(keys, plain, strict=True) if k not in records}
-        self._journal.warn_of_outdated(missing)
+        self._journal.warn_of_revisions(keys)
 
         def report(left: int) -> None:
             if self._progress and keys:

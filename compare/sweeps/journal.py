@@ -8,7 +8,13 @@ from typing import Any
 
 from economy import InputError
 from economy.errors import warn
-from economy.storage.results import UNSTATED_REVISIONS, revision_difference, revisions
+from economy.storage.results import (
+    STILL_USABLE,
+    UNSTATED_REVISIONS,
+    is_usable,
+    revision_difference,
+    revisions,
+)
 
 Record = dict[str, Any]  # plain values, as a line has them
 
@@ -28,47 +34,57 @@ MEASURES = {
 class Journal:
     """The `records` of the solvers' present revisions, by their run's key. `path` keeps them.
 
-    A record by another revision of one of these `solvers` stays in the file, and is not used. Nor
-    is a line that was cut short, or lacks one of the `needed` values.
+    A record by another revision of one of these `solvers` stays in the file, and is not used unless
+    that revision `is_usable`. Nor is a line that was cut short, or lacks a `needed` value.
+    `earlier` has the revisions of the records that are by another.
     """
 
     def __init__(
         self, path: Path | None, solvers: Collection[str] = (), needed: Set[str] = frozenset()
     ) -> None:
         self.path, self._solvers, self.records = path, solvers, dict[str, Record]()
-        self._outdated: dict[str, str] = {}  # by key, how its revision differs
+        self.earlier: dict[str, dict[str, int]] = {}
+        self._warnings: set[str] = set()
         for line in _lines(path) if path and path.is_file() else ():
             with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
                 record = json.loads(line)
                 key = record.pop("run")
-                if difference := self._difference(key, record.pop(_REVISIONS, None)):
-                    self._outdated[key] = difference
-                elif "error" in record or needed <= record.keys():
+                stored = self._revisions(key, record.pop(_REVISIONS, None))
+                if is_usable(stored) and ("error" in record or needed <= record.keys()):
                     self.records[key] = record
+                    self.earlier.pop(key, None)
+                elif key in self.records:
+                    continue
+                if revision_difference(stored):
+                    self.earlier[key] = stored
 
-    def warn_of_outdated(self, missing: Iterable[str]) -> None:
-        """Say, once, that runs with these keys are done again although the file has them."""
-        if differences := [self._outdated[key] for key in missing if key in self._outdated]:
-            warn(
-                f"{self.path} holds runs by {differences[0]}. "
-                "They are run again, and the old records stay in that file."
-            )
-            self._outdated.clear()
+    def warn_of_revisions(self, keys: Iterable[str]) -> None:
+        """Say, once, what becomes of those of these runs that the file has by another revision."""
+        for key in filter(self.earlier.__contains__, keys):
+            fate = "They are run again, and the old records stay in that file."
+            if key in self.records:
+                fate = f"They are used. {STILL_USABLE} To run them again, move that file away."
+            note = f"{self.path} holds runs by {revision_difference(self.earlier[key])}. {fate}"
+            if note not in self._warnings:
+                self._warnings.add(note)
+                warn(note)
 
     def add(self, key: str, record: Record) -> None:
         """Keep a record that a worker has `stamped`."""
-        if "error" not in record and (difference := self._difference(key, record.get(_REVISIONS))):
+        difference = revision_difference(self._revisions(key, record.get(_REVISIONS)))
+        if difference and "error" not in record:
             raise InputError(f"A worker has {difference}. Install the same agglo on every worker.")
         if self.path:
             # The line's end comes first, so that it also ends a line that was cut short.
             with self.path.open("a", encoding="utf-8") as file:
                 file.write("\n" + json.dumps({"run": key, **record}))
         self.records[key] = {name: value for name, value in record.items() if name != _REVISIONS}
+        self.earlier.pop(key, None)
 
-    def _difference(self, key: str, stated: Mapping[str, int] | None) -> str:
+    def _revisions(self, key: str, stated: Mapping[str, int] | None) -> dict[str, int]:
         # A sweep's key names the one solver of its run.
         solvers = [solver for solver in self._solvers if solver in key] or self._solvers
-        return revision_difference({name: (stated or UNSTATED_REVISIONS)[name] for name in solvers})
+        return {name: (stated or UNSTATED_REVISIONS)[name] for name in solvers}
 
 
 def stamped(record: Record) -> Record:

@@ -91,7 +91,7 @@ def find_causes(
     trials["a coarse grid"] = _coarse_grid
     if scenario.particles.method == "fast":
         trials["a coarse particle step"] = _coarse_step
-    if scenario.meanfield.tolerance > LOOSE_TOLERANCE:
+    if scenario.meanfield.tolerance > LOOSE_TOLERANCE and not scenario.meanfield.accuracy:
         trials["a coarse mean-field step"] = _loose_stepper
 
     causes, reports = [], in_parts(progress, [1] * len(trials))
@@ -233,6 +233,14 @@ def _fate(trial: Amplification) -> str:
 
 def _coarse_grid(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     scenario = scenario_of(case.field)
+    if scenario.meanfield.accuracy:  # its own estimate covers the grid and the time steps
+        error = float(np.sqrt((case.field.grid_error[1:] ** 2).mean()))
+        return (
+            _outcome(Estimate(error, error, error), case),
+            f"The mean field estimates its own error as {_percent(error)}, "
+            f"against a distance of {_percent(case.distance)}.",
+            "Lower meanfield.accuracy.",
+        )
     own = scenario.meanfield.cells_per_box
     cells = own // 2 if own >= 8 else 4 * own
     if scenario.sensing == "range":  # its fields are smooth, and half the cells may not resolve it

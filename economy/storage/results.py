@@ -24,6 +24,12 @@ REVISION = 2  # of the particles
 FIELD_REVISION = 5  # of the mean field
 # Stored runs that name none count as these. The one earlier method that was wrong has OLD_EXACT.
 UNSTATED_REVISIONS = {"meanfield": 4, "particles": 2}
+# A solver, a stored revision and the present one, where stored runs are wrong only in rare cases.
+_STILL_USABLE = {("meanfield", 4, 5)}
+STILL_USABLE = (
+    "That revision could miss a very slow instability, and was less accurate where one of l and n "
+    "is far smaller than the other."
+)
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 OLD_EXACT = (
     "This run was begun by an earlier exact method, which is biased where hiring differs much "
@@ -119,12 +125,23 @@ def revision_difference(stored: Mapping[str, Any]) -> str:
     )
 
 
+def is_usable(stored: Mapping[str, Any]) -> bool:
+    """Whether work by these revisions may be carried on: at most with a warning."""
+    return all(
+        stored.get(solver, present) == present or (solver, stored[solver], present) in _STILL_USABLE
+        for solver, present in revisions().items()
+    )
+
+
+def revision_of(result: xr.Dataset) -> dict[str, Any]:
+    """That of the result's solver, by its name."""
+    solver = result.attrs["solver"]
+    return {solver: result.attrs.get("revision", UNSTATED_REVISIONS.get(solver))}
+
+
 def other_revision(result: xr.Dataset) -> str:
     """The `revision_difference` of a result."""
-    solver = result.attrs["solver"]
-    return revision_difference(
-        {solver: result.attrs.get("revision", UNSTATED_REVISIONS.get(solver))}
-    )
+    return revision_difference(revision_of(result))
 
 
 def is_of_old_exact(result: xr.Dataset) -> bool:

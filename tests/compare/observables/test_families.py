@@ -42,7 +42,7 @@ def test_a_family_is_what_the_map_shows_wherever_it_lies(l, family):
 
 
 def test_a_box_at_just_one_is_not_empty():
-    assert empty_boxes(np.array([0, 0.99, 1 - 1e-15, 1, 2])) == 2
+    assert empty_boxes(np.array([0, 0.99, 1 - 1e-15, 1, 2]), 1.0) == 2
 
 
 def test_separation_is_the_least_over_every_image():

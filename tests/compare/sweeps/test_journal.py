@@ -14,7 +14,8 @@ from compare.sweeps import driver
 from compare.sweeps.journal import Journal
 from economy import AggloWarning, InputError
 from economy.storage import results
-from meanfield import field_run
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*could miss a very slow instability")
 
 # Written by commit e0993dd, for these three scenarios.
 RELEASED = Path(__file__).parents[2] / "data" / "format-1-folder"
@@ -40,9 +41,7 @@ STUDIES = {
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """The released records, and their revisions. A sweep does its runs in this process."""
-    monkeypatch.setattr(results, "FIELD_REVISION", results.UNSTATED_REVISIONS["meanfield"])
-    monkeypatch.setattr(field_run, "FIELD_REVISION", results.FIELD_REVISION)
+    """The released records. A sweep does its runs in this process, whose revisions tests raise."""
     monkeypatch.setattr(driver, "connected", lambda *_: nullcontext())
     monkeypatch.setattr(
         driver, "results", lambda _, work, runs: ((key, work(*runs[key])) for key in runs)
@@ -82,6 +81,13 @@ def test_released_records_are_used_until_a_revision_rises(
         assert study(folder) == anew
     assert study(folder) == stored
     assert path.read_text() == grown
+
+
+@pytest.mark.parametrize("name", ["search.jsonl", "runs.jsonl"])
+def test_released_mean_field_records_are_used_with_one_warning(name, folder):
+    with pytest.warns(AggloWarning) as caught:
+        STUDIES[name](folder)
+    assert sum("revision 4 of the mean-field" in str(one.message) for one in caught) == 1
 
 
 def test_a_waiting_time_does_not_depend_on_the_mean_field(folder, monkeypatch):

@@ -52,8 +52,8 @@ def test_a_run_that_the_release_left_unfinished_goes_on_from_its_checkpoint(meth
         assert after.l.values == pytest.approx(meanfield.solve(economy.scenario_of(after)).l.values)
 
 
-def test_the_releases_sweep_records_are_used_at_their_revision(tmp_path, monkeypatch):
-    monkeypatch.setattr("economy.storage.results.FIELD_REVISION", 4)
+@pytest.mark.filterwarnings("ignore:.*holds runs by revision 4")
+def test_the_releases_sweep_records_are_used_again(tmp_path):
     shutil.copy(DATA / "format-1-runs.jsonl", tmp_path / "runs.jsonl")
     scenario = economy.load("paper", {"space.boxes": [3, 2], "run.t_end": 3, "run.save_every": 1})
     with pytest.warns(match="4 of the runs were kept from an earlier agglo"):
@@ -61,6 +61,7 @@ def test_the_releases_sweep_records_are_used_at_their_revision(tmp_path, monkeyp
     lines = (DATA / "format-1-runs.jsonl").read_text().strip().splitlines()
     stored = sorted(json.loads(line)["employed_share"] for line in lines)
     assert sorted(found.employed_share.values.ravel()) == stored
+    assert found.meanfield_revision == 4
 
 
 @pytest.mark.parametrize("t_end", [2.5, 4])
