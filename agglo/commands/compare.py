@@ -42,7 +42,7 @@ _FILES = ("report.html", "summary.json", "meanfield.nc", "particles.nc")
     "--threshold",
     "L",
     "The least l of a box in a region; by default 0.6 times the mean density, "
-    "or twice the mean l if that is less.",
+    "or twice the mean l if no box reaches that.",
 )
 @click.option("--strict", is_flag=True, help="Exit 1 unless the verdict is agree.")
 @click.option("--no-explain", is_flag=True, help="Make no further runs to find why they differ.")

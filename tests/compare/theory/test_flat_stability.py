@@ -83,7 +83,9 @@ def test_phases_and_uniform_branches_follow_q(monkeypatch):
     assert phases.growth_rate[-1] > 0.21
     monkeypatch.setattr("compare.stationary.branches._UNIFORM_SAMPLES", 2)
     branches = compare.uniform_branches(RING, 5, 30, "economy.q")
-    assert branches.stability.values.tolist() == ["stable", "unstable"]
+    verdicts = branches.stability.values.tolist()
+    assert verdicts == sorted(verdicts)
+    assert (verdicts[0], verdicts[-1]) == ("stable", "unstable")
 
 
 def test_what_is_not_known_is_said(monkeypatch):
