@@ -20,9 +20,17 @@ class Finding(NamedTuple):
     detail: str = ""
 
 
+Case = Callable[[np.random.Generator], Finding | None]
+
+
 class Check(NamedTuple):
     """`run` draws a case and judges it. It returns None if the plain method cannot judge it."""
 
-    run: Callable[[np.random.Generator], Finding | None]
+    run: Case
     cases: int
     quick_cases: int
+
+
+def redrawn(run: Case, draws: int) -> Case:
+    """`run`, on the first of so many draws that it can judge."""
+    return lambda random: next(filter(None, (run(random) for _ in range(draws))), None)

@@ -14,7 +14,7 @@ import xarray as xr
 import economy
 import meanfield
 import particles
-from validation.cases import Check, Finding, Keys
+from validation.cases import Check, Finding, Keys, redrawn
 from validation.scenarios import decades, draw, one_of
 
 STATED = 0.01
@@ -57,12 +57,6 @@ def draw_run(random: np.random.Generator) -> tuple[Keys, np.ndarray | None]:
 
 def solve(keys: Keys, start: np.ndarray | None, **options: bool) -> xr.Dataset:
     return meanfield.solve(economy.load("paper", keys), start=start, **options)
-
-
-def redrawn(
-    check: Callable[[np.random.Generator], Finding | None], random: np.random.Generator
-) -> Finding | None:
-    return next(filter(None, (check(random) for _ in range(DRAWS))), None)
 
 
 def distance(result: xr.Dataset, reference: xr.Dataset) -> float:
@@ -147,7 +141,7 @@ def run(
 
 
 CHECKS = {
-    "grid": Check(partial(redrawn, partial(run, draw_run)), cases=60, quick_cases=4),
-    "range-grid": Check(partial(redrawn, partial(run, draw_ranged_run)), cases=40, quick_cases=2),
-    "range-limit": Check(partial(redrawn, particle_limit), cases=16, quick_cases=1),
+    "grid": Check(redrawn(partial(run, draw_run), DRAWS), cases=60, quick_cases=4),
+    "range-grid": Check(redrawn(partial(run, draw_ranged_run), DRAWS), cases=40, quick_cases=2),
+    "range-limit": Check(redrawn(particle_limit, DRAWS), cases=16, quick_cases=1),
 }

@@ -4,7 +4,6 @@ The stated error is 1e-3 of the highest l, and of the highest n, in any cell and
 default tolerance.
 """
 
-from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -12,8 +11,8 @@ import numpy as np
 import economy
 import meanfield
 from meanfield.steppers import switching
-from validation.cases import Check, Finding
-from validation.checks.grid import redrawn
+from validation.cases import Check, Finding, redrawn
+from validation.checks.grid import DRAWS
 from validation.scenarios import decades, draw, one_of
 
 STATED = 1e-3
@@ -55,4 +54,4 @@ def long_steps(random: np.random.Generator) -> Finding | None:
     return Finding(keys, error_of(found) / STATED if found.min() >= 0 else np.inf, False, detail)
 
 
-CHECKS = {"long-steps": Check(partial(redrawn, long_steps), 24, 1)}
+CHECKS = {"long-steps": Check(redrawn(long_steps, DRAWS), 24, 1)}

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,12 @@ import compare
 import economy
 import meanfield
 from economy.errors import quietly
-from validation.cases import Check, Finding, Keys
+from validation.cases import Check, Finding, Keys, redrawn
 from validation.scenarios import decades, draw, one_of, rates, wage
 
 REFUSALS = (economy.InputError, economy.NumericalError)
 AMPLITUDE = 1e-6  # of a perturbation, beside the state
 _DRAWS = 4
-
-
-def redrawn(
-    check: Callable[[np.random.Generator], Finding | None],
-) -> Callable[[np.random.Generator], Finding | None]:
-    """The check on the first of a few draws that has a steady state and a clear reference."""
-    return lambda random: next(filter(None, (check(random) for _ in range(_DRAWS))), None)
 
 
 def eigenvalues(random: np.random.Generator) -> Finding | None:
@@ -300,7 +292,7 @@ def fate_of(state: Any, cells: np.ndarray, t_end: float) -> str:
 
 
 CHECKS = {
-    "eigenvalues": Check(redrawn(eigenvalues), cases=25, quick_cases=2),
-    "stability": Check(redrawn(stability), cases=32, quick_cases=2),
-    "range-eigenvalues": Check(redrawn(ranged_eigenvalues), 12, 2),
+    "eigenvalues": Check(redrawn(eigenvalues, _DRAWS), cases=25, quick_cases=2),
+    "stability": Check(redrawn(stability, _DRAWS), cases=32, quick_cases=2),
+    "range-eigenvalues": Check(redrawn(ranged_eigenvalues, _DRAWS), 12, 2),
 }
