@@ -21,7 +21,12 @@ from economy.errors import quietly, warn
 from economy.storage.checkpoints import State, attributes, require, restore_attributes, take
 from economy.storage.results import with_notes
 from meanfield.field_run import FieldRun, check_size, field_result, is_sampled
-from meanfield.grid_error.accuracy import GAIN_PER_DOUBLING, AccuracyLog, estimated_error
+from meanfield.grid_error.accuracy import (
+    GAIN_PER_DOUBLING,
+    AccuracyLog,
+    estimated_error,
+    thin_layer_error,
+)
 from meanfield.grid_error.check import has_rough_boxes, part_of
 from meanfield.grid_error.companions import distance, regridded
 from meanfield.steppers.grid_dependence import range_note
@@ -32,6 +37,7 @@ _TOLERANCE_PER_ACCURACY, _ERROR_PER_TOLERANCE = 0.01, 10
 _BUDGET, _TIMES_THE_OWN_GRID = 3e10, 32
 _OVERRUN = 2  # of the budget, by grids that are under way
 _SMALL_WORK, _LEAST_CELLS, _DOUBLINGS_FOR_ROUGH_STARTS = 1e9, 16, 3
+_LAYERS_IN_A_CELL = 2  # with more, the gaps between grids no longer show the error
 _WORK_PER_CALL = 200_000
 _MOST_CELLS, _MOST_DOUBLINGS = 2**22, 22
 _STATE = ("_t", "_is_capped", "_inherited_error", "_ill_posed", "_finest_used")
@@ -207,7 +213,15 @@ class RefinedRun:
         # Steps that the frames cut short are the same on every grid, so their error is in no gap.
         unseen = _ERROR_PER_TOLERANCE * grids[-1].run.scenario.meanfield.tolerance
         error = estimated_error([grid.run.boxes() for grid in grids], unseen)
-        return max(error, unseen, self._inherited_error)
+        return max(error, unseen, self._inherited_error, self._thin_layer_error(grids[-1].run))
+
+    def _thin_layer_error(self, run: FieldRun) -> float:
+        diffusion = (self._law or self.scenario.economy).diffusion
+        length = math.sqrt(diffusion * run.t)
+        if self._is_sampled or run.scenario.cell_width < _LAYERS_IN_A_CELL * length:
+            return 0.0
+        length /= self.scenario.space.box_size
+        return thin_layer_error(self._first, self._cells, run.boxes(), length)
 
     def _needs_finer(self) -> bool:
         finest = self._grids[-1].doublings

@@ -39,14 +39,15 @@ def _example(found: dict[str, Any]) -> str:
     where = f", with {settings_text(at)}" * bool(at)
     if found.get("kind") == "turn":
         return (
-            f"It is no monotone function of the right one: it has no value or no slope, or goes "
-            f"with it at only one of {places[0]} and {places[1]}{where}."
+            "It is not a monotone function of the right invariant. Either it is undefined or "
+            f"constant at {places[0]} or at {places[1]}{where}, or it rises with the right "
+            "invariant at one of them and falls with it at the other."
         )
     if found.get("kind") == "pair":
         first, second = (_value(value, *found["claimed"]) for value in found["claimed"])
         return (
-            f"{places[0]} and {places[1]} can lie in one zero-flux state{where}, "
-            f"but it gives {first} and {second}."
+            f"One zero-flux state can have both {places[0]} and {places[1]}{where}. "
+            f"An invariant would be the same at both, but this one gives {first} and {second}."
         )
     claimed, true = (
         _value(found[name], found["claimed"], found["true"]) for name in ("claimed", "true")

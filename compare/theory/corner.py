@@ -154,7 +154,10 @@ def _evolving(start: NDArray[np.floating], lattice: Lattice, work: float) -> Evo
 
     def evolve(span: float) -> float | None:
         nonlocal step, work
-        gain, step, work = advance(waves, lattice, span, min(step, span), float(work))
+        try:
+            gain, step, work = advance(waves, lattice, span, min(step, span), float(work))
+        except np.linalg.LinAlgError:  # a very long step along a neutral direction
+            return None
         return gain if work > 0 else None
 
     return evolve

@@ -18,6 +18,7 @@ from compare.theory.uniform_states import balanced_states, vary
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.model.balance import Balance, Local
+from economy.model.no_employment import is_absorbing
 from economy.scenario import Sensing
 
 _ANGLES = (np.arange(128) + 0.5) * np.pi / 256
@@ -29,6 +30,7 @@ _MOST_REMAINDER = 0.1  # of the shift, and of the variance
 _NO_SHIFT = 1e-6  # of l or n, whichever is less
 _BAND_SPREADS = 3.0  # from l to where diffusion is negative
 _LARGE_SCALE = 1e9
+_DIED_OUT = 1e-6  # of the mean field's l
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,9 @@ class Population:
         shift, density = self.share_shift(scale), float(self.state.density)
         left_out = remainder.mean / density
         negligible = _NO_SHIFT * float(min(self.state.l, self.state.n)) / density
+        is_lost = self.means(scale)[0] + remainder.mean < _DIED_OUT * self.state.l
+        if is_lost and is_absorbing(self.process.law):
+            return ["in a population this small, employment dies out in the long run"]
         if not abs(left_out) <= max(_MOST_REMAINDER * abs(shift), negligible):
             found.append(
                 f"the next terms of the expansion are estimated to add {left_out:+.2g} to the "
@@ -190,6 +195,11 @@ def _stable_state(scenario: Scenario, near: float | None) -> tuple[Local, float]
     """The state, and the rate of its slowest wave."""
     states = balanced_states(scenario)
     states = states if near is None else [min(states, key=lambda state: abs(state.l - near))]
+    if not (states := [state for state in states if state.l > 0]):
+        raise InputError(
+            f"At density {scenario.start.density:g} employment dies out, since nobody is hired at "
+            "l = 0. That state has no fluctuations in l for the linear noise approximation to give."
+        )
     found = [(state, fastest_growth(scenario, state, _sensing(scenario))) for state in states]
     stable = [(state, g.rate) for state, g in found if g.stability == "stable" and g.rate < 0]
     if len(stable) != 1:

@@ -171,7 +171,11 @@ def _slow_rates(equations: NDArray[Any], to_beat: float) -> tuple[Rates, Floats]
     """The rates that the inverse gives with less round-off than `to_beat`, and their round-off."""
     sums = np.kron([[1, 0], [1, 1]], np.eye(len(equations) // 2))
     scales = abs(equations).max(axis=1, keepdims=True)
-    inverse = np.linalg.solve(equations / scales, sums / scales)
+    plain_inverse = np.linalg.inv(scaled := equations / scales)
+    # Round-off alone keeps such a matrix from being singular, so its slowest rate may be 0.
+    if ROUND_OFF * abs(plain_inverse * scaled.T).sum(axis=1).max() > 1:
+        raise np.linalg.LinAlgError
+    inverse = plain_inverse @ (sums / scales)
     times, error = np.linalg.eigvals(inverse), ROUND_OFF * np.linalg.norm(inverse, np.inf)
     rates = 1 / times[abs(times) > max(np.sqrt(error / to_beat), 10 * error)].astype(complex)
     return rates, error * abs(rates) ** 2

@@ -46,7 +46,7 @@ def with_long_tails(study: Study, result: Transition) -> Transition:
         return replace(result, notes=(*result.notes, *notes[:1]))
     for state in states:
         if not result.is_bound:
-            result = _probed(study, result, state, times, len(states))
+            result = _probed(study, result, state, times, len(states), is_heavy)
     if is_heavy and not result.is_bound:
         note = (
             f"The times have a heavy tail: the longest of the {times.size} runs makes up "
@@ -117,9 +117,12 @@ def _exact(
 
 
 def _probed(
-    study: Study, result: Transition, state: Metastable, times: Floats, parts: int
+    study: Study, result: Transition, state: Metastable, times: Floats, parts: int, is_heavy: bool
 ) -> Transition:
-    """Allow for the time that a few runs take from this state. It is one of so many `parts`."""
+    """Allow for the time that a few runs take from this state. It is one of so many `parts`.
+
+    If the sample `is_heavy` in its tail, no upper limit can rest on it.
+    """
     allowance = max(study.left, _PROBE_BUDGET * study.budget) / (BATCH * parts)
     allowance = min(allowance, _PROBE_LENGTH * (study.budget - study.left) / result.runs)
     task = task_for(study.scenario, state.counts, study.goal, is_close=False)
@@ -136,7 +139,7 @@ def _probed(
         return result
     else:
         fate = f"Runs begun there took about {stay:.2g} to arrive."
-        if result.method == "plain":
+        if result.method == "plain" and not is_heavy:
             # The upper limits of the chance to enter the state, and of the time from there.
             chance = float(betaincinv(seen + 1, times.size - seen, 1 - RISK / 2))
             high = mean.high + chance * waited / float(gammaincinv(arrivals, RISK / 2))

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
+from numpy.linalg import LinAlgError
 
 import economy
 import particles
 from compare.intervals import Estimate, mean_interval
 from compare.observables.settling import last_quarter, settling
 from compare.verdict.agreement import Agreement
-from compare.verdict.deviations import NAMES, Deviations
+from compare.verdict.deviations import NAMES, PATTERN_MEASURES, Deviations
 from compare.verdict.error_floors import Floor, grid_floor, step_floor, stepper_floor
 from compare.verdict.instability import LOOSE_TOLERANCE, NUDGE, Amplification, amplifications
 from compare.verdict.pairing import matched_field
@@ -99,7 +100,7 @@ def find_causes(
         try:
             with quietly():
                 outcome, finding, remedy = trial(case, report)
-        except (InputError, NumericalError) as error:  # the comparison itself must not be lost
+        except (InputError, NumericalError, LinAlgError) as error:  # keep the comparison
             outcome, finding, remedy = "cannot tell", f"The run to test it failed. {error}", ""
         report(1.0)
         causes.append(Cause(name, outcome, finding, remedy if outcome == "a cause" else ""))
@@ -167,7 +168,7 @@ def _few_agents(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     agents = particles.simulate(denser, threads=case.threads, progress=progress)
     after = Deviations.of(case.measure, agents, field).overall().estimate()
     fall = Estimate(*(case.distance - value for value in (after.value, after.high, after.low)))
-    predicted, needed = _by_theory(case)
+    predicted, needed = _by_theory(case, after)
     return (
         _outcome(fall, case),
         f"{_occupancy(case.agents)} "
@@ -189,8 +190,11 @@ def _occupancy(agents: xr.Dataset) -> str:
     return f"{words}, but late in the run only {_rounded(part * per_box, 2)} of them are {group}."
 
 
-def _by_theory(case: _Case) -> tuple[str, str]:
-    """The predicted shift beside the measured one, and the scale that the tolerances need."""
+def _by_theory(case: _Case, denser: Estimate) -> tuple[str, str]:
+    """The predicted shift beside the measured one, and the scale that the tolerances need.
+
+    That scale is left out if the run, or the distance of the `denser` one, contradicts the theory.
+    """
     if (theory := theory_for(case.field, _FLAT)) is None:
         return "", ""
     scale = scenario_of(case.agents).particles.scale
@@ -198,11 +202,17 @@ def _by_theory(case: _Case) -> tuple[str, str]:
         last_quarter(run).employed_share.mean("time") for run in (case.field, case.agents)
     )
     shift, _, high = mean_interval(agents - field)
-    doubt = f" {theory.doubt(scale)}".rstrip()
+    predicted, doubt = theory.share_shift(scale), theory.doubt(scale)
+    is_off = not doubt and abs(shift - predicted) > 2 * (high - shift) + abs(predicted) / 2
+    if is_off:
+        doubt = "The theory is for the steady state, and does not describe this run."
+    needed = theory.scale_needed(*case.tolerances)
+    tolerance = case.tolerances[case.measure in PATTERN_MEASURES]
+    is_off |= needed <= _MORE_PARTICLES * scale and denser.low > tolerance
     return (
-        f" About the flat state, theory predicts a shift of {theory.share_shift(scale):+.2g} "
-        f"in the employed share. Late in the run it is {shift:+.2g} ± {high - shift:.1g}.{doubt}",
-        f" In theory, the tolerances need a scale above {theory.scale_needed(*case.tolerances)}.",
+        f" About the flat state, theory predicts a shift of {predicted:+.2g} in the employed "
+        f"share. Late in the run it is {shift:+.2g} ± {high - shift:.1g}. {doubt}".rstrip(),
+        "" if is_off else f" In theory, the tolerances need a scale above {needed}.",
     )
 
 

@@ -16,6 +16,7 @@ from compare.stationary.relaxing import relax
 from compare.verdict.deviations import Deviations
 from economy import law_of, scenario_of
 from economy.arrays import Floats, average, spread
+from economy.model.no_employment import is_absorbing
 from economy.running.progress import Progress
 from economy.running.threads import Team, available_threads
 from economy.storage.results import make_result
@@ -98,6 +99,9 @@ def restart(
     late = last_quarter(agents)
     count = max(2, int((late.time >= late.time[-1] - _WINDOW * box_time(scenario)).sum()))
     frames = np.stack([late[name][:, -count:].mean("time") for name in "ln"], axis=1)
+    if is_absorbing(law_of(scenario)):  # l = 0 would stay so, however unstable it is
+        seeds = _NUDGE * np.minimum(frames[:, 0].mean(), frames[:, 1]) * (frames[:, 0] == 0)
+        frames += np.stack([seeds, -seeds], axis=1)
     # A symmetric run may sit on an unstable state, which is a cause of another name.
     end, random = np.stack([field.l_cell[-1], field.n_cell[-1]]), np.random.default_rng(0)
     nudged = end * spread(1 + _NUDGE * random.uniform(-1, 1, scenario.space.boxes), cells, axes)

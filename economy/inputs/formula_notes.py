@@ -1,11 +1,14 @@
 """Warnings about a formula that can be read, but may not mean what its author thinks."""
 
+import re
+
 from economy.formulas.parser import parse
 from economy.formulas.spelling import GREEK
 from economy.formulas.starred_wage import ADVICE, stars_in
 from economy.inputs.unused_keys import unused_keys
 from economy.scenario import PARAMETERS, RULE_NAMES, Scenario
 
+_RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙](?!10[\^⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹])([0-9]+)(?![0-9.])")
 _PAPERS_FORMULAS = {"alpha": ("hiring", "firing"), "minimum_wage": ("hiring", "firing")}
 
 
@@ -16,6 +19,15 @@ def formula_notes(scenario: Scenario) -> list[str]:
             notes.append(
                 f'In economy.{key} = "{text}", w* is read as the wage w times what follows, and '
                 f"not as the minimum wage. {ADVICE}."
+            )
+    for key, text in {
+        "production": scenario.economy.production,
+        **scenario.economy.own_rules,
+    }.items():
+        if point := _RAISED_POINT.search(text):
+            notes.append(
+                f'In economy.{key} = "{text}", {point[0]} is read as a product. '
+                f"If it is a decimal number, write {point[1]}.{point[2]}."
             )
     return [note for note in notes if note]
 

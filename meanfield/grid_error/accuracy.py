@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from economy.arrays import Floats
+from economy.arrays import Floats, average
 from economy.storage.checkpoints import State, attributes, require, restore_attributes
 from meanfield.grid_error.companions import distance
 
@@ -34,6 +34,21 @@ def estimated_error(boxes: Sequence[Floats], noise: float = 0.0) -> float:
         elif gap > noise:
             gaps_left = _GAPS_IF_GROWING
     return min(gaps_left * gap, max(gap, 1.0))  # unrelated patterns differ by about 1
+
+
+def thin_layer_error(start: Floats, cells: int, boxes: Floats, length: float) -> float:
+    """The relative error in `boxes` from diffusion that all grids miss, and so agree about.
+
+    A jump of the `start` between two boxes lets √(D t / π) times its height across. A grid whose
+    cells are far wider than √(D t), which is `length` box sides, lets almost nothing across.
+    """
+    change = np.zeros_like(start)
+    for axis in range(1, start.ndim):
+        is_face = np.indices(start.shape)[axis] % cells == cells - 1
+        jumps = (np.roll(start, -1, axis) - start) * is_face
+        change += jumps - np.roll(jumps, cells, axis)
+    crossed = length / math.sqrt(math.pi) * cells * average(change, cells, start.ndim - 1)
+    return distance(boxes + crossed, boxes)
 
 
 class AccuracyLog:
@@ -91,6 +106,9 @@ class AccuracyLog:
         )
         if self._holds_again < math.inf:
             note += f", and again from t = {self._holds_again:.6g} on"
+            if not self.holds_until:
+                note = f"meanfield.accuracy = {self._accuracy:g} holds only from "
+                note += f"t = {self._holds_again:.6g} on"
         if is_ill_posed:
             return (
                 f"{note}. After that the equations are ill-posed, so that finer grids do not "

@@ -179,3 +179,18 @@ def test_a_state_below_the_replaced_wage_is_named_and_can_be_freed_of_it():
         summary = compare.theory_summary(scenario)
         assert summary["uniform_states"][0]["box"]["stability"] == stability
         assert any("reading.empty_below" in note for note in summary["notes"]) == (below == 1)
+
+
+@pytest.mark.parametrize("boxes", [4, [10, 10]])
+def test_a_neutral_state_gets_no_verdict_from_round_off(boxes):
+    # With k+ ∝ l, n is 10 at any l, so every map of l is steady.
+    keys = {"economy.hiring": "0.1 * l", "economy.firing": 1, "economy.potential": 0}
+    keys |= {"start.density": 30, "space.boxes": boxes}
+    (state,) = compare.uniform_states(economy.load(PAPER, keys))
+    assert (state.box.stability, state.box.rate) == ("neutral", 0)
+
+
+def test_the_noise_of_a_state_with_nobody_employed_is_refused():
+    keys = {"economy.hiring": "0.1 * l", "economy.firing": 1}
+    with pytest.raises(InputError, match="employment dies out"):
+        compare.linear_noise(economy.load(PAPER, keys))

@@ -128,3 +128,15 @@ def test_a_stable_state_that_amplifies_l_for_a_while_is_told_by_its_rate():
     assert uniform.gain > 2
     assert uniform.kind == "transient"
     assert uniform.growth.growth_rate < 0
+
+
+@pytest.mark.slow
+def test_boxes_where_employment_died_out_by_chance_are_no_stable_state():
+    keys = {"economy.hiring": "0.002 * l", "economy.firing": "1 + 0.001 * l", "economy.q": 0}
+    keys |= {"economy.potential": 0, "space.boxes": 4, "start.kind": "uniform"}
+    keys |= {"start.density": 1000, "start.employed_share": 0.002, "particles.replicas": 100}
+    keys |= {"run.t_end": 12, "run.save_every": 1}
+    found = compare.run(economy.load("paper", keys), explain=True)
+    (cause,) = [cause for cause in found.causes if cause.outcome == "a cause"]
+    assert cause.name == "few agents per box"
+    assert "need a scale" not in cause.remedy

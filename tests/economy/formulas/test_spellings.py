@@ -121,3 +121,10 @@ def test_a_parameter_that_shadows_a_name_is_pointed_out_once(name):
     with pytest.warns(AggloWarning, match=f"{key} shadows .* In economy.hiring"):
         scenario = economy.load("paper", {"economy.hiring": f"{name}*exp(w)", key: 0.7})
     assert economy.load(scenario, {key: 0.8}).value(key) == 0.8
+
+
+def test_a_raised_decimal_point_is_not_silently_a_product():
+    with pytest.warns(economy.AggloWarning, match=r"write 0\.5\."):
+        economy.load("paper", {"economy.firing": "0·5*l"})
+    law = economy.law_of(economy.load("paper", {"economy.firing": "2·10^-1·l"}))
+    assert law.curve(law.firing)(5) == pytest.approx(1)
