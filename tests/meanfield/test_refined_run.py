@@ -179,16 +179,13 @@ def test_a_later_grid_can_withdraw_the_claim_for_earlier_frames():
     assert re.search("up to t = 20\\. .* estimates are too low", log.note(False))
 
 
-@pytest.mark.slow
 def test_a_diffusion_layer_that_every_grid_misses_is_in_the_estimate():
     keys = {"space.boxes": 4, "space.box_size": 1000, "economy.q": 0, "economy.potential": 0}
     keys |= {"economy.alpha": 0, "run.t_end": 1, "run.save_every": 1}
-    keys |= {"meanfield.cells_per_box": 2, "meanfield.accuracy": 1e-4}
+    keys |= {"meanfield.cells_per_box": 2, "meanfield.accuracy": 1e-3}
     start = np.array([[1.0, 1, 1, 1], [8, 1, 8, 1]])
-    with quietly():
-        result = meanfield.solve(economy.load("paper", keys), start=start)
+    result = meanfield.solve(economy.load("paper", keys), start=start)
     # Across each of a box's two faces goes the jump times √(D t / π).
     exact = start[1] - np.array([1, -1, 1, -1]) * 2 * 7 * np.sqrt(0.01 / np.pi) / 1000
     error = np.linalg.norm(result.n[-1] - exact) / np.linalg.norm(exact)
-    assert error <= result.grid_error[-1]
-    assert error <= 1e-4 or "holds only" in result.notes
+    assert error <= result.grid_error[-1] < 1.1 * error
