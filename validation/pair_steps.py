@@ -83,6 +83,8 @@ def _run(
             quickest = max(quickest, hiring, rate[agent])
             fastest = max(fastest, 0.0 if is_employed[agent] else math.hypot(f_x, f_y))
         dt = min(CHANCE / quickest, DRIFT * width / fastest, (NOISE * width) ** 2 / (2 * D))
+        # With nobody employed a step is long, and a frame would catch hires that last far less.
+        dt = min(dt, max(CHANCE / table[0, 2], (times[frame] - t) / 100))
         dt = min(dt, times[frame] - t)
         for agent in range(agents):
             for axis in range(0 if is_employed[agent] else 2):

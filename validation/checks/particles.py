@@ -110,6 +110,7 @@ def against_one_box(random: np.random.Generator) -> Finding | None:
     """Against the master equation of a closed box, on its way to rest."""
     keys = draw(random) | {"space.boxes": [1], "space.box_size": 1, "particles.replicas": 3000}
     keys |= {
+        "start.density": max(keys["start.density"], 1),  # the start is of whole agents
         "particles.scale": one_of(random, 1, 2, 5),
         "particles.method": one_of(random, "fast", "exact"),
     }

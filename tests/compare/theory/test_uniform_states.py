@@ -172,6 +172,7 @@ def test_round_off_is_not_given_as_a_frequency():
     assert not compare.dispersion(scenario, state.l, [np.pi, 2 * np.pi]).imag.any()
 
 
+@pytest.mark.slow
 def test_a_state_below_the_replaced_wage_is_named_and_can_be_freed_of_it():
     keys = {"economy.production": "2 * l^0.7", "start.density": 0.5, "economy.q": 0}
     for below, stability in ((1, "unstable"), (0.1, "stable")):
