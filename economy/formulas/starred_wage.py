@@ -4,7 +4,7 @@
 |-------------------------------------------|-----------------------------|
 | w* - w   w*-w   w* + 1   (w - w*)   w^*   | the minimum wage            |
 | w*l   w*(1 + l)   w * -1   w**2           | a product, or a power       |
-| w* 2   w* (1 + l)   w*-1                  | a product, with a warning   |
+| w* 2   w* (1 + l)   w*-1   w *-w          | a product, with a warning   |
 | w*-l   w* -2*w   w * - w   w∗l            | neither: it is refused      |
 """
 
@@ -51,7 +51,9 @@ def _meaning(found: re.Match[str]) -> Meaning:
             return "ambiguous"
         return "doubtful product" if is_attached and rest[0].isspace() else "product"
     if not is_attached:
-        return "product" if is_typed and not signed["after"] else "ambiguous"
+        if not is_typed or signed["after"]:
+            return "ambiguous"
+        return "product" if signed["before"] else "doubtful product"
     is_sum = signed["sign"] == "+" or signed["after"] or re.match(r"w\b", signed["rest"])
     if is_sum or not is_typed:
         return "minimum wage"

@@ -3,12 +3,20 @@
 import re
 
 from economy.formulas.parser import parse
-from economy.formulas.spelling import GREEK
+from economy.formulas.spelling import DECIMAL, GREEK, MINUS_SIGNS, TIMES_SIGNS
 from economy.formulas.starred_wage import ADVICE, stars_in
 from economy.inputs.unused_keys import unused_keys
 from economy.scenario import PARAMETERS, RULE_NAMES, Scenario
 
-_RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙](?!10[\^⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹])([0-9]+)(?![0-9.])")
+_RAISED_POINT = re.compile(r"(?<![\w.])([0-9]+)[·⋅∙](?!10[\^⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹])([0-9]+)(?![0-9.])")
+# Copied from a PDF, 2 × 10⁻³ becomes 2 × 10−3, and 2 × 10⁵ becomes 2 × 105.
+_LOWERED_EXPONENTS = (
+    re.compile(
+        rf"(?:^|[-+(\[{MINUS_SIGNS}])\s*(?:{DECIMAL}\s*[*{TIMES_SIGNS}]\s*)?"
+        rf"10([-{MINUS_SIGNS}][0-9]+)(?![0-9.])"
+    ),
+    re.compile(rf"(?<![\w.^]){DECIMAL}\s*[{TIMES_SIGNS}]\s*10([1-9])(?![0-9.])"),
+)
 _PAPERS_FORMULAS = {"alpha": ("hiring", "firing"), "minimum_wage": ("hiring", "firing")}
 
 
@@ -29,6 +37,11 @@ def formula_notes(scenario: Scenario) -> list[str]:
                 f'In economy.{key} = "{text}", {point[0]} is read as a product. '
                 f"If it is a decimal number, write {point[1]}.{point[2]}."
             )
+        if power := next(filter(None, (form.search(text) for form in _LOWERED_EXPONENTS)), None):
+            notes.append(
+                f'In economy.{key} = "{text}", 10{power[1]} is not read as a power of ten. '
+                f"If it is one, write 10^{power[1]}."
+            )
     return [note for note in notes if note]
 
 
@@ -41,14 +54,18 @@ def _shadowing(scenario: Scenario, name: str) -> str:
     users = [key for key, text in formulas.items() if text and name in parse(text).names]
     key = f"economy.{RULE_NAMES[built_in]}" if built_in in RULE_NAMES else "the number π"
     is_in_use = built_in in RULE_NAMES and key not in unused_keys(scenario)
-    if not users or (name in GREEK and not is_in_use):
+    # A Greek letter is the usual name of an exponent. It misleads only if it has a second role.
+    has_two_roles = is_in_use or ("production" in users and len(users) > 1)
+    if not users or (name in GREEK and not has_two_roles):
         return ""
     papers = [rate for rate in _PAPERS_FORMULAS.get(built_in, ()) if rate not in formulas]
     rest = f"The default {' and '.join(papers)}" if papers else "The rest of the model"
     verb = "use" if len(papers) > 1 else "uses"
+    elsewhere = f" {rest} still {verb} {key}." if is_in_use else ""
+    can_set_key = built_in in RULE_NAMES and not is_in_use
+    alternative = f", or remove it and set {key}" if can_set_key else ""
     return (
         f"{PARAMETERS}{name} shadows the built-in name {name}. In "
         f"{' and '.join(f'economy.{user}' for user in users)}, {name} means your parameter and "
-        f"not {key}.{f' {rest} still {verb} {key}.' * is_in_use} Rename the parameter"
-        f"{f', or remove it and set {key}' * (built_in in RULE_NAMES and not is_in_use)}."
+        f"not {key}.{elsewhere} Rename the parameter{alternative}."
     )

@@ -58,7 +58,9 @@ def test_other_spellings_have_their_plain_value(text, value):
     assert potential(text) == pytest.approx(value)
 
 
-@pytest.mark.parametrize(("text", "value"), [("w*-1", -W), ("w* 2", 2 * W), ("w* (l)", W * L)])
+@pytest.mark.parametrize(
+    ("text", "value"), [("w*-1", -W), ("w* 2", 2 * W), ("w* (l)", W * L), ("w *−w", -W * W)]
+)
 def test_a_product_that_looks_like_the_minimum_wage_is_pointed_out(text, value):
     with pytest.warns(AggloWarning, match="not as the minimum wage"):
         assert potential(text) == pytest.approx(value)
@@ -123,8 +125,30 @@ def test_a_parameter_that_shadows_a_name_is_pointed_out_once(name):
     assert economy.load(scenario, {key: 0.8}).value(key) == 0.8
 
 
-def test_a_raised_decimal_point_is_not_silently_a_product():
+def test_a_greek_parameter_is_pointed_out_where_it_is_both_an_exponent_and_a_rate():
+    rates = {"hiring": "α*exp(w - w*)", "firing": "α*exp(w* - w)", "parameters": {"α": 0.7}}
+    economy.load("paper", {"economy": rates})  # any warning would be an error
+    with pytest.warns(AggloWarning, match="α shadows .* In economy.production and"):
+        economy.load("paper", {"economy": rates | {"production": "A*l^α"}})
+
+
+@pytest.mark.parametrize("text", ["0·5*l", "l^0·5"])
+def test_a_raised_decimal_point_is_not_silently_a_product(text):
     with pytest.warns(economy.AggloWarning, match=r"write 0\.5\."):
-        economy.load("paper", {"economy.firing": "0·5*l"})
+        economy.load("paper", {"economy.firing": text})
     law = economy.law_of(economy.load("paper", {"economy.firing": "2·10^-1·l"}))
     assert law.curve(law.firing)(5) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "advice"),
+    [("2×10−3", 17, "−3"), ("l + 10-2*l", 10 - L, "-2"), ("1.2 × 105*l", 126 * L, "5")],
+)
+def test_a_power_of_ten_that_lost_its_superscript_is_pointed_out(text, value, advice):
+    with pytest.warns(AggloWarning, match=rf"write 10\^{advice}\."):
+        assert potential(text) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("text", ["l^10-1", "l/10-1", "l*10-3", "10 - 2*l", "2*105", "2×100"])
+def test_an_ordinary_ten_gets_no_warning(text):
+    economy.load("paper", {"economy.potential": text})  # any warning would be an error
