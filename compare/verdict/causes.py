@@ -1,7 +1,9 @@
 """Why particles differ from their mean field. Each likely cause is tried by a further run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -27,7 +29,9 @@ from economy.running.progress import Progress, in_parts
 Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
 SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
-_MORE_PARTICLES = 4
+_FEW_AGENTS = "few agents per box"
+_MORE_PARTICLES, _FAR_MORE_PARTICLES = 4, (16, 64)  # times the scale
+_LEAST_REPLICAS, _MOST_WORK = 4, 16  # for such a run; and its work, in those of the comparison
 _MINORITY = 0.2  # of the agents
 _FLAT = 0.02  # a mean field this near the flat state has that state's noise
 
@@ -51,6 +55,9 @@ class _Case:
     threads: int | None
     differing: dict[str, float]  # the distance of each measure that differs
     tolerances: tuple[float, float]  # for the means, and for the patterns
+
+
+_Trial = Callable[[_Case, Progress], tuple[Outcome, str, str]]  # with its finding and remedy
 
 
 def find_causes(
@@ -86,7 +93,7 @@ def find_causes(
         {name: m.distance for name, m in differing.items()},
         (verdict.measures["l"].tolerance, verdict.measures["l_distribution"].tolerance),
     )
-    trials = {"few agents per box": _few_agents, "an unstable state": _unstable}
+    trials: dict[str, _Trial] = {_FEW_AGENTS: _few_agents, "an unstable state": _unstable}
     if rate_constant(scenario) and scenario.economy.diffusion:  # or no state stands apart
         trials = {"another stable state": _other_state} | trials
     trials["a coarse grid"] = _coarse_grid
@@ -95,16 +102,27 @@ def find_causes(
     if scenario.meanfield.tolerance > LOOSE_TOLERANCE and not scenario.meanfield.accuracy:
         trials["a coarse mean-field step"] = _loose_stepper
 
-    causes, reports = [], in_parts(progress, [1] * len(trials))
+    causes, reports = {}, in_parts(progress, [1] * len(trials))
     for (name, trial), report in zip(trials.items(), reports, strict=True):
-        try:
-            with quietly():
-                outcome, finding, remedy = trial(case, report)
-        except (InputError, NumericalError, LinAlgError) as error:  # keep the comparison
-            outcome, finding, remedy = "cannot tell", f"The run to test it failed. {error}", ""
+        causes[name] = _tried(name, trial, case, report)
         report(1.0)
-        causes.append(Cause(name, outcome, finding, remedy if outcome == "a cause" else ""))
-    return tuple(sorted(causes, key=lambda cause: cause.outcome))
+    # Where hardly anybody is employed, four times as many are still too few to make a difference.
+    for factor in _FAR_MORE_PARTICLES:
+        is_explained = any(cause.outcome == "a cause" for cause in causes.values())
+        if is_explained or _LEAST_REPLICAS * factor > _MOST_WORK * scenario.particles.replicas:
+            break
+        trial = partial(_few_agents, factor=factor)
+        causes[_FEW_AGENTS] = _tried(_FEW_AGENTS, trial, case, lambda _: None)
+    return tuple(sorted(causes.values(), key=lambda cause: cause.outcome))
+
+
+def _tried(name: str, trial: _Trial, case: _Case, progress: Progress) -> Cause:
+    try:
+        with quietly():
+            outcome, finding, remedy = trial(case, progress)
+    except (InputError, NumericalError, LinAlgError) as error:  # keep the comparison
+        return Cause(name, "cannot tell", f"The run to test it failed. {error}")
+    return Cause(name, outcome, finding, remedy if outcome == "a cause" else "")
 
 
 def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
@@ -154,25 +172,27 @@ def _is_coarsening(field: xr.Dataset) -> bool:
     return bool(end.std() > _FLAT * end.mean()) and settling(field).outcome != "stationary"
 
 
-def _few_agents(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+def _few_agents(
+    case: _Case, progress: Progress, factor: int = _MORE_PARTICLES
+) -> tuple[Outcome, str, str]:
     scenario = scenario_of(case.agents)
     keys = {
-        "particles.scale": _MORE_PARTICLES * scenario.particles.scale,
-        "particles.replicas": max(4, scenario.particles.replicas // _MORE_PARTICLES),
+        "particles.scale": factor * scenario.particles.scale,
+        "particles.replicas": max(_LEAST_REPLICAS, scenario.particles.replicas // factor),
         "particles.positions": 0,
-        "particles.method": "fast",  # the exact one would take 16 times as long
+        "particles.method": "fast",  # the exact one would take far longer
     }
     denser = economy.load(scenario, keys)
-    same_start = np.array_equal(start_counts(denser), _MORE_PARTICLES * start_counts(scenario))
+    same_start = np.array_equal(start_counts(denser), factor * start_counts(scenario))
     field = case.field if same_start else matched_field(denser)
     agents = particles.simulate(denser, threads=case.threads, progress=progress)
     after = Deviations.of(case.measure, agents, field).overall().estimate()
     fall = Estimate(*(case.distance - value for value in (after.value, after.high, after.low)))
-    predicted, needed = _by_theory(case, after)
+    predicted, needed = _by_theory(case, after, factor)
     return (
         _outcome(fall, case),
         f"{_occupancy(case.agents)} "
-        f"With {_MORE_PARTICLES} times as many, the distance in {NAMES[case.measure]} "
+        f"With {factor} times as many, the distance in {NAMES[case.measure]} "
         f"goes from {_percent(case.distance)} to {_with_limits(after)}.{predicted}",
         "The mean field has none of the noise of small counts. "
         f"Raise particles.scale to approach it.{needed}",
@@ -190,10 +210,11 @@ def _occupancy(agents: xr.Dataset) -> str:
     return f"{words}, but late in the run only {_rounded(part * per_box, 2)} of them are {group}."
 
 
-def _by_theory(case: _Case, denser: Estimate) -> tuple[str, str]:
+def _by_theory(case: _Case, denser: Estimate, factor: int) -> tuple[str, str]:
     """The predicted shift beside the measured one, and the scale that the tolerances need.
 
-    That scale is left out if the run, or the distance of the `denser` one, contradicts the theory.
+    That scale is left out if the run contradicts the theory, or the distance of a `denser` run
+    with `factor` times the particles does.
     """
     if (theory := theory_for(case.field, _FLAT)) is None:
         return "", ""
@@ -208,11 +229,11 @@ def _by_theory(case: _Case, denser: Estimate) -> tuple[str, str]:
         doubt = "The theory is for the steady state, and does not describe this run."
     needed = theory.scale_needed(*case.tolerances)
     tolerance = case.tolerances[case.measure in PATTERN_MEASURES]
-    is_off |= needed <= _MORE_PARTICLES * scale and denser.low > tolerance
+    is_off |= needed <= scale or (needed <= factor * scale and denser.low > tolerance)
     return (
         f" About the flat state, theory predicts a shift of {predicted:+.2g} in the employed "
         f"share. Late in the run it is {shift:+.2g} ± {high - shift:.1g}. {doubt}".rstrip(),
-        "" if is_off else f" In theory, the tolerances need a scale above {needed}.",
+        "" if is_off else f" For the steady state, the tolerances need a scale above {needed}.",
     )
 
 

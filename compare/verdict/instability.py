@@ -1,8 +1,9 @@
 """Whether a mean field amplifies small perturbations, and whether that is an instability.
 
 A stable state can amplify a perturbation too, for a while: where hiring is slow, a small ripple in
-l sorts the unemployed long before it decays. So growth is measured in l alone, and is put down to
-an instability only if the linear theory of a nearby uniform steady state does not rule that out.
+l sorts the unemployed long before it decays, and near a threshold a few more agents in a box raise
+its l by far more. So growth is measured in l alone, and is put down to an instability only if the
+linear theory of a nearby uniform steady state does not rule that out.
 """
 
 from typing import Literal, NamedTuple
@@ -12,7 +13,7 @@ import xarray as xr
 
 import economy
 from compare.theory.flat_stability import Growth, fastest_growth
-from compare.theory.uniform_states import balanced_states
+from compare.theory.uniform_states import balanced_states, vary
 from compare.verdict.pairing import matched_field
 from economy import Scenario, scenario_of
 from economy.arrays import Floats
@@ -24,6 +25,7 @@ NUDGE = 1e-3
 LOOSE_TOLERANCE = 1e-5  # with more, the stepper's own error would come near the nudge
 _SIZEABLE_GAIN, _DOUBLED = 10.0, 2.0  # along the run, and from a uniform start
 _NEAR = 0.25  # relative, in l: so near a uniform steady state, its linear theory decides
+_ABOVE_ELASTICITY = 3.0  # and so it does for a gain that is not this many times the elasticity
 
 
 class Amplification(NamedTuple):
@@ -51,15 +53,32 @@ def amplifications(field: xr.Dataset, progress: Progress) -> tuple[Amplification
     first, second = in_parts(progress, [1, 1])
 
     l = _by_box(field if scenario == own else matched_field(scenario))
-    nudged = _by_box(solve_by_box(scenario, start * (1 + nudge), first))
-    rippled = _by_box(solve_by_box(scenario, flat * (1 + nudge), second))
+    nudged = _by_box(solve_by_box(scenario, _nudged(start, nudge), first))
+    rippled = _by_box(solve_by_box(scenario, _nudged(flat, nudge), second))
     level, density = rippled.mean(axis=1, keepdims=True), float(start.sum(axis=0).mean())
     along = _gains(scenario, nudged - l, l, nudge).max()
     on_flat = _gains(scenario, rippled - level, rippled, nudge)[-1]
+    is_unexplained = along >= _SIZEABLE_GAIN and along > _ABOVE_ELASTICITY * _elasticity(
+        scenario, start
+    )
     return (
-        _classified(scenario, density, l, along, _SIZEABLE_GAIN, must_stay_near=True),
+        _classified(scenario, density, l, along, _SIZEABLE_GAIN, must_stay_near=is_unexplained),
         _classified(scenario, density, level, on_flat, _DOUBLED, must_stay_near=False),
     )
+
+
+def _nudged(start: Floats, nudge: Floats) -> Floats:
+    """With as many agents as before, since a change in their number would never decay."""
+    changed = start * (1 + nudge)
+    return changed * (start.sum() / changed.sum())
+
+
+def _elasticity(scenario: Scenario, start: Floats) -> float:
+    """The largest gain over the run when one closed box with the mean start gets more agents."""
+    keys = {"space.boxes": 1, "economy.sensing_range": 0, "meanfield.accuracy": 0}
+    closed, means = economy.load(vary(scenario, {}), keys), start.reshape(2, -1).mean(axis=1)
+    l, more = (_by_box(solve_by_box(closed, means[:, None] * size)) for size in (1, 1 + NUDGE))
+    return float(_gains(scenario, more - l, l, np.array(NUDGE)).max())
 
 
 def _by_box(result: xr.Dataset) -> Floats:

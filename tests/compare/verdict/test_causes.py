@@ -140,3 +140,42 @@ def test_boxes_where_employment_died_out_by_chance_are_no_stable_state():
     (cause,) = [cause for cause in found.causes if cause.outcome == "a cause"]
     assert cause.name == "few agents per box"
     assert "need a scale" not in cause.remedy
+
+
+@pytest.mark.parametrize("boxes", [1, 6])
+@pytest.mark.parametrize(("hiring", "density"), [("0.0001 + 0.01*l", 102), ("0.01*l", 99)])
+def test_an_l_that_is_sensitive_to_the_density_is_no_instability(boxes, hiring, density):
+    """From 10, l falls to 2.4 or to 0, and dl/dt falls with l all the way."""
+    keys = {"economy.hiring": hiring, "economy.firing": 1, "economy.potential": 0, "economy.q": 0}
+    keys |= {"space.boxes": boxes, "economy.diffusion": 1e-4, "start.kind": "uniform"}
+    keys |= {"start.density": density, "start.employed_share": 10 / density}
+    field = matched_field(economy.load("paper", keys | {"run.t_end": 200, "run.save_every": 20}))
+    own, uniform = amplifications(field, lambda _: None)
+    assert own.kind == ("small" if boxes == 1 else "transient")
+    assert uniform.kind != "unstable"
+
+
+def causes_on_a_small_ring(keys):
+    ring = {"space.boxes": 4, "economy.q": 0, "economy.firing": 1, "economy.potential": 0}
+    scenario = economy.load(
+        "paper", ring | {"economy.diffusion": 1, "start.kind": "uniform"} | keys
+    )
+    causes = compare.run(scenario, explain=True).causes
+    return [cause for cause in causes if cause.outcome == "a cause"]
+
+
+@pytest.mark.slow
+def test_few_employed_are_blamed_where_four_times_as_many_are_still_too_few():
+    keys = {"economy.hiring": "0.0001 + 0.01*l", "space.boxes": 1, "start.density": 102}
+    keys |= {"start.employed_share": 10 / 102, "run.t_end": 200, "run.save_every": 20}
+    (cause,) = causes_on_a_small_ring(keys | {"particles.replicas": 200})
+    assert cause.name == "few agents per box"
+
+
+@pytest.mark.slow
+def test_no_scale_is_advised_that_the_run_itself_disproves():
+    keys = {"economy.hiring": "0.1*l/(1 + l/20)", "start.density": 40, "particles.scale": 10}
+    keys |= {"start.employed_share": 0.025, "run.t_end": 10, "run.save_every": 1}
+    cause = causes_on_a_small_ring(keys | {"particles.replicas": 400})[0]
+    assert "theory predicts" in cause.finding
+    assert "need a scale" not in cause.remedy
