@@ -27,7 +27,7 @@ from economy.model.balance import Local
 from economy.model.replaced_wage import replaced_wage_notes
 from economy.running.progress import Progress, in_parts
 
-_UNIFORM_SAMPLES, _MOST_UNIFORM_SAMPLES = 121, 1500
+_UNIFORM_SAMPLES, _MOST_ADDED_SAMPLES = 121, 1400
 _MOST_EXTRA = 10  # points that resolve something narrow, for each one that is counted
 EVENTS = {
     "fold": "fold",
@@ -224,8 +224,9 @@ def uniform_samples(
         steps = np.stack([first, second]).T[..., None]
         return all(coefficients.are_resolved(l, np.array(ends)) for l in steps)
 
-    waiting = deque(itertools.pairwise(np.linspace(low, high, _UNIFORM_SAMPLES).tolist()))
-    while waiting and len(found) < _MOST_UNIFORM_SAMPLES:
+    values = np.union1d(np.linspace(low, high, _UNIFORM_SAMPLES), coefficients.landmarks())
+    waiting = deque(itertools.pairwise(values.tolist()))
+    while waiting and len(found) < values.size + _MOST_ADDED_SAMPLES:
         start, stop = waiting.popleft()
         if not is_resolved(start, stop) and stop - start > 1e-11 * (high - low):
             waiting += [(start, (start + stop) / 2), ((start + stop) / 2, stop)]

@@ -6,7 +6,7 @@ formula, such as tanh(l − c), lies where one of its sums is near 0, so those p
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Coefficients:
         self._values, at_high = (_values_of(vary(scenario, {key: end})) for end in (low, high))
         self._varied = [name for name, value in at_high.items() if value != self._values[name]]
         self._names, self._rules, self._sums = _functions_of(vary(scenario, {key: low}))
+        self._range = np.array([low, high], float)
         self._kink = scenario.reading.empty_below if scenario.economy.uses_wage else -1.0
 
     def are_resolved(self, l: Floats, values: Floats) -> bool:
@@ -51,13 +52,7 @@ class Coefficients:
         if not l.size:
             return True
         l = l[:, :: 1 + l.shape[1] // _MOST_SITES]
-
-        def at(function: Callable[..., Any], sites: Integers, s: Floats) -> Floats:
-            given = self._values | dict.fromkeys(self._varied, values[0] + s * np.diff(values))
-            here = l[0, sites] + s * (l[1, sites] - l[0, sites])
-            found = function(here, *(np.asarray(given[name]) for name in self._names))
-            return np.array(np.broadcast_arrays(here, *found)[1:])
-
+        at = partial(self._along_step, l, values)
         with np.errstate(all="ignore"):
             sites, s = self._samples(at, l.shape[1])
             knots = at(self._rules, np.arange(l.shape[1])[:, None], np.array([0, 0.5, 1]))
@@ -67,8 +62,37 @@ class Coefficients:
             found = _dimensionless(at(self._rules, sites, s), *spreads)
             return not (abs(found - parabola) > _TOLERANCE).any()
 
+    def landmarks(self) -> Floats:
+        """Values of the key around each place where a sum without l, such as c − 7, is nearest 0.
+
+        A narrow feature there can create states at another l, and leave the known ones as they are.
+        """
+        at = partial(self._along_step, np.array([[1.0, np.pi]] * 2), self._range)
+        with np.errstate(all="ignore"):
+            sums, sites, s = self._dips(at, 1)
+            first, second = (at(self._sums, sites + k, s)[sums, range(s.size)] for k in (0, 1))
+        places = s[first == second, None] + np.append(_BESIDE[abs(_BESIDE) > 1e-9], 0)
+        return self._range[0] + np.diff(self._range) * places[(places > 0) & (places < 1)]
+
+    def _along_step(
+        self, l: Floats, values: Floats, function: Callable[..., Any], sites: Integers, s: Floats
+    ) -> Floats:
+        given = self._values | dict.fromkeys(self._varied, values[0] + s * np.diff(values))
+        here = l[0, sites] + s * (l[1, sites] - l[0, sites])
+        found = function(here, *(np.asarray(given[name]) for name in self._names))
+        return np.array(np.broadcast_arrays(here, *found)[1:])
+
     def _samples(self, at: Callable[..., Floats], count: int) -> tuple[Integers, Floats]:
         """Sites and places along the step: evenly, near its ends, and where a sum is nearest 0."""
+        _, sites, dips = self._dips(at, count)
+        usual = np.concatenate([_ALONG, _BESIDE % 1])
+        return (
+            np.append(np.arange(count).repeat(usual.size), sites.repeat(_BESIDE.size)),
+            np.append(np.tile(usual, count), np.clip(dips[:, None] + _BESIDE, 0, 1)),
+        )
+
+    def _dips(self, at: Callable[..., Floats], count: int) -> tuple[Integers, Integers, Floats]:
+        """Which sum is nearest 0, at which site, and how far along the step."""
         sizes = abs(at(self._sums, np.arange(count)[:, None], _ALONG))
         inner = sizes[..., 1:-1]
         is_dip = (inner <= sizes[..., :-2]) & (inner < sizes[..., 2:] * (1 - 1e-9))
@@ -84,11 +108,7 @@ class Coefficients:
             s = low[:, None] + (high - low)[:, None] * _ZOOM
             best = abs(at(self._sums, sites[:, None], s))[sums, rows].argmin(axis=1)
             low, high = (s[rows, np.clip(best + way, 0, _ZOOM.size - 1)] for way in (-1, 1))
-        usual = np.concatenate([_ALONG, _BESIDE % 1])
-        return (
-            np.append(np.arange(count).repeat(usual.size), sites.repeat(_BESIDE.size)),
-            np.append(np.tile(usual, count), np.clip(low[:, None] + _BESIDE, 0, 1)),
-        )
+        return sums, sites, low
 
 
 def _dimensionless(rules: Floats, potentials: float, pulls: float) -> Floats:

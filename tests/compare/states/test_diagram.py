@@ -215,3 +215,16 @@ def test_a_branch_ends_where_employment_dies_out():
     assert branch.highest_l.values == pytest.approx(branch.parameter.values - 10, abs=1e-7)
     assert branch.parameter[0] == pytest.approx(10, abs=1e-4)
     assert set(branch.stability.values) == {"stable"}
+
+
+@pytest.mark.slow
+def test_a_narrow_isola_of_uniform_states_is_found():
+    """Near c = 77.7 alone, hiring rises enough with l for a second stable state."""
+    hiring = "0.1 + 8 * exp(-((c - 77.7) / 0.3)^2) * l^8 / (20^8 + l^8)"
+    keys = {"economy.hiring": hiring, "economy.firing": "1", "economy.potential": "0"}
+    keys |= {"space.boxes": 1, "start.density": 40, CENTRE: 100}
+    found = diagram_of(keys, 0, 200, starts=1, key=CENTRE, branches=0)
+    l = np.linspace(10, 39, 200_001)
+    least_height = ((l / (40 - l) - 0.1) * (1 + (20 / l) ** 8)).min()
+    half = 0.3 * np.sqrt(np.log(8 / least_height))
+    assert np.ravel(found.hysteresis) - 77.7 == pytest.approx([-half, half], rel=1e-3)
