@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compare.theory.uniform_states import balanced_states
+from compare.theory.uniform_states import balanced_states, vary
 from economy import Scenario, start_densities
 from economy.arrays import Floats
 from economy.inputs.blocks import blocks_at, spaced_blocks
+from economy.inputs.starts import is_below_one_agent
 
 Boxes = tuple[int, ...]
 Shapes = Iterator[Floats]  # of l + n by box, at any scale
@@ -35,7 +36,8 @@ def starts_for(scenario: Scenario, count: int) -> list[Start]:
     shares = itertools.cycle([float(state.l) / density for state in uniform if state.l] or [0.5])
     makers = {"blocks": _blocks, "holes": _holes, "random": _random, "waves": _waves}
     shapes = {kind: make(boxes, random) for kind, make in makers.items()}
-    starts = [Start("own", start_densities(scenario))]
+    is_empty = scenario.start.kind == "random" and is_below_one_agent(scenario)
+    starts = [Start("own", start_densities(vary(scenario, {}) if is_empty else scenario))]
     for number, kind in zip(range(1, count), itertools.cycle(_TURNS), strict=False):
         if kind == "particles":
             starts.append(Start(kind, None, (scenario.run.seed + number) % 2**62))

@@ -25,6 +25,7 @@ from compare.sweeps.journal import Record
 from compare.theory.flat_stability import fastest_growth
 from economy import Scenario
 from economy.arrays import Floats, average, spread
+from economy.inputs.starts import is_below_one_agent
 from economy.model.balance import Balance
 
 EIGENVALUES = 2
@@ -144,7 +145,8 @@ def _late_frame(scenario: Scenario, seed: int) -> Floats:
     from particles.ranged.stepping import RANGE_COST
     from particles.simulating import first_step, simulate
 
-    keys = {"start.kind": "random", "start.employed_share": 0.5, "run.seed": seed}
+    kind = "uniform" if is_below_one_agent(scenario) else "random"
+    keys = {"start.kind": kind, "start.employed_share": 0.5, "run.seed": seed}
     scale = math.ceil(1 / (scenario.start.density * scenario.space.box_area))
     agents = scale * scenario.start.density * scenario.space.area
     keys["particles"] = economy.Scenario().particles.model_copy(update={"scale": scale})

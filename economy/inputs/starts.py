@@ -38,6 +38,11 @@ def mean_density(scenario: Scenario) -> float:
     return scenario.start.density
 
 
+def is_below_one_agent(scenario: Scenario) -> bool:
+    """Whether the density is too low for a random start, which places whole agents."""
+    return scenario.start.density * scenario.space.area < 0.5
+
+
 def given_start(scenario: Scenario, start: Any, cells_per_box: int = 1) -> Floats:
     """l and n, stacked, from what a caller gives in the place of the scenario's start.
 
@@ -196,6 +201,12 @@ def _blocks(scenario: Scenario) -> Floats:
 def _scatter_agents(scenario: Scenario, law: "Law | None") -> Integers:
     """Whole agents, not particles, so that the start is the same at every scale."""
     boxes = scenario.space.boxes
+    if is_below_one_agent(scenario):
+        raise InputError(
+            "A random start places whole agents, and at start.density = "
+            f"{scenario.start.density:g} their number rounds to 0. Raise the density, or set "
+            'start.kind to "uniform" or "wave".'
+        )
     agents = _headcount(scenario.start.density * scenario.space.area, "agents", "start.density")
     employed = math.floor(agents * _employed_share(scenario, law) + 0.5)
     anywhere = np.full(math.prod(boxes), 1 / math.prod(boxes))

@@ -173,3 +173,13 @@ def test_every_uniform_state_is_listed(keys, expected):
     found = compare.find_states(economy.load(RING, keys | {"space.boxes": 1}), 2, workers=1).states
     assert len(found) == len(expected)
     assert {round(state.boxes[0, 0], 3): state.stability for state in found} == expected
+
+
+def test_a_search_needs_no_whole_agent():
+    """l (ρ − l) = 1e-6 has the roots (1.5 ± √1.25) / 1000."""
+    keys = {"economy.hiring": "1e6*l^2", "economy.firing": "1", "economy.potential": "0"}
+    scenario = economy.load(RING, keys | {"space.boxes": 1, "start.density": 0.003})
+    search = compare.find_states(scenario, 8, workers=1)
+    assert not search.failed
+    levels = sorted(1000 * state.boxes[0, 0] for state in search.states)
+    assert levels == pytest.approx([0, 1.5 - 1.25**0.5, 1.5 + 1.25**0.5])
