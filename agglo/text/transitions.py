@@ -16,7 +16,8 @@ def transition_text(found: dict[str, Any]) -> str:
         source = "both exact, from the master equation"
     elif not found["mean_time"]["low"]:
         source = f"after {runs}"
-    mean, median = (waiting_words(found[f"{name}_time"]) for name in ("mean", "median"))
+    mean = waiting_words(found["mean_time"])
+    median = waiting_words(found["median_time"], "at least")  # a tested time can equal its bound
     return "\n".join(
         [
             f"Mean time until {found['condition'].strip()}: {mean}",
@@ -28,9 +29,9 @@ def transition_text(found: dict[str, Any]) -> str:
     )
 
 
-def waiting_words(time: Mapping[str, float]) -> str:
+def waiting_words(time: Mapping[str, float], bound: str = "more than") -> str:
     if math.isnan(time["value"]):
-        return f"more than {time['low']:.3g}" if time["low"] else "unknown"
+        return f"{bound} {time['low']:.3g}" if time["low"] else "unknown"
     value, low, high = (
         f"{time[key]:.{4 if time['value'] < 1e4 else 3}g}" for key in ("value", "low", "high")
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from scipy.special import gammainc
 
 from compare.intervals import student
 from compare.sweeps.journal import Record
@@ -29,6 +30,7 @@ _LEAST_TRIALS, _MOST_TRIALS = 4, 2000
 _VARIANCES = (0.12, 1.5)  # of one repeat, relative: the aim, and the most that will do
 _UNEVEN = 0.2  # what a stage adds to it because some footholds are better than others
 _MANY_TESTS = 30
+_UNLIKELY = 1e-3
 _GROWTH_TIMES = 10  # after which a pattern has formed
 _APART = 0.4  # the chance that one score is above the other, less that it is below
 _TOO_SOON, _TOO_DEAR = "the runs arrive too soon", "the budget reaches too few levels"
@@ -80,14 +82,34 @@ def by_splitting(study: Study, probe: list[Record]) -> Transition:
     # Splitting takes the test to fall at a random point of a cycle.
     if found.mean_time.value < _MANY_TESTS * study.scenario.run.save_every:
         raise UnfitError(_TOO_SOON)
-    if not found.mean_time.low:
+    _check_against(probe, found, pilot["settling"] * task.span)
+    if not found.mean_time.low:  # splitting has degenerated, and its note says so
         return found
+    followed = [run for run in probe if not run["has_arrived"]] or probe
     note = (
         "Splitting takes the runs to stay in one state until they escape, along its score. Plain "
-        f"runs bear that out only to t = {min(run['lived'] for run in probe):.2g}. If they first "
-        "leave for another state, the time can be far off, either way."
+        f"runs bear that out only to t = {min(run['lived'] for run in followed):.2g}. If they "
+        "first leave for another state, the time can be far off, either way."
     )
     return replace(found, notes=(*found.notes, note))
+
+
+def _check_against(probe: list[Record], found: Transition, settling_time: float) -> None:
+    """Raise `UnfitError` if the plain runs contradict splitting, or tell more than it does."""
+    arrivals, waited = (sum(run[name] for run in probe) for name in ("has_arrived", "time"))
+    if not (low := found.mean_time.low):
+        if arrivals:
+            raise UnfitError("splitting degenerated: too few of its repeats carried the estimate")
+        return
+    if found.is_bound and low <= waited / len(probe):
+        raise UnfitError("they get further within the budget")
+    # Splitting allows for runs that arrive before they have settled.
+    escapes = sum(run["has_arrived"] and run["time"] > settling_time for run in probe)
+    if escapes and gammainc(escapes, waited / low) < _UNLIKELY:
+        raise UnfitError(
+            f"some arrive well before the {low:.3g} that splitting gave as its lower limit, so it "
+            "must have missed their route"
+        )
 
 
 def _has_left(run: Record, pilot: Record, span: float) -> bool:

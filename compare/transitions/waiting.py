@@ -4,11 +4,8 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from scipy.special import gammainc
-
 import economy
 from compare.sweeps.jobs import Stages, open_jobs
-from compare.sweeps.journal import Record
 from compare.transitions.by_plain_runs import from_plain, plain_runs
 from compare.transitions.by_splitting import UnfitError, by_splitting
 from compare.transitions.long_tails import with_long_tails
@@ -23,11 +20,8 @@ from particles.step_warnings import note_on_run
 JOURNAL = "waiting.jsonl"
 METHODS = ("auto", "plain", "splitting")
 BUDGET, RUNS = 120.0, 200
-_PROBE, _ENOUGH = (
-    1 / 8,
-    3,
-)  # of the budget; and arrivals, of a batch, for plain runs to be affordable
-_UNLIKELY = 1e-3
+_PROBE = 1 / 8  # of the budget
+_ENOUGH = 3  # arrivals in one batch, for plain runs to be affordable
 
 
 def transition(
@@ -81,7 +75,7 @@ def _measured(study: Study, method: str) -> Transition:
     notes = []
     if method == "splitting" or (probe and sum(run["has_arrived"] for run in probe) < _ENOUGH):
         try:
-            return _checked(by_splitting(study, probe), probe)
+            return by_splitting(study, probe)
         except UnfitError as reason:
             notes = [f"Plain runs took the place of splitting, since {reason}."]
     # Further runs are of use only if they can be longer.
@@ -89,17 +83,3 @@ def _measured(study: Study, method: str) -> Transition:
     runs = probe if is_spent else plain_runs(study, study.goal, study.left, study.runs)
     found = from_plain(study, runs)
     return replace(found, notes=(*notes, *found.notes))
-
-
-def _checked(found: Transition, probe: list[Record]) -> Transition:
-    arrivals, waited = (sum(run[name] for run in probe) for name in ("has_arrived", "time"))
-    low = found.mean_time.low
-    if not low and not arrivals:  # splitting has degenerated, and its note says so
-        return found
-    if not low:
-        raise UnfitError("splitting degenerated: too few of its repeats carried the estimate")
-    if found.is_bound and low <= waited / len(probe):
-        raise UnfitError("they get further within the budget")
-    if arrivals and gammainc(arrivals, waited / low) < _UNLIKELY:
-        raise UnfitError(f"they arrive well before its {low:.3g}, by a way that it does not follow")
-    return found

@@ -8,8 +8,11 @@ from scipy.stats import binom
 
 import compare
 import economy
+from compare.intervals import Estimate
+from compare.transitions.by_splitting import UnfitError, _check_against
 from compare.transitions.conditions import goal_of, score_on_arrival
 from compare.transitions.splitting import is_degenerate
+from compare.transitions.study import Transition
 
 INDEPENDENT = {
     "economy.hiring": "1",
@@ -73,3 +76,11 @@ def test_many_unemployed_do_not_hide_the_employed():
     reach = 1.5 * math.log(result.mean_time.high / result.mean_time.value)
     assert result.method == "splitting"
     assert abs(math.log(result.mean_time.value / exact)) < reach < math.log(2.5)
+
+
+def test_runs_that_arrive_before_they_settle_do_not_contradict_splitting():
+    found = Transition(economy.Scenario(), "", "splitting", Estimate(8e8, 5e8, 1e9), 32)
+    waiting = [{"has_arrived": False, "time": 1e4}] * 7
+    _check_against([*waiting, {"has_arrived": True, "time": 2}], found, settling_time=10)
+    with pytest.raises(UnfitError, match="arrive well before"):
+        _check_against([*waiting, {"has_arrived": True, "time": 200}], found, settling_time=10)
