@@ -25,7 +25,8 @@ def diagnose(
     judge: Judge, claimed: Term, trials: list[Values], names: list[str], places: Floats
 ) -> list[str]:
     """`trials` are sets of parameters, the scenario's first. `names` are those that count."""
-    probes = [probe for values in trials for probe in judge.probes(values, places)]
+    by_trial = [list(judge.probes(values, places)) for values in trials]
+    probes = list(itertools.chain(*by_trial))
     if not any(judge.mismatch(claimed, probe) > PRECISION for probe in probes):
         return []  # the fault lies between these places
 
@@ -44,9 +45,11 @@ def diagnose(
                 return False
         return count > 2
 
-    found = (
-        [] if isinstance(judge, LevelJudge) else list(_as_a_whole(judge, claimed, probes, names))
-    )
+    # With one usable set of parameters, a factor made of them would pass for a constant.
+    is_varied = sum(map(bool, by_trial)) >= min(len(trials), 2)
+    found = []
+    if is_varied and not isinstance(judge, LevelJudge):
+        found += _as_a_whole(judge, claimed, probes, names)
     if not found:
         slips = (
             f"{words}: it holds as {as_text(term)}"

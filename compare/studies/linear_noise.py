@@ -26,6 +26,7 @@ SCALES = (1, 2, 3, 10, 30, 100)
 RELAXATIONS = 25  # the length of a run, in the time that the slowest wave takes to decay
 _SETTLING = 3  # the same times, left out at the start
 _FRAMES = 1000
+_NOTICEABLE = 0.1  # of the shift
 _LEAST_REPLICAS = 8
 
 
@@ -178,7 +179,21 @@ def _theory(scenario: Scenario, is_refined: bool) -> Population:
 
 def _notes(theory: Population, scale: int) -> list[str]:
     notes = [theory.doubt(scale), *replaced_wage_notes(theory.scenario, theory.state.l)]
-    return list(filter(None, notes))
+    return list(filter(None, [*notes, _rounding_note(theory, scale)]))
+
+
+def _rounding_note(theory: Population, scale: int) -> str:
+    """Empty unless a whole number of particles misses the density by enough to show as a shift."""
+    state, density = theory.state, float(theory.state.density)
+    wanted = density * scale * theory.scenario.space.area
+    whole = math.floor(wanted + 0.5)
+    change = float(1 / state.density_slope - state.l / density) * (whole / wanted - 1)
+    if abs(change) <= max(_NOTICEABLE * abs(theory.share_shift(scale)), 1e-12):
+        return ""
+    return (
+        f"At scale {scale:g} the prediction is for {wanted:.8g} particles, but a run has {whole}. "
+        f"That changes its employed share by a further {change:+.2g}."
+    )
 
 
 def _warned(prediction: xr.Dataset, notes: list[str]) -> xr.Dataset:

@@ -92,7 +92,7 @@ def corner_notes(scenario: Scenario, sensing: Sensing) -> list[str]:
 def fastest_growth(scenario: Scenario, state: Local, sensing: Sensing) -> Growth:
     """At the wage's kink, the error spans the rates that the slopes on its two sides give."""
     kink = scenario.reading.empty_below
-    if not is_near_kink(state.l, kink):
+    if not (scenario.economy.uses_wage and is_near_kink(state.l, kink)):
         return _growth(scenario, state, sensing)
     balance = Balance(economy.law_of(scenario))
     below, above = (_growth(scenario, balance.at(l), sensing) for l in (_BELOW_KINK * kink, kink))

@@ -65,7 +65,7 @@ def _shadowing(scenario: Scenario, name: str) -> str:
     can_set_key = built_in in RULE_NAMES and not is_in_use
     alternative = f", or remove it and set {key}" if can_set_key else ""
     return (
-        f"{PARAMETERS}{name} shadows the built-in name {name}. In "
+        f"{PARAMETERS}{name} shadows the built-in name {built_in}. In "
         f"{' and '.join(f'economy.{user}' for user in users)}, {name} means your parameter and "
         f"not {key}.{elsewhere} Rename the parameter{alternative}."
     )

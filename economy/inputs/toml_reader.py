@@ -14,7 +14,8 @@ from economy.limits import LARGEST_SCENARIO
 from economy.scenario import PRESETS
 
 _MARKED_NUMBER = re.compile(
-    r"""(\s*([\w."]+)\s*=\s*)([+-]?\d[\d.]*(?:[, '’]\d[\d.]*)+(?:[eE][+-]?\d+)?)(\s*(#.*)?)"""
+    r"""(\s*([\w."]+)\s*=\s*)"""
+    r"""([+-]?(?:\d[\d.]*(?:[, '’]\d[\d.]*)+|\d+(?:\.\d+){2,})(?:[eE][+-]?\d+)?)(\s*(#.*)?)"""
 )
 _STRING_OR_COMMENT = re.compile(
     r"""("{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|(?<!\d)'[^'\n]*'|#[^\n]*)""", re.S

@@ -122,8 +122,8 @@ class AccuracyLog:
             note += " A grid that was begun later showed that some of those estimates are too low."
         return (
             f"{note} Up to {self._finest} cells a box were used, and more would have cost too much "
-            "or failed. An unstable pattern magnifies every error, so finer grids may gain little "
-            "time. To spend more, raise meanfield.cells_per_box."
+            "or failed. To spend more, raise meanfield.cells_per_box. If an instability is "
+            "magnifying the error, that will gain little."
         )
 
     def state(self) -> State:

@@ -217,3 +217,10 @@ def test_claims_are_checked_down_to_empty_below():
     keys = {"economy.production": "2*l^0.7", "reading.empty_below": 0.01, "start.density": 0.5}
     found = check("n = l*k_minus/k_plus*(1 + 1e-3*exp(-((l - 0.3)/0.01)^2))", keys)
     assert found.counter_example["at"]["l"] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_factor_that_was_seen_for_one_set_of_parameters_is_not_called_constant():
+    keys = {"economy.hiring": "1 - tax", "economy.firing": 1, "economy.potential": 0}
+    found = check("n = l", keys | {"economy.parameters.tax": 1})
+    assert found.outcome == "does not hold"
+    assert not any("constant factor" in line for line in found.diagnosis)

@@ -159,3 +159,12 @@ def test_converge_has_the_prediction_beside_its_errors():
     with economy.errors.quietly():
         found = compare.convergence(economy.load("paper", keys), [8, 16, 32])
     assert found.predicted_error.values == pytest.approx(found.error[:, 0].values, rel=0.05)
+
+
+def test_a_density_that_whole_particles_miss_is_pointed_out():
+    keys = {"space.boxes": 1, "economy.hiring": "1 + l", "economy.firing": 2, "particles.scale": 20}
+    whole = compare.refined_mean_field(economy.load("paper", keys | {"start.density": 41 / 20}))
+    with pytest.warns(economy.AggloWarning, match="40.6 particles, but a run has 41") as caught:
+        asked = compare.refined_mean_field(economy.load("paper", keys | {"start.density": 2.03}))
+    stated = float(str(caught[0].message).split()[-1].rstrip("."))
+    assert stated == pytest.approx(float(whole.meanfield_share - asked.meanfield_share), rel=0.05)

@@ -195,3 +195,10 @@ def test_the_noise_of_a_state_with_nobody_employed_is_refused():
     keys = {"economy.hiring": "0.1 * l", "economy.firing": 1}
     with pytest.raises(InputError, match="employment dies out"):
         compare.linear_noise(economy.load(PAPER, keys))
+
+
+def test_a_model_without_a_wage_has_no_kink():
+    keys = {"economy.hiring": "sqrt(l)", "economy.firing": 1, "economy.potential": 0}
+    (state,) = compare.uniform_states(economy.load(PAPER, keys | {"start.density": 2}))
+    assert state.l == pytest.approx(1)
+    assert state.box.growth_rate == state.box.rate

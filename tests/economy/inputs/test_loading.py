@@ -183,6 +183,12 @@ def test_a_scenario_reads_the_same_in_any_common_encoding(encoding, tmp_path):
     assert economy.load(tmp_path / "s.toml").economy.q == 0.25
 
 
+@pytest.mark.parametrize("number", ["1.000.000", "1,000,000", "1 000 000", "1.000.000,0"])
+def test_unambiguous_thousands_are_read(number, tmp_path):
+    (tmp_path / "s.toml").write_text(f"[run]\nt_end = {number}\nsave_every = 1e4\n", "utf-8")
+    assert economy.load(tmp_path / "s.toml").run.t_end == 1e6
+
+
 def test_a_scenario_as_people_type_it(tmp_path):
     text = 'Preset = "centres"\n[ Economy ]\nQ\xa0= 0,25 # a,b\nproduction = "K*l + k"\n'
     (tmp_path / "s.toml").write_text(f"{text}[ECONOMY.Parameters]\nK = 1,5\nk = 2", "utf-8")
