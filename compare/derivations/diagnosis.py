@@ -47,7 +47,7 @@ def diagnose(
 
     # With one usable set of parameters, a factor made of them would pass for a constant.
     is_varied = sum(map(bool, by_trial)) >= min(len(trials), 2)
-    found = []
+    found: list[str] = []
     if is_varied and not isinstance(judge, LevelJudge):
         found += _as_a_whole(judge, claimed, probes, names)
     if not found:
