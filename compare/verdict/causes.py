@@ -32,6 +32,7 @@ SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
 _FEW_AGENTS = "few agents per box"
 _MORE_PARTICLES, _FAR_MORE_PARTICLES = 4, (16, 64)  # times the scale
 _LEAST_REPLICAS, _MOST_WORK = 4, 16  # for such a run; and its work, in those of the comparison
+_RESTARTS, _MORE_RESTARTS, _FEW_CELLS = 8, 64, 1000
 _MINORITY = 0.2  # of the agents
 _FLAT = 0.02  # a mean field this near the flat state has that state's noise
 
@@ -125,7 +126,9 @@ def _tried(name: str, trial: _Trial, case: _Case, progress: Progress) -> Cause:
     return Cause(name, outcome, finding, remedy if outcome == "a cause" else "")
 
 
-def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
+def _other_state(
+    case: _Case, progress: Progress, most: int = _RESTARTS
+) -> tuple[Outcome, str, str]:
     if scenario_of(case.field).sensing == "range" and _is_coarsening(case.field):
         return (
             "cannot tell",
@@ -135,7 +138,7 @@ def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
         )
     from compare.verdict.other_states import restart  # with Newton's method, slow to load
 
-    found = restart(case.field, case.agents, case.threads, progress)
+    found = restart(case.field, case.agents, case.threads, progress, most)
     tried, others = len(found.states), len(found.others)
     words = f"Restarted from late frames of {tried} replicas, the mean field comes to rest "
     unsettled = f" From {found.restless} it found no rest." if found.restless else ""
@@ -146,17 +149,22 @@ def _other_state(case: _Case, progress: Progress) -> tuple[Outcome, str, str]:
     measure = "employed_share" if "employed_share" in case.differing else "l_distribution"
     before, after, fall = found.distances(measure)
     late = replace(case, distance=max(before.value, case.differing.get(measure, 0.0)))
+    outcome = _outcome(fall, late)
+    # If only some replicas leave, a few restarts cannot tell how much that explains.
+    can_try_more = tried < min(case.agents.sizes["replica"], _MORE_RESTARTS)
+    if outcome == "cannot tell" and can_try_more and case.field.l_cell[0].size <= _FEW_CELLS:
+        return _other_state(case, lambda _: None, _MORE_RESTARTS)
     state = found.summary()
     families = ", ".join(name for name, _ in found.families.most_common(3))
     reading = (
         f' Such states rest on reading.empty_box = "{scenario_of(case.field).reading.empty_box}".'
     )
     return (
-        _outcome(fall, late),
+        outcome,
         f"{words}in another state from {others} ({families}), with on average "
         f"{share_text(state['employed_share'])} employed "
         f"and {state['empty_boxes']:.0f} empty boxes."
-        f"{unsettled} Its own run has {share_text(state['own_share'])} late on, and the particles "
+        f"{unsettled} Its own run has {share_text(state['own_share'])} late on, and those replicas "
         f"{share_text(state['particle_share'])}. Their late distance in {NAMES[measure]} is "
         f"{_percent(before.value)} from that run, and {_with_limits(after)} "
         "from where the restarts lead.",

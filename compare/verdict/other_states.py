@@ -21,7 +21,6 @@ from economy.running.progress import Progress
 from economy.running.threads import Team, available_threads
 from economy.storage.results import make_result
 
-MOST_RESTARTS = 8
 _WINDOW = 100
 _NUDGE, _MOST_POLISHED = 0.01, 100_000
 _SAME = 0.02  # these states are not polished
@@ -77,9 +76,14 @@ class Restarts:
 
 
 def restart(
-    field: xr.Dataset, agents: xr.Dataset, threads: int | None, progress: Progress
+    field: xr.Dataset,
+    agents: xr.Dataset,
+    threads: int | None,
+    progress: Progress,
+    most: int = 8,
 ) -> Restarts:
-    scenario, agents = scenario_of(field), agents.isel(replica=slice(MOST_RESTARTS))
+    """From the first so many replicas."""
+    scenario, agents = scenario_of(field), agents.isel(replica=slice(most))
     cells, axes = scenario.meanfield.cells_per_box, len(scenario.space.boxes)
 
     def rest_from(start: Floats, report: Progress) -> tuple[Floats, bool]:

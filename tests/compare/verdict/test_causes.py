@@ -179,3 +179,11 @@ def test_no_scale_is_advised_that_the_run_itself_disproves():
     cause = causes_on_a_small_ring(keys | {"particles.replicas": 400})[0]
     assert "theory predicts" in cause.finding
     assert "need a scale" not in cause.remedy
+
+
+@pytest.mark.slow
+def test_a_second_state_that_only_some_replicas_enter_is_blamed():
+    keys = {"economy.hiring": "0.1 + 8*l^8/(20^8 + l^8)", "space.boxes": 1, "start.density": 40}
+    keys |= {"start.employed_share": 0.3, "run.t_end": 20, "run.save_every": 2}
+    causes = causes_on_a_small_ring(keys | {"particles.replicas": 100})
+    assert "another stable state" in [cause.name for cause in causes]
