@@ -123,14 +123,16 @@ class ReducedPDE(GridEquation):
                     return t_stop, dt, steps + 1, True
                 dt = min(dt, longest_step(fastest))
                 step = min(dt, t_stop - t)
-                new, new_slope, error, stages = try_step(density, slope, rate, step, fastest)
+                new, new_slope, excess, stages = try_step(
+                    density, slope, rate, step, fastest, tolerance
+                )
                 steps += stages
-                if error <= tolerance:
+                if excess <= 1:
                     density, slope, fastest = new, new_slope, 0.0
                     t = t_stop if step == t_stop - t else t + step
                     values[...] = fields
-                if error > tolerance or step == dt:
-                    dt = step * min(4, max(0.1, 0.8 * (tolerance / (error + 1e-300)) ** (1 / 3)))
+                if excess > 1 or step == dt:
+                    dt = step * min(4, max(0.1, 0.8 * (excess + 1e-300) ** (-1 / 3)))
             return t, dt, steps, True
 
         return advance

@@ -10,18 +10,20 @@ from collections.abc import Callable
 import numpy as np
 
 from economy.arrays import Floats
+from meanfield.steppers.error_control import ROUND_OFF, allowed_error
 
 Rate = Callable[[Floats], Floats]
 
 _MOST_STAGES = 200  # beyond this, round-off grows within a step
+_SLACK = 4  # on the error beside a step's change, since no mode of a diffusion equation oscillates
 
 
 def try_step(
-    u: Floats, slope: Floats, rate: Rate, dt: float, radius: float
+    u: Floats, slope: Floats, rate: Rate, dt: float, radius: float, tolerance: float
 ) -> tuple[Floats, Floats, float, int]:
     """One step, for a Jacobian with eigenvalues down to −`radius`.
 
-    Returns the new state, its slope, the largest relative error and the number of stages.
+    Returns the new state, its slope, its error over the allowed one, and the number of stages.
     """
     stages = max(2, math.ceil((math.sqrt(9 + 8 * dt * radius) - 1) / 2))
     w = 4 * dt / (stages**2 + stages - 2)
@@ -34,9 +36,14 @@ def try_step(
             before, change = change, mu * (change + w * push) + nu * before
         new = u + change
         new_slope = rate(new)
-        error = np.max(np.abs(0.4 * dt * (slope + new_slope) - 0.8 * change) / (u + u.mean()))
-    usable = new.min() >= 0 and math.isfinite(error)
-    return new, new_slope, float(error) if usable else math.inf, stages
+        size = u + u.mean()
+        error = float(np.max(np.abs(0.4 * dt * (slope + new_slope) - 0.8 * change) / size))
+    if not (new.min() >= 0 and math.isfinite(error)):
+        return new, new_slope, math.inf, stages
+    noise = min(ROUND_OFF * dt * radius, tolerance)  # of the slopes, over the step
+    moved = _SLACK * float(np.max(np.abs(change) / size))
+    allowed = max(allowed_error(moved, tolerance), noise)
+    return new, new_slope, error / allowed, stages
 
 
 def longest_step(radius: float) -> float:

@@ -134,3 +134,14 @@ def test_a_faint_wave_is_not_taken_for_rest():
     keys |= {"start.kind": "wave", "start.amplitude": 1e-10, "run.save_every": 2}
     l = meanfield.solve(economy.load("paper", keys), check_grid=False).l.values
     assert np.ptp(l[-1]) / np.ptp(l[0]) == pytest.approx(np.exp(-10.11 * 0.3948), rel=0.25)
+
+
+@pytest.mark.parametrize("amplitude", [1e-4, 1e-7])
+@pytest.mark.parametrize(
+    ("equation", "coefficient"), [("effective", 1.0111385), ("effective-consistent", 0.1947308)]
+)
+def test_a_wave_far_below_the_tolerance_is_resolved_too(equation, coefficient, amplitude):
+    rate = coefficient * (16 * np.sin(np.pi / 80)) ** 2
+    keys = {**WAVE, "start.amplitude": amplitude, "run.t_end": 5 / rate}
+    size = solve(equation, keys, check_grid=False).l_cell.std("x_cell")
+    assert np.log(float(size[0] / size[1])) == pytest.approx(5, rel=0.01)
