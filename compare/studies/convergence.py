@@ -18,6 +18,7 @@ from compare.verdict.pairing import matched_field
 from compare.verdict.predicted_shift import theory_for
 from economy import InputError, Scenario, start_counts
 from economy.arrays import Floats
+from economy.display import percent
 from economy.errors import quietly, warn
 from economy.inputs.loading import require_scenario
 from economy.running.progress import Progress, in_parts
@@ -30,6 +31,7 @@ EXPECTED_EXPONENT = -0.5
 ABOVE_FLOORS = 3  # an error is fitted only if it is this many times the floors
 _LEAST_REPLICAS = 8
 _NEAR_FLAT = 0.2
+_HIDDEN = 3  # times the joint error
 _BUDGET = 1e10  # particle steps: about a minute on two cores
 
 
@@ -46,6 +48,7 @@ def convergence(
     of the ensemble mean, with the sampling noise taken out. `exponent` is the fitted power of the
     scale, over the scales marked `fitted`. `floor` is the error of the grid and of each solver's
     time step. Each has a `value` and its 95% limits `low` and `high`, along `estimate`.
+    A large n can hide an error in l, or the reverse, so `error_l` and `error_n` are for each alone.
 
     If the mean field ends near a stable flat state, `predicted_error` and `predicted_bias` are
     those of `refined_mean_field`, which a run reaches once its noise has built up, or NaN.
@@ -54,7 +57,7 @@ def convergence(
     scales = [case.particles.scale for case in cases]
     *reports, last = in_parts(progress, [*scales, scales[-1] / 4])
     last(0.0)
-    squares, biases = [], []
+    squares, biases, by_field = [], [], []
     for case, report in zip(cases, reports, strict=True):
         with quietly():  # the mean field begins from the same rounded counts
             field = matched_field(case)
@@ -62,13 +65,17 @@ def convergence(
         deviations = Deviations.of("densities", agents, field)
         squares.append(deviations.single() ** 2)
         biases.append(deviations.overall().estimate())
+        apart = (Deviations.of(name, agents, field).single() for name in "ln")
+        by_field.append([math.sqrt((errors**2).mean()) for errors in apart])
     grid, stepper = _field_floors(field, scenario)
     floors = {
         "grid": grid,
         "particle step": step_floor(field, agents, "densities", threads, last),
         "mean-field step": stepper,
     }
-    found = _result(cases[-1], np.array(scales), np.array(squares), biases, floors)
+    found = _result(
+        cases[-1], np.array(scales), np.array(squares), np.array(by_field), biases, floors
+    )
     theory = theory_for(field, _NEAR_FLAT)
     predicted = np.array([_predicted(theory, scale) for scale in scales])
     return found.assign(
@@ -102,6 +109,7 @@ def convergence_summary(found: xr.Dataset) -> dict[str, Any]:
             {
                 "scale": int(row.scale),
                 "error": limits(row.error),
+                **{name: float(row[name]) for name in ("error_l", "error_n") if name in row},
                 "bias": limits(row.bias),
                 "predicted_error": float(row.predicted_error),
                 "predicted_bias": float(row.predicted_bias),
@@ -176,6 +184,7 @@ def _result(
     scenario: Scenario,
     scales: np.ndarray,
     squares: Floats,
+    by_field: Floats,
     biases: list[Estimate],
     floors: dict[str, Floor],
 ) -> xr.Dataset:
@@ -187,13 +196,15 @@ def _result(
     floor = math.hypot(1e-12, *(found.error.value for found in floors.values()))
     fitted = errors > ABOVE_FLOORS * floor
     exponent, factor = fit_power(scales[fitted], errors[fitted], spreads[fitted])
-    notes = _notes(scales[fitted], exponent)
+    notes = [*_hidden_error_notes(scales, errors, by_field), *_notes(scales[fitted], exponent)]
     for note in notes:
         warn(note)
     reach = np.exp(np.outer(student(replicas) * spreads, [0, -1, 1]))
     return xr.Dataset(
         {
             "error": (("scale", "estimate"), errors[:, None] * reach),
+            "error_l": ("scale", by_field[:, 0]),
+            "error_n": ("scale", by_field[:, 1]),
             "bias": (("scale", "estimate"), np.array(biases)),
             "fitted": ("scale", fitted),
             "fit": ("scale", factor * scales**exponent.value),
@@ -203,6 +214,16 @@ def _result(
         coords={"scale": scales, "estimate": list(Estimate._fields), "source": list(floors)},
         attrs={"scenario": scenario.model_dump_json(), "notes": "\n".join(notes)},
     )
+
+
+def _hidden_error_notes(scales: np.ndarray, errors: Floats, by_field: Floats) -> list[str]:
+    return [
+        f"The error, the bias and the floors are relative to l and n together, and {name} is the "
+        f"far smaller. Relative to itself, {name} in one run is off by {percent(own[0])} at scale "
+        f"{scales[0]}, and by {percent(own[-1])} at scale {scales[-1]}."
+        for name, own in zip("ln", by_field.T, strict=True)
+        if (own > _HIDDEN * errors).any()
+    ]
 
 
 def _notes(fitted: np.ndarray, exponent: Estimate) -> list[str]:

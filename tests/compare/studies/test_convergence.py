@@ -97,3 +97,15 @@ def test_a_long_scenario_is_cut_short_unless_its_end_is_given(agglo, monkeypatch
     assert json.loads(cut.stdout)["scenario"]["run"]["t_end"] < 20
     assert "add --set run.t_end=20" in cut.stderr
     assert json.loads(whole.stdout)["scenario"]["run"]["t_end"] == 20
+
+
+def test_a_large_n_does_not_hide_the_error_in_l():
+    """The employed are Poisson with the mean 4 M, so one run's l is off by 1 / √(4 M)."""
+    keys = {"economy.hiring": 0.001, "economy.firing": 1, "economy.potential": 0, "economy.q": 0}
+    keys |= {"space.boxes": 1, "start.kind": "uniform", "start.density": 4000}
+    keys |= {"start.employed_share": 0.001, "run.t_end": 200, "run.save_every": 4}
+    with pytest.warns(economy.AggloWarning) as caught:
+        found = compare.convergence(economy.load("paper", keys), [1, 2, 4])
+    assert found.error_l.values == pytest.approx((4 * found.scale.values) ** -0.5, rel=0.12)
+    assert "l is the far smaller" in found.notes
+    assert "l is the far smaller" in str(caught[0].message)
