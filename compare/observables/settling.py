@@ -9,6 +9,7 @@ from compare.intervals import mean_interval
 from economy import InputError, law_of, scenario_of
 from economy.arrays import Floats
 from economy.display import Block, Displayed
+from economy.model.law import turnover
 from economy.storage.labels import as_run, finite
 
 FIELD_CHANGE = 1e-3  # in l and in n, each relative to its own L2 norm over cells
@@ -44,10 +45,12 @@ def settling(result: xr.Dataset) -> Settling:
     if result.time[0] - scenario_of(result).run.save_every > t_end / 2 * (1 - _ROUND_OFF):
         return Settling("cannot tell", "frames of the run's second half were cut off")
     found = (_particles if "replica" in result.dims else _field)(earlier, later)
-    if found.outcome == "stationary" and "law" not in result.attrs:
-        law, l = law_of(scenario_of(result)), float(later.l.mean())
-        turnover = float(law.curve(law.hiring + law.firing)(l))
-        if 0 < turnover * t_end / 4 < _LEAST_SPELLS:
+    if found.outcome == "stationary":
+        if "law" not in result.attrs:
+            rate = turnover(law_of(scenario_of(result)), float(later.l.mean()))
+        elif (rate := result.attrs.get("turnover")) is None:
+            return Settling("cannot tell", "this older result does not record its law's rates")
+        if 0 < rate * t_end / 4 < _LEAST_SPELLS:
             return Settling("cannot tell", "the run is too short beside the time between hirings")
     return found
 

@@ -158,6 +158,11 @@ class Law:
         return assemble([slope, self.hiring, self.firing], self.parameters)
 
 
+def turnover(law: Law, l: float) -> float:
+    """k+ + k− at this l: the rate at which an agent's state is forgotten."""
+    return float(law.curve(law.hiring + law.firing)(l))
+
+
 def slope_program(law: Law) -> Program:
     """With the potential's slope in l in its place, for agents that are on no lattice."""
     return law._slope_program

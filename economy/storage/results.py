@@ -13,7 +13,7 @@ import xarray as xr
 from economy.arrays import Floats, centres
 from economy.errors import InputError, warn
 from economy.limits import require_memory
-from economy.model.law import Law
+from economy.model.law import Law, turnover
 from economy.paths import expanded
 from economy.scenario import Scenario
 from economy.storage.safe_writing import replacing
@@ -75,6 +75,8 @@ def make_result(
     )
     if law is not None:
         result.attrs["law"] = repr(law)
+        # The record of a law cannot be evaluated, and the test for stationarity needs this rate.
+        result.attrs["turnover"] = turnover(law, float(np.take(l, -1, dims.index("time")).mean()))
     return result
 
 

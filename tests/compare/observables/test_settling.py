@@ -63,3 +63,11 @@ def test_a_large_n_does_not_hide_that_l_is_still_growing(t_end, outcome):
     keys |= {"start.kind": "uniform", "start.density": 1001, "start.employed_share": 1e-4}
     keys |= {"run.t_end": t_end, "run.save_every": t_end / 16}
     assert compare.settling(meanfield.solve(economy.load("paper", keys))).outcome == outcome
+
+
+def test_a_law_whose_agents_hardly_ever_switch_is_not_called_stationary():
+    keys = {"space.boxes": 4, "start.kind": "uniform", "start.employed_share": 0.9}
+    scenario = economy.load("paper", keys | {"run.t_end": 40, "run.save_every": 1})
+    for rate, outcome in (1e-5, "cannot tell"), (1, "stationary"):
+        law = economy.Law(potential=0, hiring=rate, firing=rate, diffusion=0.2)
+        assert compare.settling(meanfield.solve(scenario, law=law)).outcome == outcome
