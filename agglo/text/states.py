@@ -43,12 +43,13 @@ def states_text(found: dict[str, Any]) -> str:
                     _finer(family) * is_first,
                 ]
             )
-    lines = [f"Stationary states at density {found['density']:g}, from {starts} starts{guesses}"]
+    origin = "1 start" if starts == 1 else f"{starts} starts"
+    lines = [f"Stationary states at density {found['density']:g}, from {origin}{guesses}"]
     lines += table(rows)
     if restless:
         lines += [f"Starts that did not come to rest: {len(restless)}"]
         fates = Counter(map(restless_words, restless))
-        lines += [f"  {count} x {words}" for words, count in fates.items()]
+        lines += [f"  {words} ({count} of them)" for words, count in fates.items()]
     if found["failed"]:
         lines += wrapped(
             f"Starts that failed: {len(found['failed'])}. {found['failed'][0]['cause']}"

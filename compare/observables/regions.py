@@ -11,7 +11,7 @@ from economy.arrays import Floats, Integers
 from economy.storage.labels import finite, in_order, whole_space
 
 THRESHOLD_SHARE = 0.6  # of the mean of l + n: for the paper's run, l ≥ 3
-_TIMES_MEAN = 2  # of l, where so many are unemployed that no box reaches that share
+_TIMES_MEAN = (1.1, 2)  # of l, where so many are unemployed that no box reaches that share
 _ROUND_OFF = 1e-9  # a count that is just at the threshold must not fall below it
 
 
@@ -20,7 +20,8 @@ def employment_regions(result: xr.Dataset, threshold: float | None = None) -> xr
 
     `count` is their number. `mean_size` and `largest_size` are in boxes, and 0 if there are none.
     The threshold is by default 0.6 times the mean of l + n. If no box ever reaches that, as where
-    most agents are unemployed, it is twice the mean of l if that is less.
+    most agents are unemployed, it is lowered to midway between the mean and the highest l, but to
+    between 1.1 and 2 times that mean.
     """
     # A dataset of the user's own has no scenario to say what its whole space is.
     result = whole_space(result) if "scenario" in result.attrs else in_order(result)
@@ -50,7 +51,9 @@ def region_threshold(result: xr.Dataset, given: float | None = None) -> float:
     if given is None:
         usual = THRESHOLD_SHARE * float((result.l + result.n).mean())
         if result.l.any() and not above(result.l.to_numpy(), usual).any():
-            usual = min(usual, _TIMES_MEAN * float(result.l.mean()))
+            mean = float(result.l.mean())
+            midway = (mean + float(result.l.max())) / 2  # a wide region is never twice the mean
+            usual = min(usual, float(np.clip(midway, *(mean * np.array(_TIMES_MEAN)))))
         return float(f"{usual:.10g}")
     check_threshold(given)
     return float(given)

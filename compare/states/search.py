@@ -172,7 +172,9 @@ def _notes(scenario: Scenario, found: list[Found]) -> list[str]:
         * (lone > 1)
     ]
     if paused := sum(len(f.starts) for f in found if f.state.stability == "unstable"):
-        notes.append(f"Starts that paused at an unstable state, and would leave it: {paused}.")
+        notes.append(
+            f"{paused} of the starts ended on an unstable state, which a disturbance would destroy."
+        )
     notes += replaced_wage_notes(scenario, [f.state.sites[0] for f in found])
     if scenario.sensing == "point":
         notes.append(ON_THE_GRID)

@@ -135,8 +135,8 @@ def judge(
         notes.append(_NEUTRAL)
     elif abs(growth.value) < 1e-3 * slow:
         notes.append(
-            "The leading rate is far slower than diffusion, as where centres hardly exchange "
-            "agents. A run would hardly show it."
+            "The leading rate is far slower than diffusion, so a run would hardly show it. That "
+            "happens near a bifurcation, and where centres hardly exchange agents."
         )
     return Verdict(spectrum.rates, growth, stability, notes)
 

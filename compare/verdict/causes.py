@@ -1,5 +1,6 @@
 """Why particles differ from their mean field. Each likely cause is tried by a further run."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,8 +31,9 @@ Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
 SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
 _FEW_AGENTS = "few agents per box"
-_MORE_PARTICLES, _FAR_MORE_PARTICLES = 4, (16, 64)  # times the scale
+_MORE_PARTICLES = (4, 16, 64)  # times the scale
 _LEAST_REPLICAS, _MOST_WORK = 4, 16  # for such a run; and its work, in those of the comparison
+_FEW = 5  # employed or unemployed particles in a box
 _RESTARTS, _MORE_RESTARTS, _FEW_CELLS = 8, 64, 1000
 _MINORITY = 0.2  # of the agents
 _FLAT = 0.02  # a mean field this near the flat state has that state's noise
@@ -108,11 +110,12 @@ def find_causes(
         causes[name] = _tried(name, trial, case, report)
         report(1.0)
     # Where hardly anybody is employed, four times as many are still too few to make a difference.
-    for factor in _FAR_MORE_PARTICLES:
+    for before, factor in itertools.pairwise(_MORE_PARTICLES):
         is_explained = any(cause.outcome == "a cause" for cause in causes.values())
-        if is_explained or _LEAST_REPLICAS * factor > _MOST_WORK * scenario.particles.replicas:
+        replicas = _MOST_WORK * scenario.particles.replicas // factor
+        if is_explained or replicas < _LEAST_REPLICAS or before * min(_groups(agents)) > _FEW:
             break
-        trial = partial(_few_agents, factor=factor)
+        trial = partial(_few_agents, factor=factor, replicas=replicas)
         causes[_FEW_AGENTS] = _tried(_FEW_AGENTS, trial, case, lambda _: None)
     return tuple(sorted(causes.values(), key=lambda cause: cause.outcome))
 
@@ -181,12 +184,13 @@ def _is_coarsening(field: xr.Dataset) -> bool:
 
 
 def _few_agents(
-    case: _Case, progress: Progress, factor: int = _MORE_PARTICLES
+    case: _Case, progress: Progress, factor: int = _MORE_PARTICLES[0], replicas: int = 0
 ) -> tuple[Outcome, str, str]:
     scenario = scenario_of(case.agents)
     keys = {
         "particles.scale": factor * scenario.particles.scale,
-        "particles.replicas": max(_LEAST_REPLICAS, scenario.particles.replicas // factor),
+        "particles.replicas": replicas
+        or max(_LEAST_REPLICAS, scenario.particles.replicas // factor),
         "particles.positions": 0,
         "particles.method": "fast",  # the exact one would take far longer
     }
@@ -207,15 +211,22 @@ def _few_agents(
     )
 
 
+def _groups(agents: xr.Dataset) -> tuple[float, float]:
+    """The mean numbers of employed and of unemployed particles in a box, late in the run."""
+    per_box = agents.attrs["particles"] / math.prod(scenario_of(agents).space.boxes)
+    share = float(last_quarter(agents).employed_share.mean())
+    return share * per_box, (1 - share) * per_box
+
+
 def _occupancy(agents: xr.Dataset) -> str:
     """The noise comes from the smaller group, however large the other."""
-    per_box = agents.attrs["particles"] / math.prod(scenario_of(agents).space.boxes)
-    words = f"A box holds {_rounded(per_box, 3)} particles on average"
-    share = float(last_quarter(agents).employed_share.mean())
-    part, group = min((share, "employed"), (1 - share, "unemployed"))
-    if part > _MINORITY:
+    groups = _groups(agents)
+    words = f"A box holds {_rounded(sum(groups), 3)} particles on average"
+    count, group = min(zip(groups, ("employed", "unemployed"), strict=True))
+    if count > _MINORITY * sum(groups):
         return f"{words}."
-    return f"{words}, but late in the run only {_rounded(part * per_box, 2)} of them are {group}."
+    few = f"only {_rounded(count, 2)}" if count else "none"
+    return f"{words}, but late in the run {few} of them are {group}."
 
 
 def _by_theory(case: _Case, denser: Estimate, factor: int) -> tuple[str, str]:
@@ -238,10 +249,11 @@ def _by_theory(case: _Case, denser: Estimate, factor: int) -> tuple[str, str]:
     needed = theory.scale_needed(*case.tolerances)
     tolerance = case.tolerances[case.measure in PATTERN_MEASURES]
     is_off |= needed <= scale or (needed <= factor * scale and denser.low > tolerance)
+    advice = f" For the steady state, the tolerances need a scale above {needed}."
     return (
         f" About the flat state, theory predicts a shift of {predicted:+.2g} in the employed "
         f"share. Late in the run it is {shift:+.2g} ± {high - shift:.1g}. {doubt}".rstrip(),
-        "" if is_off else f" For the steady state, the tolerances need a scale above {needed}.",
+        "" if is_off else f"{advice} The approach to it may need more.",
     )
 
 

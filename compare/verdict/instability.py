@@ -13,7 +13,7 @@ import xarray as xr
 
 import economy
 from compare.theory.flat_stability import Growth, fastest_growth
-from compare.theory.uniform_states import balanced_states, vary
+from compare.theory.uniform_states import balanced_states
 from compare.verdict.pairing import matched_field
 from economy import Scenario, scenario_of
 from economy.arrays import Floats
@@ -58,8 +58,8 @@ def amplifications(field: xr.Dataset, progress: Progress) -> tuple[Amplification
     level, density = rippled.mean(axis=1, keepdims=True), float(start.sum(axis=0).mean())
     along = _gains(scenario, nudged - l, l, nudge).max()
     on_flat = _gains(scenario, rippled - level, rippled, nudge)[-1]
-    is_unexplained = along >= _SIZEABLE_GAIN and along > _ABOVE_ELASTICITY * _elasticity(
-        scenario, start
+    is_unexplained = along >= _SIZEABLE_GAIN and (
+        along > _ABOVE_ELASTICITY * _elasticity(scenario, [start, flat])
     )
     return (
         _classified(scenario, density, l, along, _SIZEABLE_GAIN, must_stay_near=is_unexplained),
@@ -73,12 +73,15 @@ def _nudged(start: Floats, nudge: Floats) -> Floats:
     return changed * (start.sum() / changed.sum())
 
 
-def _elasticity(scenario: Scenario, start: Floats) -> float:
-    """The largest gain over the run when one closed box with the mean start gets more agents."""
-    keys = {"space.boxes": 1, "economy.sensing_range": 0, "meanfield.accuracy": 0}
-    closed, means = economy.load(vary(scenario, {}), keys), start.reshape(2, -1).mean(axis=1)
-    l, more = (_by_box(solve_by_box(closed, means[:, None] * size)) for size in (1, 1 + NUDGE))
-    return float(_gains(scenario, more - l, l, np.array(NUDGE)).max())
+def _elasticity(scenario: Scenario, starts: list[Floats]) -> float:
+    """The largest gain over the run when every box is closed, and gets more agents."""
+    keys = {"economy.diffusion": 0, "economy.potential": "0", "economy.sensing_range": 0}
+    keys |= {"meanfield.cells_per_box": 1, "meanfield.accuracy": 0}
+    closed, gains = economy.load(scenario, keys), []
+    for start in starts:
+        l, more = (_by_box(solve_by_box(closed, start * size)) for size in (1, 1 + NUDGE))
+        gains.append(_gains(scenario, more - l, l, np.array(NUDGE)).max())
+    return float(max(gains))
 
 
 def _by_box(result: xr.Dataset) -> Floats:

@@ -33,6 +33,8 @@ def read_text(path: Path, most_bytes: int) -> str:
     except UnicodeDecodeError:
         # The wrong code page can garble only comments and names, or make a number unreadable.
         text = raw.decode("cp1252", errors="replace")
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is not a text file, such as a scenario. It may be a result.")
     if "\0" in text:
         raise InputError(f"{path} is not a text file that can be read. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import compare
 import economy
@@ -202,3 +203,9 @@ def test_centres_are_regions_also_where_most_agents_are_unemployed():
     regions = compare.agreement(field(centres, 4000), agents(centres, 4000)).regions
     assert regions["threshold"] == 6
     assert regions["count"]["meanfield"] == regions["count"]["particles"] == 2
+
+
+def test_a_region_of_half_the_space_is_found_where_most_agents_are_unemployed():
+    l = xr.DataArray([[8, 8, 8, 8, 0.1, 0.1, 0.1, 0.1], [4] * 8], dims=("time", "x"))
+    regions = compare.employment_regions(xr.Dataset({"l": l, "n": 1e4 + 0 * l}))
+    assert regions.largest_size.values.tolist() == [4, 0]

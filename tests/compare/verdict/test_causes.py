@@ -165,10 +165,13 @@ def causes_on_a_small_ring(keys):
 
 
 @pytest.mark.slow
-def test_few_employed_are_blamed_where_four_times_as_many_are_still_too_few():
-    keys = {"economy.hiring": "0.0001 + 0.01*l", "space.boxes": 1, "start.density": 102}
+@pytest.mark.parametrize(
+    "space", [{"space.boxes": 1}, {"start.kind": "wave", "start.amplitude": 0.5}]
+)
+def test_few_employed_are_blamed_where_four_times_as_many_are_still_too_few(space):
+    keys = space | {"economy.hiring": "0.0001 + 0.01*l", "start.density": 102}
     keys |= {"start.employed_share": 10 / 102, "run.t_end": 200, "run.save_every": 20}
-    (cause,) = causes_on_a_small_ring(keys | {"particles.replicas": 200})
+    (cause,) = causes_on_a_small_ring(keys | {"particles.replicas": 64})
     assert cause.name == "few agents per box"
 
 
@@ -187,3 +190,12 @@ def test_a_second_state_that_only_some_replicas_enter_is_blamed():
     keys |= {"start.employed_share": 0.3, "run.t_end": 20, "run.save_every": 2}
     causes = causes_on_a_small_ring(keys | {"particles.replicas": 100})
     assert "another stable state" in [cause.name for cause in causes]
+
+
+def test_nor_is_it_where_only_the_fullest_boxes_are_sensitive():
+    keys = {"economy.hiring": "1e-4 + 0.01*l", "economy.firing": 1, "economy.potential": 0}
+    keys |= {"economy.q": 0, "space.boxes": 4, "economy.diffusion": 1e-5, "start.kind": "wave"}
+    keys |= {"start.amplitude": 0.65, "start.density": 70, "start.employed_share": 0.1}
+    keys |= {"run.t_end": 200, "run.save_every": 20, "run.seed": 1}
+    own, _ = amplifications(matched_field(economy.load("paper", keys)), lambda _: None)
+    assert (own.gain > 10, own.kind) == (True, "transient")
