@@ -9,11 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from economy import Scenario, load
-from economy.kernels.compiling import is_cached
 from economy.running.threads import available_threads
-from particles.exact import stepping as exact
-from particles.fast import stepping as fast
-from particles.ranged import stepping as ranged
+from particles.selection import method_for
 
 # Its standard input closes when this process ends, by whatever means, and it then ends too.
 _CODE = """
@@ -28,13 +25,12 @@ particles.simulate(economy.Scenario.model_validate_json(sys.argv[1]), threads=1)
 @contextmanager
 def compiling_beside(scenario: Scenario, threads: int | None) -> Iterator[None]:
     """If the other process fails, the kernels are compiled here when they are needed."""
-    method = exact if scenario.particles.method == "exact" else fast
-    method = ranged if scenario.economy.sensing_range else method
     helper = None
     is_python = sys.executable and not getattr(sys, "frozen", False)
-    if is_python and available_threads(threads) > 1 and not is_cached(method._advance):
+    if is_python and available_threads(threads) > 1 and not method_for(scenario).is_compiled():
         keys = {"space.boxes": 4, "run.t_end": 0.1, "particles.method": scenario.particles.method}
-        tiny = load("paper", keys | {"economy.sensing_range": int(method is ranged)})
+        keys["economy.sensing_range"] = 1 if scenario.economy.sensing_range else 0
+        tiny = load("paper", keys)
         command = [sys.executable, "-c", _CODE, tiny.model_dump_json(), *sys.path]
         pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
         with suppress(OSError):

@@ -9,18 +9,7 @@ from economy.running.diagnosis import failure
 from economy.running.pace import Pace
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from economy.storage.positions import sample
-from particles.exact.stepping import ExactRun
-from particles.fast.stepping import FastRun
-from particles.ranged.stepping import RangedRun
-
-
-def start_run(
-    scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
-) -> ExactRun | FastRun | RangedRun:
-    if scenario.economy.sensing_range:
-        return RangedRun(scenario, law, counts, fineness)
-    method = ExactRun if scenario.particles.method == "exact" else FastRun
-    return method(scenario, law, counts, fineness)
+from particles.selection import method_for
 
 
 class Replica:
@@ -32,7 +21,7 @@ class Replica:
         self, scenario: Scenario, law: Law, fineness: float, counts: Integers, number: int
     ) -> None:
         self._scenario, self._law, self._number = scenario, law, number
-        self._run = start_run(scenario, law, counts, fineness)
+        self._run = method_for(scenario)(scenario, law, counts, fineness)
         self._run.place(replica_stream(scenario, number))
         self._work = int(self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size))
         self.t = 0.0
@@ -88,13 +77,13 @@ class Replica:
     def _load(self) -> float:
         """A step of the user's that holds many events for each particle counts as so many."""
         dt = self._scenario.particles.dt
-        if dt == "auto" or isinstance(self._run, ExactRun):
+        if dt == "auto" or self._run.is_event_driven:
             return 1.0
         return min(max(1.0, min(dt, self._scenario.run.save_every) * self._run.turnover()), 1e9)
 
     def _failure(self, reason: str) -> NumericalError:
         remedy = ""
-        if isinstance(self._run, ExactRun):
+        if self._run.is_event_driven:
             remedy = 'With many particles, particles.method = "fast" takes far fewer steps.'
         elif self._scenario.particles.dt != "auto":
             remedy = 'particles.dt = "auto" suits the step to the rates.'

@@ -16,7 +16,7 @@ from economy.running.progress import Progress
 from economy.running.recording import Recording
 from particles.ensemble import Ensemble
 from particles.film import Film
-from particles.replica import start_run
+from particles.selection import method_for
 from particles.size_limits import check_size
 from particles.step_warnings import note_at_start
 
@@ -112,4 +112,4 @@ def first_step(scenario: Scenario) -> float:
     counts = start_counts(scenario)
     if scenario.economy.sensing_range:  # which must place them to tell
         check_size(scenario, int(counts.sum()), 1, in_memory=False)
-    return start_run(scenario, law_of(scenario), counts).suitable_step()
+    return method_for(scenario)(scenario, law_of(scenario), counts).suitable_step()

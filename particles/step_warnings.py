@@ -2,7 +2,7 @@
 
 from economy import Law, Scenario
 from economy.arrays import Integers
-from particles.replica import start_run
+from particles.selection import method_for
 
 _COARSE_AT_START, _COARSE_IN_RUN = 5, 2  # times the step that is needed
 _OPENING = "particles.dt"
@@ -12,7 +12,7 @@ _ON_AVERAGE = "is on average"
 def note_at_start(scenario: Scenario, law: Law, counts: Integers) -> str | None:
     if scenario.particles.dt == "auto":
         return None
-    suitable = start_run(scenario, law, counts).suitable_step()
+    suitable = method_for(scenario)(scenario, law, counts).suitable_step()
     if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_AT_START * suitable:
         return None
     return (

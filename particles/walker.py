@@ -12,7 +12,7 @@ from economy.arrays import Floats, Integers
 from economy.inputs.starts import particles_per_density, replica_stream
 from economy.running.diagnosis import failure
 from particles.goals import Goal, Watch, assess
-from particles.replica import start_run
+from particles.selection import method_for
 
 # Work is counted in about seconds of one core, and never timed, so that results repeat.
 _CALL, _SLICE = 6e-5, 0.1
@@ -43,17 +43,12 @@ class Walker:
         allowance: float,
     ) -> None:
         self._scenario, self._law, self._goal, self._span = scenario, law_of(scenario), goal, span
-        self._run = start_run(scenario, self._law, counts)
+        self._run = method_for(scenario)(scenario, self._law, counts)
         self.random = replica_stream(scenario, number)
         self._run.place(self.random)
         self._dt = 0.0 if scenario.particles.dt == "auto" else scenario.particles.dt
         particles, boxes = int(counts.sum()), counts[0].size
-        if scenario.particles.method == "exact":
-            self._step_work = 1e-9 * (60 + 5 * particles + 8 * boxes)
-        elif scenario.economy.sensing_range:
-            self._step_work = 25e-9 * self._run.work_per_particle * (particles + 4 * boxes)
-        else:
-            self._step_work = 1e-9 * (350 + 5 * particles + 15 * boxes)
+        self._step_work = self._run.seconds_per_step(particles, boxes)
         self._call_work = _CALL + 3e-9 * particles
         self._scores, self._holds = np.empty(_MOST_LOOKS), np.empty(_MOST_LOOKS, bool)
         self.score, self.holds = assess(goal, self._run.employed, self._run.mobile)

@@ -142,7 +142,7 @@ def _on_cells(scenario: Scenario, boxes: Floats) -> Floats:
 
 def _late_frame(scenario: Scenario, seed: int) -> Floats:
     """With few particles, whose noise carries them furthest, but with at least one a box."""
-    from particles.ranged.stepping import RANGE_COST
+    from particles.selection import method_for
     from particles.simulating import first_step, simulate
 
     kind = "uniform" if is_below_one_agent(scenario) else "random"
@@ -151,7 +151,7 @@ def _late_frame(scenario: Scenario, seed: int) -> Floats:
     agents = scale * scenario.start.density * scenario.space.area
     keys["particles"] = economy.Scenario().particles.model_copy(update={"scale": scale})
     run = economy.load(scenario, keys)
-    steps = _PARTICLE_STEPS / (agents + 100) / (RANGE_COST if scenario.sensing == "range" else 1)
+    steps = _PARTICLE_STEPS / (agents + 100) / method_for(run).relative_cost(round(agents))
     t_end = min(scenario.run.t_end, steps * first_step(run))
     times = {"run.t_end": t_end, "run.save_every": t_end, "run.max_steps": math.ceil(30 * steps)}
     end = simulate(economy.load(run, times), threads=1).isel(replica=0, time=-1)

@@ -22,7 +22,7 @@ from economy.display import percent
 from economy.errors import quietly, warn
 from economy.inputs.loading import require_scenario
 from economy.running.progress import Progress, in_parts
-from particles.ranged.stepping import RANGE_COST
+from particles.selection import method_for
 from particles.simulating import first_step
 from particles.size_limits import check_size
 
@@ -86,8 +86,8 @@ def convergence(
 def affordable_time(scenario: Scenario, scales: Sequence[int] = SCALES) -> float:
     """The scenario's t_end, or a round time before it that keeps the study to about a minute."""
     cases = _cases(scenario, scales, None)
-    moved = sum(int(start_counts(case).sum()) for case in cases) * cases[0].particles.replicas
-    moved *= RANGE_COST if scenario.sensing == "range" else 1
+    sizes, method = [int(start_counts(case).sum()) for case in cases], method_for(scenario)
+    moved = sum(size * method.relative_cost(size) for size in sizes) * cases[0].particles.replicas
     step = scenario.particles.dt
     reach = _BUDGET / moved * (first_step(cases[-1]) if step == "auto" else step)
     if not 0 < reach < scenario.run.t_end:

@@ -9,7 +9,7 @@ import economy
 from compare.theory.dispersion import dispersion
 from economy import Scenario
 from economy.model.balance import Balance, Local
-from particles.ranged.stepping import RANGE_COST
+from particles.selection import method_for
 from particles.simulating import first_step
 
 FRAMES, _REPLICAS = 20, 8
@@ -40,7 +40,8 @@ def plan_for(scenario: Scenario, state: Local, work: float) -> Plan:
     keys |= {"start.employed_share": float(state.l / state.density), "particles.scale": 1000}
     keys |= {"particles.method": "fast", "particles.dt": "auto", "particles.replicas": _REPLICAS}
     ring = economy.load(scenario, keys)
-    step, work = first_step(ring), work / (RANGE_COST if given.sensing_range else 1)
+    cost = method_for(ring).relative_cost(int(economy.start_counts(ring).sum()))
+    step, work = first_step(ring), work / cost
     K = 2 * math.pi / size / np.array(_SITES)
     by_length = abs(dispersion(ring, l, K).real / K**2 + state.d_consistent)
     returning = 1 / float(state.hiring * state.density_slope)

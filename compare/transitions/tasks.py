@@ -8,9 +8,8 @@ import numpy as np
 from compare.sweeps.jobs import packed, unpacked
 from economy import Scenario, law_of
 from economy.arrays import Floats, Integers
-from particles.fast.stepping import FastRun
 from particles.goals import Goal
-from particles.ranged.stepping import RANGE_COST, RangedRun
+from particles.selection import method_for
 from particles.walker import Walker
 
 _FAR_STEPS, _CLOSE_EVENTS = 1000, 0.025  # between two looks; the second is for each particle
@@ -32,17 +31,12 @@ class Task(NamedTuple):
 
 def task_for(scenario: Scenario, counts: Integers, goal: Goal, is_close: bool) -> Task:
     """Splitting must look so closely that a score seldom leaps a level. Plain runs need not."""
-    method = RangedRun if scenario.sensing == "range" else FastRun
-    run, between = method(scenario, law_of(scenario), counts), scenario.run.save_every
+    method, between = method_for(scenario), scenario.run.save_every
+    run = method_for(scenario, "fast")(scenario, law_of(scenario), counts)  # for its time scales
     step = run.suitable_step() if scenario.particles.dt == "auto" else scenario.particles.dt
     # A look cannot be cut short, so it must be little work.
-    work = (counts.sum() + counts[0].size) * (
-        counts.sum() / 10 if scenario.particles.method == "exact" else 1
-    )
-    work *= RANGE_COST if scenario.sensing == "range" else 1
-    span = step * min(
-        _FAR_STEPS, max(_LOOK_WORK / work, 1e-3 if scenario.particles.method == "exact" else 1)
-    )
+    work = (counts.sum() + counts[0].size) * method.relative_cost(int(counts.sum()))
+    span = step * min(_FAR_STEPS, max(_LOOK_WORK / work, 1e-3 if method.is_event_driven else 1))
     if is_close:
         # With few particles a look costs next to nothing, so there can be more.
         events = _CLOSE_EVENTS * min(max(counts.sum() / _FEW, 0.25), 1)

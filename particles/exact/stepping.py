@@ -10,7 +10,7 @@ import numpy as np
 
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import helper, inlined, kernel
+from economy.kernels.compiling import helper, inlined, is_cached, kernel
 from economy.model.law import POTENTIAL, next_site
 from economy.storage.checkpoints import State, require, take
 from particles.exact.sensing import (
@@ -23,6 +23,7 @@ from particles.exact.sensing import (
     refresh_all,
 )
 from particles.goals import MOST_STEPS_A_LOOK, Watch, Watched, is_last
+from particles.method import Method
 from particles.motion import displace, noise_length
 from particles.rate_table import LARGEST_RATE, Rules, make_rules, tabulate
 
@@ -34,10 +35,10 @@ class Crowd(NamedTuple):
     site: Integers  # row and column, by particle
 
 
-class ExactRun:
-    """One replica, with the same methods as a `FastRun`."""
+class ExactRun(Method):
+    """Every event moves all migrants, so the cost grows with the square of the particles."""
 
-    work_per_particle = 1.0
+    work_per_particle, bytes_per_particle, is_event_driven = 1.0, 80, True
 
     def __init__(
         self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
@@ -46,6 +47,17 @@ class ExactRun:
         self._table = tabulate(self._rules, int(counts.sum()))
         self._market = make_market(counts, self._rules, self._table)
         self.employed, self.mobile = self._market.employed, self._market.mobile
+
+    @staticmethod
+    def is_compiled() -> bool:
+        return is_cached(_advance)
+
+    @staticmethod
+    def relative_cost(particles: int) -> float:
+        return particles / 10
+
+    def seconds_per_step(self, particles: int, boxes: int) -> float:
+        return 1e-9 * (60 + 5 * particles + 8 * boxes)
 
     def suitable_step(self) -> float:
         refresh_all(self._market, self._rules)

@@ -10,7 +10,7 @@ import numpy as np
 
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers
-from economy.kernels.compiling import crewed, kernel, lean, shared, variables
+from economy.kernels.compiling import crewed, is_cached, kernel, lean, shared, variables
 from economy.running.crew import Crew
 from economy.storage.checkpoints import State
 from particles.fast.checkpoint import crowd_state, restore_crowd
@@ -29,6 +29,7 @@ from particles.fast.moving import LONGEST_JUMP, is_waiting, move, share_lists
 from particles.fast.sensing import close_ring, sense
 from particles.fast.step_size import survey, turnover
 from particles.goals import MOST_STEPS_A_LOOK, Watch, Watched, is_last
+from particles.method import Method
 from particles.motion import equal_step, move_limit, noise_length
 from particles.rate_table import Rules, make_rules, tabulate
 
@@ -36,10 +37,10 @@ from particles.rate_table import Rules, make_rules, tabulate
 _HIRE, _SENSE, _MOVE = variables(3)
 
 
-class FastRun:
-    """One replica. A large one is shared among `threads` threads, with the same bits."""
+class FastRun(Method):
+    """A large replica is shared among `threads` threads, with the same bits."""
 
-    work_per_particle = 0.2  # beside the update of a cell, for pacing
+    work_per_particle = 0.2
 
     def __init__(
         self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
@@ -50,11 +51,17 @@ class FastRun:
         self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
         _sense_all(self._boxes, self._rules)
 
+    @staticmethod
+    def is_compiled() -> bool:
+        return is_cached(_advance)
+
+    def seconds_per_step(self, particles: int, boxes: int) -> float:
+        return 1e-9 * (350 + 5 * particles + 15 * boxes)
+
     def suitable_step(self) -> float:
         return survey(self._boxes, self._rules).step
 
     def turnover(self) -> float:
-        """Events for each particle in unit time."""
         return turnover(self._boxes)
 
     def place(self, random: np.random.Generator) -> None:
@@ -63,9 +70,6 @@ class FastRun:
     def advance(
         self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
     ) -> tuple[float, int, bool, float]:
-        """Run towards `t_stop`. Returns the time reached, the steps, whether all is finite, and
-        the coarseness: the integral in time of the step over the one that is needed.
-        """
         given = self._crowd, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
         threads = min(threads, len(self._boxes.reports))
         found = crewed(_advance, Crew(threads), *given)
@@ -73,17 +77,14 @@ class FastRun:
         return t, steps, finite, coarseness
 
     def watch(self, watch: Watch, fixed_dt: float, most_steps: int) -> Watched:
-        """Returns the looks, the steps, whether each span was finished, and the coarseness."""
         given = self._crowd, self._boxes, self._rules, self._table, watch, fixed_dt, most_steps
         looks, steps, is_sound, coarseness, self._table = _watch(*given)
         return looks, steps, is_sound, coarseness
 
     def configuration(self) -> list[Any]:
-        """The arrays that say where the particles are. They hold nothing of the random future."""
         return [*self._crowd[:3], *self._boxes]
 
     def dots(self) -> Floats:
-        """By particle: its place along the rows and the columns, in boxes, and 1 if employed."""
         return dots_of(self._crowd, self._boxes, self._rules.columns)
 
     def state(self) -> State:

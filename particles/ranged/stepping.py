@@ -14,17 +14,19 @@ from numpy.typing import NDArray
 from economy import Law, Scenario
 from economy.arrays import Floats, Integers, plane
 from economy.kernels import exp_log
-from economy.kernels.compiling import kernel, lean
+from economy.kernels.compiling import is_cached, kernel, lean
+from economy.limits import MOST_CELLS, require_memory, require_within
 from economy.model.law import FIRING, HIRING
 from economy.storage.checkpoints import State, require, take
 from particles.goals import MOST_STEPS_A_LOOK, Watch, Watched, is_last
+from particles.method import Method
 from particles.motion import equal_step
 from particles.random_numbers import STRIDE, bits, normal_pair, uniform
-from particles.ranged.mesh import sensed_field
+from particles.ranged.mesh import nodes_per_box, sensed_field
 from particles.ranged.sensing import F_X, F_Y, Setting, feel, make_setting, wrapped
 from particles.ranged.step_size import survey
 
-RANGE_COST = 40  # of a particle's step, beside the fast method's with boxes
+_RELATIVE_COST, _BYTES_PER_NODE = 40, 48
 _BLOCK = 1024  # particles at a time
 
 
@@ -34,8 +36,8 @@ class Crowd(NamedTuple):
     counter: NDArray[np.uint64]  # of random numbers
 
 
-class RangedRun:
-    """One replica, on one thread. Its methods are those of `FastRun`."""
+class RangedRun(Method):
+    """Agents sense l through a Gaussian kernel, on a mesh. A replica uses one thread."""
 
     def __init__(
         self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
@@ -45,7 +47,27 @@ class RangedRun:
         self.employed, self.mobile = counts.reshape(2, -1).astype(np.int32)
         nodes = self._setting.mesh.rows * self._setting.mesh.columns
         by_mesh = (nodes + 2000) / (counts.sum() + 4 * self.employed.size)
-        self.work_per_particle = 0.2 * RANGE_COST + by_mesh
+        self.work_per_particle = 0.2 * _RELATIVE_COST + by_mesh
+
+    @staticmethod
+    def is_compiled() -> bool:
+        return is_cached(_advance)
+
+    @staticmethod
+    def relative_cost(particles: int) -> float:
+        return _RELATIVE_COST
+
+    def seconds_per_step(self, particles: int, boxes: int) -> float:
+        return 25e-9 * self.work_per_particle * (particles + 4 * boxes)
+
+    @staticmethod
+    def extra_bytes(scenario: Scenario, copies: int, working: float) -> float:
+        boxes, remedy = scenario.space.boxes, "Raise economy.sensing_range."
+        nodes = math.prod(boxes) * nodes_per_box(scenario) ** len(boxes)
+        needed = copies * _BYTES_PER_NODE * nodes
+        require_within(nodes, MOST_CELLS, "nodes of the sensing mesh", working + needed, remedy)
+        require_memory(needed, f"A sensing range of {scenario.economy.sensing_range:g}", remedy)
+        return needed
 
     def suitable_step(self) -> float:
         return self._survey()[0]

@@ -87,11 +87,11 @@ def test_cells_that_stay_on_the_disk_give_the_same_findings(tmp_path, monkeypatc
 @pytest.mark.slow
 def test_the_second_process_runs_the_method_that_is_wanted(keys, monkeypatch):
     started, popen = [], subprocess.Popen
-    monkeypatch.setattr(precompiling, "is_cached", lambda kernel: False)
     monkeypatch.setattr(
         subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[0]
     )
     wanted = economy.load("paper", keys)
+    monkeypatch.setattr(precompiling.method_for(wanted), "is_compiled", lambda: False)
     with precompiling.compiling_beside(wanted, 2):
         pass
     tiny = economy.Scenario.model_validate_json(started[0].args[3])
