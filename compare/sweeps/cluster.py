@@ -29,7 +29,7 @@ def require_dask() -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError(f"Sweeps and workers need Dask. {INSTALL}") from None
+        raise InputError(f"Workers need Dask. {INSTALL}") from None
     return distributed
 
 

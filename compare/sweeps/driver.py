@@ -2,22 +2,21 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from compare.sweeps.cluster import check_workers, connected, results
 from compare.sweeps.dataset import gather
-from compare.sweeps.journal import MEASURES, NAME, Journal, Record
+from compare.sweeps.jobs import open_jobs
+from compare.sweeps.journal import MEASURES, NAME, Record
 from compare.sweeps.plan import Plan, Run
 from compare.sweeps.worker import work
 from economy import Scenario
 from economy.errors import warn
 from economy.paths import expanded
 from economy.running.progress import Progress
-from economy.storage.locks import only_writer
 
 
 def sweep(
@@ -33,8 +32,9 @@ def sweep(
     """Run every combination of the values in `vary`, as in ``{"economy.q": [0, 1]}``.
 
     `solver` is "meanfield", "particles" or "both". `client` is a Dask client or a scheduler's
-    address; without one, `workers` processes are started here, by default one a core. Each run is
-    kept in `folder` as it ends, and a later sweep with that folder does only those that it lacks.
+    address; without one, `workers` processes are started here, by default one a core. With one
+    worker, or without Dask, the runs are made in this process. Each run is kept in `folder` as it
+    ends, and a later sweep with that folder does only those that it lacks.
 
     Returns measures of the last quarter of each run by solver, varied key and replica. A run that
     fails has NaN there, and its `error`.
@@ -48,12 +48,9 @@ def carry_out(
     plan: Plan, client: Any, workers: int | None, folder: Path | None, progress: Progress | None
 ) -> tuple[xr.Dataset, int]:
     """The dataset, and the number of runs that had to be done for it."""
-    check_workers(client, workers)
-    with ExitStack() as stack:
-        if folder:
-            stack.enter_context(only_writer(folder / NAME))
-        journal = Journal(folder and folder / NAME, plan.solvers, {*MEASURES, "settled", "notes"})
-        records = journal.records
+    needed = {*MEASURES, "settled", "notes"}
+    with open_jobs(client, workers, folder, NAME, None, plan.solvers, needed) as jobs:
+        journal, records = jobs.journal, jobs.journal.records
         # Two points are one run if they differ only in the path of the same table.
         wanted = {run.key: run for run in plan.runs}
         missing = {
@@ -62,24 +59,12 @@ def carry_out(
             if _is_missing(run, records.get(key))
         }
         journal.warn_of_revisions(wanted)
-        done = len(wanted) - len(missing)
-        try:
-            if missing:
-                if progress:
-                    progress(done / len(wanted))
-                client = stack.enter_context(connected(client, workers, len(missing)))
-                for key, record in stack.enter_context(closing(results(client, work, missing))):
-                    journal.add(key, record)
-                    done += 1
-                    if progress:
-                        progress(done / len(wanted))
-        except BaseException as error:
-            if folder and done:
-                error.add_note(
-                    f"{done} of {len(wanted)} runs are kept in {folder}. "
-                    "The same sweep again does the rest."
-                )
-            raise
+
+        def report(left: int) -> None:
+            if progress and missing:
+                progress(1 - left / len(wanted))
+
+        jobs.complete(work, missing, report, len(missing), keeps_errors=True)
     if failed := [run for run in plan.runs if "error" in records[run.key]]:
         warn(
             f"{len(failed)} of {len(plan.runs)} runs failed. "

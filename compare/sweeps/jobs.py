@@ -5,9 +5,8 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, closing, contextmanager
-from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -34,16 +33,13 @@ Stages = Callable[[str, float], None]  # told a stage's name, and its fraction d
 
 
 class Jobs:
-    """A job is a function of a scenario and of plain values. It returns plain values too.
-
-    One that the model refuses has the cause as its `failure`.
-    """
+    """Runs jobs in this process or on a cluster, and adds each one's record to the `journal`."""
 
     def __init__(
-        self, connect: Callable[[], Any] | None, journal: Journal, progress: Stages | None
+        self, connect: Callable[[int], Any] | None, journal: Journal, progress: Stages | None
     ) -> None:
         self._connect, self._client = connect, None
-        self._journal, self._progress = journal, progress
+        self.journal, self._progress = journal, progress
 
     def run(
         self,
@@ -52,32 +48,53 @@ class Jobs:
         calls: Sequence[Sequence[Any]],
         part: tuple[float, float] = (0, 1),
     ) -> list[Record]:
-        """Each call is a scenario and then the other arguments. `part` is of the whole stage."""
+        """The record of each call, from the journal if it is there.
+
+        A call is a scenario and then plain values, and `job` returns plain values too. If the model
+        refuses a call, its record has the cause as `failure`. `part` is of the whole stage.
+        """
         plain = [(scenario.model_dump_json(), *rest) for scenario, *rest in calls]
         made_by = [version("agglo"), _KEY_FORMAT, job.__name__]
         keys = [hashlib.sha256(json.dumps([made_by, c]).encode()).hexdigest()[:24] for c in plain]
-        records = self._journal.records
+        records = self.journal.records
         missing = {k: (job, *c) for k, c in zip(keys, plain, strict=True) if k not in records}
-        self._journal.warn_of_revisions(keys)
+        self.journal.warn_of_revisions(keys)
 
         def report(left: int) -> None:
             if self._progress and keys:
                 self._progress(stage, part[1] - (part[1] - part[0]) * left / len(keys))
 
-        report(len(missing))
-        with closing(self._results(missing)) as arrivals:
-            for count, (key, record) in enumerate(arrivals, start=1):
-                if "error" in record:  # of the cluster, so another try may go better
-                    raise NumericalError(f"A worker failed. {record['error']}")
-                self._journal.add(key, record)
-                report(len(missing) - count)
+        self.complete(_do, missing, report)
         return [records[key] for key in keys]
 
-    def _results(self, missing: dict[str, Any]) -> Any:
-        if not (self._connect and missing):
-            return ((key, _do(*call)) for key, call in missing.items())
-        self._client = self._client or self._connect()
-        return results(self._client, _do, missing)
+    def complete(
+        self,
+        work: Callable[..., Record],
+        calls: Mapping[str, Sequence[Any]],
+        report: Callable[[int], None],
+        most_workers: int = _MOST_WORKERS,
+        keeps_errors: bool = False,
+    ) -> None:
+        """Call `work` with each of these arguments, and keep its record under their key.
+
+        `report` is told how many are left. A record with an `error` raises `NumericalError`,
+        unless errors are to be kept.
+        """
+        report(len(calls))
+        with closing(self._results(work, calls, most_workers)) as arrivals:
+            for count, (key, record) in enumerate(arrivals, start=1):
+                if "error" in record and not keeps_errors:
+                    raise NumericalError(f"A worker failed. {record['error']}")
+                self.journal.add(key, record)
+                report(len(calls) - count)
+
+    def _results(
+        self, work: Callable[..., Record], calls: Mapping[str, Sequence[Any]], most_workers: int
+    ) -> Generator[tuple[str, Record], None, None]:
+        if not (self._connect and calls):
+            return ((key, work(*call)) for key, call in calls.items())
+        self._client = self._client or self._connect(most_workers)
+        return results(self._client, work, calls)
 
 
 @contextmanager
@@ -88,11 +105,12 @@ def open_jobs(
     name: str,
     progress: Stages | None,
     solvers: Collection[str] = ("meanfield", "particles"),
+    needed: Set[str] = frozenset(),
 ) -> Iterator[Jobs]:
     """A cluster is started only once there is work for it. One worker needs none.
 
     What is done is kept in the file of this `name` in the folder, and is used again as long as
-    the `solvers` that the jobs use keep their revisions.
+    the `solvers` that the jobs use keep their revisions, and its record has the `needed` values.
     """
     check_workers(client, workers)
     is_alone = client is None and available_threads(workers) == 1
@@ -108,11 +126,13 @@ def open_jobs(
         path = None if folder is None else expanded(folder) / name
         if path:
             stack.enter_context(only_writer(path))
-        journal = Journal(path, solvers)
-        connect = partial(stack.enter_context, connected(client, workers, _MOST_WORKERS))
-        jobs = Jobs(None if is_alone else connect, journal, progress)
+        journal = Journal(path, solvers, needed)
+
+        def connect(most_workers: int) -> Any:
+            return stack.enter_context(connected(client, workers, most_workers))
+
         try:
-            yield jobs
+            yield Jobs(None if is_alone else connect, journal, progress)
         except BaseException as error:
             if path and journal.records:
                 error.add_note(f"What is done is kept in {path}. The same call does the rest.")

@@ -63,7 +63,7 @@ def test_each_run_is_that_of_a_comparison_at_its_point(found):
 
 
 @pytest.mark.slow
-def test_a_script_with_no_main_guard_gets_one_local_worker_and_the_same_numbers(found, tmp_path):
+def test_a_script_with_no_main_guard_gets_local_workers_and_the_same_numbers(found, tmp_path):
     (tmp_path / "script.py").write_text(f"""
 import compare, economy, os, psutil, warnings
 warnings.filterwarnings("ignore", "The grid may be too coarse")  # as in all these tests
@@ -75,7 +75,7 @@ def look(fraction):
     for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
         addresses.update(link.laddr.ip for link in process.net_connections())
 scenario = economy.load("paper", {KEYS})
-economy.save_result(compare.sweep(scenario, {VARY}, workers=1, progress=look), "sweep.nc")
+economy.save_result(compare.sweep(scenario, {VARY}, workers=2, progress=look), "sweep.nc")
 print(addresses)
 assert os.environ == variables, os.environ.items() ^ variables.items()
 """)
@@ -264,10 +264,11 @@ def test_a_sweep_that_makes_no_sense_is_refused_before_any_run(vary, message):
         compare.sweep(SMALL, vary, client=object())
 
 
-def test_without_dask_the_message_says_what_to_install(monkeypatch):
+def test_without_dask_one_worker_gives_the_same_and_two_say_what_to_install(found, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
+    xr.testing.assert_identical(compare.sweep(SMALL, VARY, workers=1), found)
     with pytest.raises(InputError, match=r"pip install \"\.\[sweep\]\""):
-        compare.sweep(SMALL, VARY)
+        compare.sweep(SMALL, VARY, workers=2)
 
 
 def test_a_point_whose_formula_is_not_finite_fails_alone(client):
