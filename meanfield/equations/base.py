@@ -10,9 +10,11 @@ import pde
 
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats, average
+from economy.errors import warn
+from meanfield.equations.operators import drifts_between, transport
 from meanfield.equations.overriding import is_only_plain, supply_other_form
 from meanfield.fluxes.right_hand_side import System
-from meanfield.fluxes.scharfetter_gummel import speeds_by_face
+from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.positive_solver import Advance, PositiveSolver
 
 
@@ -65,17 +67,21 @@ class GridEquation(pde.PDEBase):
 
     def arrivals(self, state: Any, n: Floats, potential: Floats, drift: Floats) -> Floats:
         """−∇·(f n) + D ∇²n, from the potential and the drift by cell."""
-        h, arrived = self._cells(state)[0], np.zeros_like(n)
-        for axis in range(n.ndim):
-            if self._point:
-                f_below = f_above = (np.roll(potential, -1, axis) - potential) / h
-            else:
-                f_below, f_above = drift[axis], np.roll(drift[axis], -1, axis)
-            speeds = speeds_by_face(f_below.ravel(), f_above.ravel(), float(self.law.diffusion), h)
-            forward, backward = speeds.reshape(2, *n.shape)
-            flux = forward * n - backward * np.roll(n, -1, axis)
-            arrived -= (flux - np.roll(flux, 1, axis)) / h
-        return arrived
+        widths = [self._cells(state)[0]] * n.ndim
+        if self._point:
+            drifts = drifts_between(potential, widths)
+        else:
+            drifts = [(drift[axis], np.roll(drift[axis], -1, axis)) for axis in range(n.ndim)]
+        return transport(drifts, self.law.diffusion, widths)(n.ravel()).reshape(n.shape)
+
+    def _as_written(self, state: Any, tolerance: float) -> Advance:
+        """The stepper for a subclass whose rate agglo's own kernels do not know."""
+        warn(
+            f"{type(self).__name__} changes the right-hand side, so it is stepped explicitly in "
+            "NumPy, without agglo's steppers for stiff problems. The tolerance holds, but a fine "
+            "grid or fast rates make it slow. To keep those steppers, state the model as a Law."
+        )
+        return AsWritten(self, state, tolerance)
 
     def solve(self, *args: Any, solver: Any = PositiveSolver, **kwargs: Any) -> Any:
         """As `pde.PDEBase.solve`, with `PositiveSolver` as the default."""

@@ -13,7 +13,6 @@ from meanfield.equations.base import GridEquation
 from meanfield.equations.overriding import changes_rate, require_numba
 from meanfield.fluxes.right_hand_side import fill_rates, site_averages
 from meanfield.fluxes.upwind_quitting import steepness
-from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.positive_solver import Advance
 from meanfield.steppers.switching import Switching
 
@@ -62,7 +61,7 @@ class MigrationPDE(GridEquation):
 
     def make_advance(self, state: Any, tolerance: float) -> Advance:
         if changes_rate(self, MigrationPDE):
-            return AsWritten(self, state, tolerance)
+            return self._as_written(state, tolerance)
         return Switching(
             self.system(state), (2, *plane(state.grid.shape)), tolerance, self._threads
         )

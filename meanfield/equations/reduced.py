@@ -15,7 +15,6 @@ from meanfield.equations.base import GridEquation
 from meanfield.equations.closures import Closure, FixedOdds, LocalOdds
 from meanfield.equations.overriding import changes_rate
 from meanfield.fluxes.right_hand_side import fill_rates
-from meanfield.steppers.as_written import AsWritten
 from meanfield.steppers.legendre import longest_step, try_step
 from meanfield.steppers.positive_solver import Advance
 
@@ -80,7 +79,7 @@ class ReducedPDE(GridEquation):
 
     def make_advance(self, state: Any, tolerance: float) -> Advance:
         if changes_rate(self, ReducedPDE):
-            return AsWritten(self, state, tolerance)
+            return self._as_written(state, tolerance)
         system, shape = self.system(state), (2, *plane(state.grid.shape))
         closure = self._closure(state.data.reshape(shape))
         gain = closure.slopes(self._balance.at(1.0))[1]

@@ -1,5 +1,7 @@
 """py-pde's extension points, against solutions in closed form."""
 
+import warnings
+
 import numpy as np
 import pde
 import pytest
@@ -17,6 +19,7 @@ SCENARIOS = {
 DEFAULT, AUTO = {}, {"solver": "scipy", "rtol": 1e-8}
 NUMPY, NUMBA = AUTO | {"backend": "numpy"}, AUTO | {"backend": "numba"}
 STEPPED = {"solver": "runge-kutta", "backend": "numba", "dt": 0.01}
+pytestmark = pytest.mark.filterwarnings("ignore:.* changes the right-hand side")
 slow = pytest.mark.slow  # numba compiles the rate anew for each solve
 
 
@@ -204,3 +207,11 @@ def test_a_controller_of_ones_own_keeps_the_times_too():
     trackers = [storages[0].tracker(1), storages[1].tracker(0.3)]
     pde.Controller(meanfield.PositiveSolver(equation), 2, trackers).run(state, dt=0.5)
     assert storages[0].times == pytest.approx([0, 1, 2])
+
+
+@pytest.mark.parametrize("base", SCENARIOS)
+def test_a_subclass_is_told_only_if_it_loses_the_stiff_steppers(base):
+    with warnings.catch_warnings(action="error"):
+        mass_kept(*derived(type("Unchanged", (), {}), base=base))
+    with pytest.warns(economy.AggloWarning, match="Own changes the right-hand side"):
+        mass_kept(*derived(PlainDecay, base=base))
