@@ -139,7 +139,7 @@ def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None
         if solver == "meanfield":
             axes.plot(band.time, band["mean"], "--", color=colour, label="mean field", zorder=3)
         elif replicas <= 1:  # 0 if their axis is gone
-            label = "particles" + ", one replica" * replicas
+            label = "particles" + (", one replica" if replicas else "")
             axes.plot(band.time, band["mean"], color=colour, label=label)
         else:
             axes.plot(band.time, band["mean"], color=colour, label=f"particles, mean of {replicas}")

@@ -52,7 +52,7 @@ def gallery_figure(found: Search) -> Figure:
         (start.sites[0], f"not at rest\n{how}")
         for start, how in zip(found.restless, words, strict=True)
     ]
-    left_out = f" (the first {_MOST_PANELS} of {len(panels)})" * (len(panels) > _MOST_PANELS)
+    left_out = f" (the first {_MOST_PANELS} of {len(panels)})" if len(panels) > _MOST_PANELS else ""
     panels, lengths = panels[:_MOST_PANELS], found.scenario.space.lengths
     columns = min(_COLUMNS, max(len(panels), 3))
     rows = max(1, math.ceil(len(panels) / columns))
@@ -70,7 +70,8 @@ def gallery_figure(found: Search) -> Figure:
         axes.set_title(title, fontsize=9)
         is_lowest = place + columns >= len(panels)
         axes.tick_params(labelsize=8, labelbottom=is_lowest)
-        axes.set(xlabel="x" * is_lowest, ylabel=axes.get_ylabel() * (place % columns == 0))
+        ylabel = axes.get_ylabel() if place % columns == 0 else ""
+        axes.set(xlabel="x" if is_lowest else "", ylabel=ylabel)
     for axes in grid[len(panels) :]:
         axes.set_axis_off()
     if len(lengths) == 2:

@@ -29,8 +29,8 @@ def survival_figure(found: Transition, ax: Axes | None = None) -> Figure:
             axes.step(times, found.survival, where="post", color=COLOURS["particles"], label=label)
         if not (found.is_bound or found.is_exact):
             times = np.linspace(0, times[-1], 200)
-            label = "exponential with this mean" + ", as splitting assumes" * (
-                found.method != "plain"
+            label = "exponential with this mean" + (
+                ", as splitting assumes" if found.method != "plain" else ""
             )
             axes.plot(times, np.exp(-times / value), "k--", lw=1, label=label)
             axes.fill_between(

@@ -69,4 +69,4 @@ def _typeset(tex: str, is_display: bool) -> Markup:
     em = 1.1 / _POINTS
     return Markup(
         '<img class="math{}" alt="{}" style="width: {:.2f}em; vertical-align: {:.2f}em" src="{}">'
-    ).format(" display" * is_display, tex, width * em, -depth * em, source)
+    ).format(" display" if is_display else "", tex, width * em, -depth * em, source)

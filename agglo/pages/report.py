@@ -217,7 +217,7 @@ def _share_chart(bands: dict[str, xr.Dataset], replicas: int) -> str:
     figure = Figure(figsize=(5, 3.7))
     axes = figure.add_axes(_SHARE_AREA)
     draw_share(axes, bands, replicas)
-    labels = ["equations", "agents" + f", mean of {replicas} runs" * (replicas > 1)]
+    labels = ["equations", "agents" + (f", mean of {replicas} runs" if replicas > 1 else "")]
     labels += ["range of the runs"] * (replicas > 1)
     handles = axes.get_legend_handles_labels()[0]
     axes.legend(

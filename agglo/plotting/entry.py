@@ -51,7 +51,7 @@ def plot(
         if view not in views:
             raise InputError(f"This has no view {view!r}. {suggest(str(view), views)}")
         if ax is not None and view not in single:
-            others = f" Those with one are {', '.join(single)}." * bool(single)
+            others = f" Those with one are {', '.join(single)}." if single else ""
             raise InputError(f'The view "{view}" has several panels, so it takes no ax.{others}')
         return views[view].draw(ax) if view in single else views[view].draw()
 

@@ -124,7 +124,7 @@ class Runs:
         """The times that were asked for, or else so many."""
         most = 1 if usual == 1 else _MOST_SNAPSHOTS
         if len(self.times) > most and not takes_many:
-            raise InputError(f"This picture holds up to {most} time{'s' * (most > 1)}.")
+            raise InputError(f"This picture holds up to {most} time{'s' if most > 1 else ''}.")
         if not self.times:
             film = None if usual == _DIAGRAM_FRAMES else self.film
             saved = self.saved if film is None else film.time.to_numpy()
@@ -145,7 +145,8 @@ class Runs:
                 continue
             for name in view if view in ("l", "n") else "ln":
                 field = finite(frames, f"{name}_cell" if self._by_cell(solver) else name)
-                fields.append(field.assign_attrs(whose=f"{_NAMES[solver]}:" * self.is_pair))
+                whose = f"{_NAMES[solver]}:" if self.is_pair else ""
+                fields.append(field.assign_attrs(whose=whose))
         return Scene(". ".join(titles), self.lengths, fields, dots, self._shares(), self._replicas)
 
     def _shares(self) -> dict[str, xr.Dataset]:
@@ -164,11 +165,13 @@ class Runs:
         if solver == "meanfield":
             sites = "cell" if self._by_cell(solver) else "box"
             title = f"Mean field, {scenario.sensing_label}, by {sites}"
-            title += " (depends on the grid)" * bool(run.attrs.get("grid_dependent"))
-        return title + " (unfinished)" * bool(run.attrs.get("unfinished"))
+            title += " (depends on the grid)" if run.attrs.get("grid_dependent") else ""
+        return title + (" (unfinished)" if run.attrs.get("unfinished") else "")
 
     def _label(self, solver: str) -> str:
-        return _NAMES[solver] + f", replica {_number(self.shown[solver])}" * (solver == "particles")
+        return _NAMES[solver] + (
+            f", replica {_number(self.shown[solver])}" if solver == "particles" else ""
+        )
 
     def _one_replica(self, result: xr.Dataset) -> xr.Dataset:
         if "replica" not in result.dims:

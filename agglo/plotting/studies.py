@@ -30,7 +30,7 @@ def views_of(found: Any, beside: Any) -> dict[str, View]:
     for look in (_of_dataset, _of_array, _of_summary, _of_object):
         views = views or look(found)
     if not views:
-        hint = " It has a table: print it." * hasattr(found, "_blocks")
+        hint = " It has a table: print it." if hasattr(found, "_blocks") else ""
         raise InputError(
             f"There is no figure for this {type(found).__name__}. agglo.plot takes a scenario, "
             f"a result, a comparison, or a study as its function returned it.{hint}"
@@ -220,7 +220,7 @@ def _seeded_waves(found: xr.Dataset, claims: list[str]) -> dict[str, View]:
 
 def _state(found: Any) -> Any:
     result, scenario = found.as_result(), found.scenario
-    fields = [result[name + "_cell" * (scenario.sensing != "box")] for name in "ln"]
+    fields = [result[name + ("_cell" if scenario.sensing != "box" else "")] for name in "ln"]
     scene = figures.snapshots.Scene(
         f"Stationary state ({found.stability})", scenario.space.lengths, fields
     )

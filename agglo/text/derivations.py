@@ -36,7 +36,7 @@ def derive_latex(found: dict[str, Any]) -> str:
     lines = []
     for title, names in _parts(found).items():
         formulas = [found["formulas"][name] for name in names]
-        rows = [f"  {one['left']} &{'=' * bool(one['left'])} {one['latex']}" for one in formulas]
+        rows = [f"  {one['left']} &{'=' if one['left'] else ''} {one['latex']}" for one in formulas]
         lines += [f"% {title}", r"\begin{align}", " \\\\\n".join(rows), r"\end{align}"]
     notes = (note.encode("ascii", "replace").decode() for note in found["notes"])
     return "\n".join(lines + [f"% {note}" for note in notes])
@@ -82,7 +82,7 @@ def _particles(found: dict[str, Any]) -> list[str]:
             [
                 f"{state['density']:.4g}",
                 f"{state['l']:.4g}",
-                text + " (in doubt)" * state["is_doubtful"],
+                text + (" (in doubt)" if state["is_doubtful"] else ""),
                 *values,
             ]
         )

@@ -28,4 +28,4 @@ def with_limits(estimate: Sequence[float], style: str) -> str:
 def dots_caption(dots: Any) -> str:
     shown = dots.frames[0].shape[1]
     words = f"{shown:,} of {dots.particles:,}" if shown < dots.particles else f"all {shown:,}"
-    return words + ", placed at random in their boxes" * dots.is_placed
+    return words + (", placed at random in their boxes" if dots.is_placed else "")

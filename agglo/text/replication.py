@@ -57,8 +57,10 @@ def centre_answers(summary: dict[str, Any], case: str) -> dict[str, str]:
             f"{state['highest_l']:.3g}; small changes {lasting}"
         )
     limits = f" ({plain_number(low)} to {plain_number(high)})" if -math.inf < low < high else ""
-    ending = f"the median run loses them at t = {plain_number(median)}{limits}; " * (
-        median < math.inf
+    ending = (
+        f"the median run loses them at t = {plain_number(median)}{limits}; "
+        if median < math.inf
+        else ""
     )
     return {
         "Do they exist in the mean field?": exists,
@@ -97,8 +99,10 @@ def lifetime_sentences(summary: dict[str, Any]) -> str:
         )
         for state in ("flat", "centres")
     }
-    flat = f"The mean time until the empty area opens: {parts['flat']}. " * bool(parts["flat"])
-    return flat + f"Until the last centre dissolves: {parts['centres']}." * bool(parts["centres"])
+    flat = f"The mean time until the empty area opens: {parts['flat']}. " if parts["flat"] else ""
+    return flat + (
+        f"Until the last centre dissolves: {parts['centres']}." if parts["centres"] else ""
+    )
 
 
 def scale_sentences(summary: dict[str, Any]) -> str:

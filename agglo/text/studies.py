@@ -51,7 +51,7 @@ def noise_text(summary: dict[str, Any]) -> str:
     predicted, scenario, share = (
         summary[key] for key in ("predicted", "scenario", "employed_share")
     )
-    terms = f"{share['root_term']:+.4g} / √M " * bool(share["root_term"])
+    terms = f"{share['root_term']:+.4g} / √M " if share["root_term"] else ""
     variances = " and ".join(f"{summary['count_variance'][name]:.5g} for {name}" for name in "ln")
     digits = _share_digits(share["meanfield"])
     lines = [
@@ -81,7 +81,7 @@ def noise_text(summary: dict[str, Any]) -> str:
     ]
     rows = [
         [
-            f"{row['scale']}" + " *" * bool(row["doubt"]),
+            f"{row['scale']}" + (" *" if row["doubt"] else ""),
             *_shifts(row["employed_share"]),
             *(_margin(row["count_variance"][name]) for name in "ln"),
             *(_span(row["structure_factor"][name]["value"]) for name in "ln"),

@@ -66,7 +66,8 @@ def read_claim(text: str, scenario: Scenario, place: str = "The claim") -> Claim
     try:
         formula = parse(" " * len(written + equals) + right, _ROOM)
     except UnreadableError as error:
-        hint = " The wage's slope is dw." * (text[error.column - 1 : error.column] in ("'", "′"))
+        is_prime = text[error.column - 1 : error.column] in ("'", "′")
+        hint = " The wage's slope is dw." if is_prime else ""
         refuse(error.column, f"{str(error).rstrip('.')}.{hint}")
     except InputError as error:
         raise InputError(f"{place} {error}.") from None

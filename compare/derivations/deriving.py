@@ -125,7 +125,7 @@ def _equations(scenario: Scenario) -> dict[str, Formula]:
     text, latex = "k_plus*n - k_minus*l", r"k^{+} \, n - k^{-} \, l"
     if scenario.economy.q:
         q, urge = (
-            "q" + "_" * ("q" in scenario.economy.parameters),
+            "q" + ("_" if "q" in scenario.economy.parameters else ""),
             _URGES[scenario.reading.quitting],
         )
         text, latex = f"{text}*exp({q}*{urge[0]})", rf"{latex} \exp({latex_name(q)} \, {urge[1]})"
@@ -157,7 +157,7 @@ def _notes(scenario: Scenario) -> list[str]:
     given, notes = scenario.economy, _notes_on_names(scenario)
     if given.uses_wage:
         kink = f"{scenario.reading.empty_below:g}"
-        line = f"l*w({kink})" + f"/{kink}" * (kink != "1")
+        line = f"l*w({kink})" + (f"/{kink}" if kink != "1" else "")
         below = line if scenario.reading.empty_box == "zero" else f"w({kink})"
         notes.append(f"The wage is w = dY/dl, or {below} below l = {kink}, and dw = dw/dl.")
         notes += _below_the_wage(scenario)

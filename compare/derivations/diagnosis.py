@@ -150,7 +150,7 @@ def _as_a_whole(
                 if at[name]
             ]
             if scaled and is_constant([*scaled, precise.one]):
-                factor = name + "^2" * (abs(power) == 2)
+                factor = name + ("^2" if abs(power) == 2 else "")
                 yield f"It has a factor {factor} too {'many' if power > 0 else 'few'}."
 
 

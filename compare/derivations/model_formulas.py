@@ -68,10 +68,10 @@ def model_of(scenario: Scenario) -> Model:
 
 def _model(scenario: Scenario) -> Model:
     given = scenario.economy
-    own = {name: name + "_" * (name in RESERVED) for name in given.parameters}
+    own = {name: name + ("_" if name in RESERVED else "") for name in given.parameters}
     while len(set(own.values())) < len(own):  # such as D and D_
-        own = {name: symbol + "_" * (name in RESERVED) for name, symbol in own.items()}
-    keys = {key: name + "_" * (name in own.values()) for name, key in _KEYS.items()}
+        own = {name: symbol + ("_" if name in RESERVED else "") for name, symbol in own.items()}
+    keys = {key: name + ("_" if name in own.values() else "") for name, key in _KEYS.items()}
     symbols = {**keys, **{name: keys[key] for name, key in _KEYS.items()}, "pi": "pi", **own}
     values = {symbol: getattr(given, key) for key, symbol in keys.items()}
     values |= {own[name]: value for name, value in given.parameters.items()}

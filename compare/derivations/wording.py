@@ -36,7 +36,7 @@ def _example(found: dict[str, Any]) -> str:
             f"l = {at.pop(f'{prefix}l'):.{10 if 'kind' in found else 12}g}"
             + ("" if sensed is None else f" (l_sensed = {sensed:.10g})")
         )
-    where = f", with {settings_text(at)}" * bool(at)
+    where = f", with {settings_text(at)}" if at else ""
     if found.get("kind") == "turn":
         return (
             "It is not a monotone function of the right invariant. Either it is undefined or "

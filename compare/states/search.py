@@ -168,8 +168,11 @@ def _notes(scenario: Scenario, found: list[Found]) -> list[str]:
     lone = sum(len(f.starts) == 1 for f in found)
     notes = [
         "A search proves no list complete."
-        + f" {lone} of these states were reached only once, so more starts would find more."
-        * (lone > 1)
+        + (
+            f" {lone} of these states were reached only once, so more starts would find more."
+            if lone > 1
+            else ""
+        )
     ]
     if paused := sum(len(f.starts) for f in found if f.state.stability == "unstable"):
         notes.append(

@@ -178,7 +178,9 @@ def _places(shape: tuple[int, ...]) -> Iterator[tuple[str, Any]]:
 def _repeats(tile: tuple[int, ...], sites: tuple[int, ...]) -> str:
     if math.prod(tile) == math.prod(sites):
         return ""
-    return f" of every {' × '.join(map(str, tile))}" + " along an axis" * (len(tile) < len(sites))
+    return f" of every {' × '.join(map(str, tile))}" + (
+        " along an axis" if len(tile) < len(sites) else ""
+    )
 
 
 @lru_cache(maxsize=8)

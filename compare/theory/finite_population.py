@@ -205,7 +205,7 @@ def _stable_state(scenario: Scenario, near: float | None) -> tuple[Local, float]
     if len(stable) != 1:
         words = "; ".join(
             f"l = {float(state.l):.4g} is {g.stability}"
-            + " only through q |f|" * (g.stability == "stable" and g.rate >= 0)
+            + (" only through q |f|" if g.stability == "stable" and g.rate >= 0 else "")
             for state, g in found
         )
         raise InputError(

@@ -61,7 +61,7 @@ class UniformState(Tabled):
         cells["D_ρ (consistent), at q = 0"] = f"{self.d_eff_consistent:.7g}"
         kinds = {"box sensing": self.box, "point sensing": self.point}
         for name, growth in (kinds if self.fastest_rate is None else {"range": self.box}).items():
-            error = f" ± {growth.growth_error:.1g}" * bool(growth.perturbation)
+            error = f" ± {growth.growth_error:.1g}" if growth.perturbation else ""
             cells[name] = f"{growth.stability}, at the rate {growth.growth_rate:+.4g}{error}"
         if self.fastest_rate is not None:
             wave = f"K = {self.fastest_wavenumber:.5g}, at the rate {self.fastest_rate:+.4g}"

@@ -173,8 +173,7 @@ def _other_state(
         "from where the restarts lead.",
         "The mean field has several stable states, and noise chooses between them. "
         "agglo states lists them."
-        + reading
-        * bool(state["empty_boxes"] and scenario_of(case.field).economy.uses_wage),
+        + (reading if state["empty_boxes"] and scenario_of(case.field).economy.uses_wage else ""),
     )
 
 

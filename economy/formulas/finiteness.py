@@ -82,8 +82,10 @@ def check_rule(
             _breaks(formula, values, RULE_VARIABLES, at, np.append(0, l), l) if is_sound else [0]
         )
         if faults:
-            advice = " An empty box needs a value too: write l + 1, say, for l." * (
-                min(faults) == 0
+            advice = (
+                " An empty box needs a value too: write l + 1, say, for l."
+                if min(faults) == 0
+                else ""
             )
             raise InputError(
                 f"economy.{key}, or its slope, is not finite at l = {_rounded(min(faults))}. "

@@ -65,7 +65,7 @@ def with_minimum_wage(text: str) -> str:
     """With the name in the place of each w* that stands for it."""
     for star in reversed(list(stars_in(text))):
         if star.meaning == "minimum wage":
-            space = " " * text[star.end : star.end + 1].isalnum()
+            space = " " if text[star.end : star.end + 1].isalnum() else ""
             text = text[: star.start] + NAME + space + text[star.end :]
     return text
 
