@@ -517,7 +517,7 @@ class Scenario(Displayed, Section):
             for key in (f"{section}.{name}" for name in names):
                 own, usual = (json.dumps(s.value(key), ensure_ascii=False) for s in (self, preset))
                 if own != usual or own not in ('""', "{}"):
-                    rows.append([key, own, usual * (own != usual)])
+                    rows.append([key, own, usual if own != usual else ""])
         return [f"A scenario from the preset {self.preset}", rows]
 
     def value(self, key: str) -> Any:

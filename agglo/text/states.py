@@ -34,13 +34,13 @@ def states_text(found: dict[str, Any]) -> str:
             is_first = states[0] is members[0]
             rows.append(
                 [
-                    family["name"] * is_first,
+                    family["name"] if is_first else "",
                     f"{len(states)} {verdict}",
                     f"{sum(sum(state['starts'].values()) for state in states)}",
                     _extent(states, "employed_share", share_text),
                     _extent(states, "highest_l", "{:.3g}".format),
                     _extent(states, "empty_boxes", str),
-                    _finer(family) * is_first,
+                    _finer(family) if is_first else "",
                 ]
             )
     origin = "1 start" if starts == 1 else f"{starts} starts"
