@@ -129,8 +129,7 @@ def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState
         f"Newton's method found no stationary state near the end of the run, at t = "
         f"{float(field.time[-1]):g}: the residual stuck at {residual:.1e}. The pattern may still "
         "be changing, or never rest. Try a larger run.t_end, or agglo states, which tells which."
-        + _SLOW_CENTRES
-        * bool(equation.width)
+        + (_SLOW_CENTRES if equation.width else "")
     )
 
 
