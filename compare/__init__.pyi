@@ -1,10 +1,10 @@
 # The public names. Each is loaded on first use.
 from . import krugman as krugman
 from .calibration import calibrate as calibrate
-from .derivations.checking import check_claims as check_claims
-from .derivations.deriving import derive as derive
-from .derivations.printed import Printed as Printed
-from .derivations.verifying import verify as verify
+from .derivations.claims.checking import check_claims as check_claims
+from .derivations.paper.printed import Printed as Printed
+from .derivations.paper.verifying import verify as verify
+from .derivations.symbolic.deriving import derive as derive
 from .observables.negative_diffusion import centre_seeding as centre_seeding
 from .observables.negative_diffusion import effective_diffusion as effective_diffusion
 from .observables.negative_diffusion import negative_regions as negative_regions

@@ -88,15 +88,15 @@ def verify(
     if not (claims or files or particles):
         _verify_paper(scenario, as_json)
         return
-    from compare.derivations.claims import claims_in, read_claim, require_few
+    from compare.derivations.claims.reading import claims_in, read_claim, require_few
 
     stated = [read_claim(text, scenario).text for text in claims]
     stated += [text for path in files for text in claims_in(path, scenario)]
     require_few(len(stated), "The command gives")
     import compare
-    from compare.derivations.by_particles import judged_by_particles
-    from compare.derivations.checking import SECONDS
-    from compare.derivations.deriving import notes_on_claims
+    from compare.derivations.claims.by_particles import judged_by_particles
+    from compare.derivations.claims.checking import SECONDS
+    from compare.derivations.symbolic.deriving import notes_on_claims
 
     findings = compare.check_claims(scenario, stated, time_limit or SECONDS)
     found: dict[str, Any] = {"claims": [asdict(finding) for finding in findings]}

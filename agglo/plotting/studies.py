@@ -212,7 +212,7 @@ def _noise(found: xr.Dataset) -> Any:
 
 
 def _seeded_waves(found: xr.Dataset, claims: list[str]) -> dict[str, View]:
-    from compare.derivations.by_particles import judged_by_particles
+    from compare.derivations.claims.by_particles import judged_by_particles
 
     judged = judged_by_particles(found, claims)
     return _one("diffusion", figures.seeded_waves.seeded_wave_figure, judged)

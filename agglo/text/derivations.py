@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from compare.derivations.rows import CAUTION
-from compare.derivations.wording import RIGHT, claim_words, settings_text
+from compare.derivations.claims.wording import RIGHT, claim_words, settings_text
+from compare.derivations.paper.rows import CAUTION
 from economy.display import table, wrapped
 
 _PARTS = {

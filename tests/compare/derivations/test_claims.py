@@ -6,8 +6,8 @@ import pytest
 
 import compare
 import economy
-from compare.derivations.by_particles import judged_by_particles
-from compare.derivations.exact import within
+from compare.derivations.claims.by_particles import judged_by_particles
+from compare.derivations.symbolic.exact import within
 from economy import InputError
 
 ODDS = "exp(-2*(w - minimum_wage))"

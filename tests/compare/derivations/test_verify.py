@@ -7,9 +7,9 @@ import economy
 import particles
 from agglo.text.derivations import verify_text
 from compare import Printed
-from compare.derivations import own_checks
-from compare.derivations import printed as p
-from compare.derivations.paper_checks import check_paper
+from compare.derivations.paper import own_checks
+from compare.derivations.paper import printed as p
+from compare.derivations.paper.paper_checks import check_paper
 from economy.model import balance
 
 PRINTED = Printed()

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 import economy
 import meanfield
 import particles
-from compare.derivations.rows import Row
+from compare.derivations.paper.rows import Row
 from compare.krugman import replicator_shares
 from compare.studies.measured_rates import measured_rate
 from compare.studies.reduction_errors import reduction_errors

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from compare.derivations.judges import (
+from compare.derivations.claims.judges import (
     BESIDE,
     Judge,
     Probe,
     has_negative_rate,
     worst,
 )
-from compare.derivations.sampling import Point, Values, features, precise
+from compare.derivations.symbolic.sampling import Point, Values, features, precise
 from economy.arrays import Floats
 from economy.formulas.parser import Term
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from compare.derivations.judges import BESIDE, Probe, worst
-from compare.derivations.level_judge import LevelJudge, few
-from compare.derivations.model_formulas import SENSED
-from compare.derivations.sampling import RATIO, Point, Values, features, precise
+from compare.derivations.claims.judges import BESIDE, Probe, worst
+from compare.derivations.claims.level_judge import LevelJudge, few
+from compare.derivations.symbolic.model_formulas import SENSED
+from compare.derivations.symbolic.sampling import RATIO, Point, Values, features, precise
 from economy.arrays import Floats
 from economy.formulas.parser import Term
 

@@ -7,7 +7,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from compare.derivations.model_formulas import SENSED, Model
+from compare.derivations.symbolic.model_formulas import SENSED, Model
 from economy.arrays import Floats
 from economy.formulas.evaluation import apply
 from economy.formulas.parser import Term

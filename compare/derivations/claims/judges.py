@@ -10,8 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from compare.derivations.model_formulas import Model
-from compare.derivations.sampling import CANCELLED, OFFSETS, Point, Values, features, precise
+from compare.derivations.symbolic.model_formulas import Model
+from compare.derivations.symbolic.sampling import (
+    CANCELLED,
+    OFFSETS,
+    Point,
+    Values,
+    features,
+    precise,
+)
 from economy.arrays import Floats
 from economy.formulas.parser import Term
 

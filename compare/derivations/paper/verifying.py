@@ -1,9 +1,9 @@
 """The paper's derivations, and this project's own mathematics."""
 
-from compare.derivations.own_checks import check_own
-from compare.derivations.paper_checks import check_paper
-from compare.derivations.printed import Printed
-from compare.derivations.rows import Row
+from compare.derivations.paper.own_checks import check_own
+from compare.derivations.paper.paper_checks import check_paper
+from compare.derivations.paper.printed import Printed
+from compare.derivations.paper.rows import Row
 from economy import Scenario, load
 from economy.display import Listing
 from economy.errors import quietly

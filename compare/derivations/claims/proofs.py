@@ -2,8 +2,8 @@
 
 import sympy
 
-from compare.derivations.exact import to_sympy
-from compare.derivations.model_formulas import SENSED, Model
+from compare.derivations.symbolic.exact import to_sympy
+from compare.derivations.symbolic.model_formulas import SENSED, Model
 from economy.formulas.parser import Term
 
 _POSITIVE = ("l", SENSED, "K", "D")

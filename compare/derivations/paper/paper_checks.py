@@ -7,7 +7,7 @@ import sympy
 
 import economy
 import meanfield
-from compare.derivations.printed import (
+from compare.derivations.paper.printed import (
     A,
     D,
     Printed,
@@ -31,9 +31,9 @@ from compare.derivations.printed import (
     wage_at,
     x,
 )
-from compare.derivations.replicator_checks import check_replicator
-from compare.derivations.residuals import magnitude, size, variation
-from compare.derivations.rows import EXACT, Row, paper_step
+from compare.derivations.paper.replicator_checks import check_replicator
+from compare.derivations.paper.residuals import magnitude, size, variation
+from compare.derivations.paper.rows import EXACT, Row, paper_step
 from economy import NumericalError, Scenario
 from economy.arrays import Floats
 from economy.model.balance import Balance, Local

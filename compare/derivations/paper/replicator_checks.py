@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 import meanfield
-from compare.derivations.printed import (
+from compare.derivations.paper.printed import (
     D,
     Printed,
     employed,
@@ -21,8 +21,8 @@ from compare.derivations.printed import (
     wage,
     wages,
 )
-from compare.derivations.residuals import size
-from compare.derivations.rows import EXACT, Row, paper_step
+from compare.derivations.paper.residuals import size
+from compare.derivations.paper.rows import EXACT, Row, paper_step
 from compare.krugman.ring import LONG_TIME, random_starts, ring_run
 from economy import CorePeriphery, IncomeModel
 

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 import economy
-from compare.derivations.checking import in_symbols
-from compare.derivations.claims import Claim, read_claim
-from compare.derivations.model_formulas import model_of
-from compare.derivations.sampling import Point
+from compare.derivations.claims.checking import in_symbols
+from compare.derivations.claims.reading import Claim, read_claim
+from compare.derivations.symbolic.model_formulas import model_of
+from compare.derivations.symbolic.sampling import Point
 from compare.intervals import Estimate
 from economy import Scenario, law_of, scenario_of
 from economy.arrays import Floats

@@ -8,16 +8,16 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from compare.derivations.claims import ALWAYS, Claim, read_claim
-from compare.derivations.diagnosis import confusion, diagnose
-from compare.derivations.exact import within
-from compare.derivations.judges import PRECISION, Judge, Probe
-from compare.derivations.level_judge import LevelJudge
-from compare.derivations.model_formulas import SENSED, Model, model_of
-from compare.derivations.nonlocal_judge import NonlocalJudge
-from compare.derivations.proofs import is_proved
-from compare.derivations.sampling import RATIO, Point, Values, variations
-from compare.derivations.wording import claim_words
+from compare.derivations.claims.diagnosis import confusion, diagnose
+from compare.derivations.claims.judges import PRECISION, Judge, Probe
+from compare.derivations.claims.level_judge import LevelJudge
+from compare.derivations.claims.nonlocal_judge import NonlocalJudge
+from compare.derivations.claims.proofs import is_proved
+from compare.derivations.claims.reading import ALWAYS, Claim, read_claim
+from compare.derivations.claims.wording import claim_words
+from compare.derivations.symbolic.exact import within
+from compare.derivations.symbolic.model_formulas import SENSED, Model, model_of
+from compare.derivations.symbolic.sampling import RATIO, Point, Values, variations
 from economy import NumericalError, Scenario, law_of
 from economy.arrays import Floats
 from economy.display import Block, Listing, Tabled

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy
 
-from compare.derivations.exact import from_sympy, size_of, to_sympy, within
+from compare.derivations.symbolic.exact import from_sympy, size_of, to_sympy, within
 from economy import InputError, Scenario, law_of
 from economy.formulas.curves import l
 from economy.formulas.parser import Term, parse

@@ -5,7 +5,7 @@ import math
 import sympy
 from sympy.core.function import AppliedUndef
 
-from compare.derivations.printed import x
+from compare.derivations.paper.printed import x
 
 
 def size(difference: sympy.Expr) -> float:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from compare.derivations.model_formulas import RESERVED, SENSED, model_of
+from compare.derivations.symbolic.model_formulas import RESERVED, SENSED, model_of
 from compare.theory.negative_bands import PAPERS_ALONE
 from economy import Scenario, law_of
 from economy.formulas.parser import Term, parse

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from compare.derivations.judges import PRECISION, Judge, Probe
-from compare.derivations.level_judge import LevelJudge
-from compare.derivations.model_formulas import SENSED
-from compare.derivations.sampling import RATIO, Values, precise
+from compare.derivations.claims.judges import PRECISION, Judge, Probe
+from compare.derivations.claims.level_judge import LevelJudge
+from compare.derivations.symbolic.model_formulas import SENSED
+from compare.derivations.symbolic.sampling import RATIO, Values, precise
 from economy.arrays import Floats
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_text

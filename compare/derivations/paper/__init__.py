@@ -1,0 +1,1 @@
+"""Checking the paper's derivations and this project's own: `agglo verify`."""
