@@ -1,6 +1,7 @@
 """What was released keeps working: public names, commands and scenario keys may only grow.
 
-data/released-surface.json is `surface()` of the release. Later code never writes it again.
+data/released-surface.json is `surface()` of commit fffe712, and the files that are named after a
+later commit hold its `surface()` and its `json_keys()`. Later code never writes them again.
 """
 
 import inspect
@@ -11,16 +12,43 @@ from pathlib import Path
 
 import click
 import pytest
+from click.testing import CliRunner
 
 import economy
 from agglo.cli import main
 
-RELEASED = Path(__file__).parent / "data" / "released-surface.json"
-PACKAGES = ["economy", "meanfield", "particles", "compare"]
+DATA = Path(__file__).parent / "data"
+PACKAGES = ["agglo", "economy", "meanfield", "particles", "compare"]
 PACKAGES += ["compare.krugman", "compare.replication", "compare.sweeps"]
 # Public functions take these as arguments, and they have no shorter names.
 ARGUMENTS = ["compare.calibration.Trial", "compare.replication.study.Plan"]
 ARGUMENTS += [f"economy.scenario.{name.title()}" for name in economy.Scenario.keys_by_section()]
+RING = "centres --set space.boxes=3 --set economy.q=0 --set meanfield.cells_per_box=2"
+WAVE = "agreement --set run.t_end=1"
+# Each prints JSON, or writes the file that follows it.
+COMMANDS = {
+    "compare paper --set space.boxes=3 --set run.t_end=20 --set particles.replicas=8 -o both": (
+        "both/summary.json"
+    ),
+    "replicate --quick -o replication": "replication/replication.json",
+    f"converge {WAVE} --scales 1,4,16 -o converge --json": None,
+    "noise paper --set space.boxes=2 --set economy.diffusion=1 --scales 8 --json": None,
+    "transition paper --set space.boxes=2 --until employed_share>=0.8 --runs 8 --workers 1 "
+    "--json": None,
+    "calibrate --ensembles 2 --json": None,
+    f"theory {RING} --json": None,
+    f"theory {RING} --set economy.sensing_range=0.5 --json": None,
+    f"states {RING} --starts 2 --follow 17,19 --branches 0 --workers 1 --json": None,
+    f"stationary {RING} --follow 17,19 --json": None,
+    "derive paper --json": None,
+    "verify --json": None,
+    "verify --claim n=l --json": None,
+    "krugman ladder --json": None,
+    "krugman limit --no-particles --json": None,
+    "krugman thresholds --json": None,
+    "krugman ring --starts 5 --json": None,
+    "krugman survival --workers 10,20 --runs 5 --json": None,
+}
 
 
 def arguments(function):
@@ -87,6 +115,19 @@ def surface():
     }
 
 
+def json_keys(command):
+    """Every key in the command's JSON, as a dotted path. It writes into the present folder."""
+
+    def paths(value, path):
+        for key, part in value.items() if isinstance(value, dict) else ():
+            yield from (f"{path}.{key}", *paths(part, f"{path}.{key}"))
+        for part in value if isinstance(value, list) else ():
+            yield from paths(part, f"{path}[]")
+
+    printed, file = CliRunner().invoke(main, command.split()).stdout, COMMANDS[command]
+    return sorted(set(paths(json.loads(Path(file).read_text("utf-8") if file else printed), "")))
+
+
 def breaks(old, new, path=""):
     if isinstance(old, dict):
         for name in old:
@@ -99,20 +140,28 @@ def breaks(old, new, path=""):
         yield f"{path} was {old}, and is {new}"
 
 
-@pytest.fixture
-def released():
-    return json.loads(RELEASED.read_text())
+def released(name):
+    return json.loads((DATA / f"released-{name}.json").read_text("utf-8"))
 
 
-def test_nothing_that_was_released_has_changed(released):
-    assert list(breaks(released, surface())) == []
+@pytest.mark.parametrize("name", ["surface", "surface-e0993dd"])
+def test_nothing_that_was_released_has_changed(name):
+    assert list(breaks(released(name), surface())) == []
 
 
-def test_each_kind_of_break_is_seen(released):
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::economy.AggloWarning")
+@pytest.mark.parametrize("command", COMMANDS)
+def test_no_released_key_of_a_commands_json_is_lost(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert set(released("json-keys-e0993dd")[command]) - set(json_keys(command)) == set()
+
+
+def test_each_kind_of_break_is_seen():
     now = surface()
     solve = now["names"]["meanfield.solve"]["arguments"]
     solve["extra"] = solve["scenario"] | {"place": 1}
     now["names"]["economy.load"]["arguments"]["source"]["place"] = 1
     now["keys"]["reading.drift"].remove("uphill")
     del now["commands"]["krugman"]["ring"]["--tau"], now["names"]["compare.run"]
-    assert len(list(breaks(released, now))) == 5
+    assert len(list(breaks(released("surface"), now))) == 5
