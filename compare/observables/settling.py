@@ -48,7 +48,9 @@ def settling(result: xr.Dataset) -> Settling:
     if found.outcome == "stationary":
         if "law" not in result.attrs:
             rate = turnover(law_of(scenario_of(result)), float(later.l.mean()))
-        elif (rate := result.attrs.get("turnover")) is None:
+        elif "turnover" in result.attrs:
+            rate = result.attrs["turnover"]
+        else:
             return Settling("cannot tell", "this older result does not record its law's rates")
         if 0 < rate * t_end / 4 < _LEAST_SPELLS:
             return Settling("cannot tell", "the run is too short beside the time between hirings")

@@ -41,7 +41,7 @@ def drift_diffusion(n: pde.ScalarField, potential: Any, diffusion: float) -> pde
     InputError
         If the grid is not periodic, the potential does not fit it, or D is negative.
     """
-    rate = _transport_on(n.grid, potential, diffusion)(n.data.ravel())
+    rate = _transport_on(n.grid, potential, diffusion)(np.asarray(n.data, float).ravel())
     return pde.ScalarField(n.grid, rate.reshape(n.grid.shape))
 
 

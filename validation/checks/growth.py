@@ -1,4 +1,4 @@
-"""Small Fourier modes that grow slowly, against the exact solution of the linearised equations.
+"""Small Fourier modes that grow or decay, against the exact solution of the linearised equations.
 
 The stated error is 1% of the growth rate, over a growth by about e⁵, and the same in the phase.
 The rates are constant and the potential is proportional to l, so that the mode's 2 × 2 matrix has
@@ -88,6 +88,39 @@ def slow_growth(random: np.random.Generator) -> Finding | None:
     return Finding(keys, float(error) / STATED, False, f"{detail} times as much as it should.")
 
 
+def reduced_wave(random: np.random.Generator) -> Finding:
+    """In the consistent reduction, where the mode has the rate −D_ρ K² whatever its size."""
+    time, length, density = (decades(random, 1e-3, 1e3) for _ in range(3))
+    boxes, cells = int(random.integers(3, 13)), one_of(random, 1, 4)
+    odds, diffusion = decades(random, 1e-4, 1e4), length**2 / time
+    l, n = density * np.array([odds, 1]) / (odds + 1)
+    pull = random.uniform(-3, 0.9) * diffusion / l
+    square = _square(2 * np.pi / (boxes * length), length / cells)
+    rate = -(diffusion - l * pull) / (odds + 1) * square
+    keys = {
+        "economy.hiring": odds / time,
+        "economy.firing": 1 / time,
+        "economy.potential": f"{pull} * l",
+        "economy.diffusion": diffusion,
+        "economy.q": 0,
+        "space.boxes": boxes,
+        "space.box_size": length,
+        "meanfield.cells_per_box": cells,
+        "meanfield.equation": "effective-consistent",
+        "start.density": density,
+        "run.t_end": -E_FOLDS / rate,
+        "run.save_every": -E_FOLDS / rate / one_of(random, 1, 10),
+    }
+    amplitude = decades(random, 1e-7, 1e-4)
+    wave = np.cos(2 * np.pi * np.arange(boxes * cells) / (boxes * cells))
+    start = np.outer([l, n], 1 + amplitude * wave)
+    result = meanfield.solve(economy.load("paper", keys), start=start, check_grid=False)
+    size = result.l_cell.std("x_cell").to_numpy()
+    folds = np.log(size[0] / (size[-1] + 1e-300 * l))
+    detail = f"An amplitude of {amplitude} fell by {folds:.4g} factors of e, and not {E_FOLDS}."
+    return Finding(keys, abs(folds / E_FOLDS - 1) / STATED, False, detail)
+
+
 def _square(K: float, h: float) -> float:
     """K², as a second difference on cells of width h has it."""
     return (2 * np.sin(K * h / 2) / h) ** 2
@@ -101,4 +134,7 @@ def _slow_rate(matrix: np.ndarray) -> complex:
     return complex(max(fast, determinant / fast, key=lambda rate: rate.real))
 
 
-CHECKS = {"slow-growth": Check(slow_growth, cases=40, quick_cases=2)}
+CHECKS = {
+    "slow-growth": Check(slow_growth, cases=40, quick_cases=2),
+    "reduced-wave": Check(reduced_wave, cases=40, quick_cases=2),
+}
