@@ -31,7 +31,7 @@ Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
 SIZEABLE = 0.25  # a cause accounts for at least this part of the distance
 _FEW_AGENTS = "few agents per box"
-_MORE_PARTICLES = (4, 16, 64)  # times the scale
+_MORE_PARTICLES, _FAR_MORE_PARTICLES = 4, (16, 64)  # times the scale
 _LEAST_REPLICAS, _MOST_WORK = 4, 16  # for such a run; and its work, in those of the comparison
 _FEW = 5  # employed or unemployed particles in a box
 _RESTARTS, _MORE_RESTARTS, _FEW_CELLS = 8, 64, 1000
@@ -96,7 +96,8 @@ def find_causes(
         {name: m.distance for name, m in differing.items()},
         (verdict.measures["l"].tolerance, verdict.measures["l_distribution"].tolerance),
     )
-    trials: dict[str, _Trial] = {_FEW_AGENTS: _few_agents, "an unstable state": _unstable}
+    few_agents = partial(_few_agents, factor=_MORE_PARTICLES)
+    trials: dict[str, _Trial] = {_FEW_AGENTS: few_agents, "an unstable state": _unstable}
     if rate_constant(scenario) and scenario.economy.diffusion:  # or no state stands apart
         trials = {"another stable state": _other_state} | trials
     trials["a coarse grid"] = _coarse_grid
@@ -110,7 +111,7 @@ def find_causes(
         causes[name] = _tried(name, trial, case, report)
         report(1.0)
     # Where hardly anybody is employed, four times as many are still too few to make a difference.
-    for before, factor in itertools.pairwise(_MORE_PARTICLES):
+    for before, factor in itertools.pairwise((_MORE_PARTICLES, *_FAR_MORE_PARTICLES)):
         is_explained = any(cause.outcome == "a cause" for cause in causes.values())
         replicas = _MOST_WORK * scenario.particles.replicas // factor
         if is_explained or replicas < _LEAST_REPLICAS or before * min(_groups(agents)) > _FEW:
@@ -183,13 +184,13 @@ def _is_coarsening(field: xr.Dataset) -> bool:
 
 
 def _few_agents(
-    case: _Case, progress: Progress, factor: int = _MORE_PARTICLES[0], replicas: int = 0
+    case: _Case, progress: Progress, factor: int, replicas: int = 0
 ) -> tuple[Outcome, str, str]:
     scenario = scenario_of(case.agents)
+    replicas = replicas or max(_LEAST_REPLICAS, scenario.particles.replicas // factor)
     keys = {
         "particles.scale": factor * scenario.particles.scale,
-        "particles.replicas": replicas
-        or max(_LEAST_REPLICAS, scenario.particles.replicas // factor),
+        "particles.replicas": replicas,
         "particles.positions": 0,
         "particles.method": "fast",  # the exact one would take far longer
     }
@@ -248,11 +249,11 @@ def _by_theory(case: _Case, denser: Estimate, factor: int) -> tuple[str, str]:
     needed = theory.scale_needed(*case.tolerances)
     tolerance = case.tolerances[case.measure in PATTERN_MEASURES]
     is_off |= needed <= scale or (needed <= factor * scale and denser.low > tolerance)
-    advice = f" For the steady state, the tolerances need a scale above {needed}."
+    advice = f" Once the run is steady, the tolerances need a scale above {needed}."
     return (
         f" About the flat state, theory predicts a shift of {predicted:+.2g} in the employed "
         f"share. Late in the run it is {shift:+.2g} ± {high - shift:.1g}. {doubt}".rstrip(),
-        "" if is_off else f"{advice} The approach to it may need more.",
+        "" if is_off else advice,
     )
 
 

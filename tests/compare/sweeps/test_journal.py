@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -10,7 +9,6 @@ import pytest
 import agglo as front
 import compare
 import economy
-from compare.sweeps import driver
 from compare.sweeps.journal import Journal
 from economy import AggloWarning, InputError
 from economy.storage import results
@@ -34,18 +32,16 @@ STUDIES = {
         ).mean_time
     ],
     "runs.jsonl": lambda folder: list(
-        compare.sweep(SMALL, {"economy.q": [0, 1]}, folder=folder).employed_share.values.ravel()
+        compare.sweep(
+            SMALL, {"economy.q": [0, 1]}, workers=1, folder=folder
+        ).employed_share.values.ravel()
     ),
 }
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    """The released records. A sweep does its runs in this process, whose revisions tests raise."""
-    monkeypatch.setattr(driver, "connected", lambda *_: nullcontext())
-    monkeypatch.setattr(
-        driver, "results", lambda _, work, runs: ((key, work(*runs[key])) for key in runs)
-    )
+def folder(tmp_path):
+    """The released records. One worker runs in this process, whose revisions the tests raise."""
     return shutil.copytree(RELEASED, tmp_path / "out")
 
 

@@ -11,7 +11,7 @@ import compare
 import economy
 import particles
 from compare.intervals import Estimate
-from compare.transitions import master_equation, waiting
+from compare.transitions import by_splitting, master_equation, waiting
 from compare.transitions.plain import plain_mean, plain_median
 from compare.transitions.study import Transition
 from validation.checks.first_passage import one_box_time
@@ -149,10 +149,10 @@ def test_many_particles_keep_to_the_budget():
 
 def test_plain_runs_overrule_a_splitting_that_they_contradict(monkeypatch):
     far = Transition(economy.load("paper", BOX), FULL, "splitting", Estimate(2e4, 1e4, 4e4), 24)
-    monkeypatch.setattr(waiting, "by_splitting", lambda *_: far)
+    monkeypatch.setattr(by_splitting, "_from_repeats", lambda *_: far)
     found = measure(BOX, FULL, "splitting", runs=100)
     assert (found.method, holds(found, EXACT[1])) == ("plain", True)
-    assert "does not follow" in found.notes[0]
+    assert "missed their route" in found.notes[0]
 
 
 @pytest.mark.parametrize(
