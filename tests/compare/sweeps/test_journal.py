@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,10 @@ from economy import AggloWarning, InputError
 from economy.storage import results
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*could miss a very slow instability")
+
+# These copy a revision when first imported, which must not be while a test has raised it.
+for module in ("compare.live", "compare.resuming", "compare.sweeps.worker", "meanfield.field_run"):
+    import_module(module)
 
 # Written by commit e0993dd, for these three scenarios.
 RELEASED = Path(__file__).parents[2] / "data" / "format-1-folder"
