@@ -173,7 +173,9 @@ def _slow_rates(equations: NDArray[Any], to_beat: float) -> tuple[Rates, Floats]
     scales = abs(equations).max(axis=1, keepdims=True)
     plain_inverse = np.linalg.inv(scaled := equations / scales)
     # Round-off alone keeps such a matrix from being singular, so its slowest rate may be 0.
-    if ROUND_OFF * abs(plain_inverse * scaled.T).sum(axis=1).max() > 1:
+    if not np.isfinite(plain_inverse).all() or (
+        ROUND_OFF * abs(plain_inverse * scaled.T).sum(axis=1).max() > 1
+    ):
         raise np.linalg.LinAlgError
     inverse = plain_inverse @ (sums / scales)
     times, error = np.linalg.eigvals(inverse), ROUND_OFF * np.linalg.norm(inverse, np.inf)
