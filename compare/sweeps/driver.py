@@ -61,8 +61,12 @@ def carry_out(
         journal.warn_of_revisions(wanted)
 
         def report(left: int) -> None:
+            jobs.note_if_stopped = (
+                f"{len(wanted) - left} of {len(wanted)} runs are kept in {folder}. "
+                "The same sweep again does the rest."
+            )
             if progress and missing:
-                progress(1 - left / len(wanted))
+                progress((len(wanted) - left) / len(wanted))
 
         jobs.complete(work, missing, report, len(missing), keeps_errors=True)
     if failed := [run for run in plan.runs if "error" in records[run.key]]:

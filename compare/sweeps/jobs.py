@@ -40,6 +40,9 @@ class Jobs:
     ) -> None:
         self._connect, self._client = connect, None
         self.journal, self._progress = journal, progress
+        self.note_if_stopped = (
+            f"What is done is kept in {journal.path}. The same call does the rest."
+        )
 
     def run(
         self,
@@ -131,11 +134,12 @@ def open_jobs(
         def connect(most_workers: int) -> Any:
             return stack.enter_context(connected(client, workers, most_workers))
 
+        jobs = Jobs(None if is_alone else connect, journal, progress)
         try:
-            yield Jobs(None if is_alone else connect, journal, progress)
+            yield jobs
         except BaseException as error:
             if path and journal.records:
-                error.add_note(f"What is done is kept in {path}. The same call does the rest.")
+                error.add_note(jobs.note_if_stopped)
             raise
 
 

@@ -25,6 +25,9 @@ def blocks(language, pages=None):
 def test_python_examples_run_and_keep_their_agents(code):
     names = {}
     exec(code, names)
+    if "Chemotaxis" in names:  # an equation of the user's own, which has no scenario
+        assert names["end"][0].integral == pytest.approx(names["start"][0].integral)
+        return
     assert isinstance(names["scenario"], economy.Scenario)
     for result in (names[name] for name in ("field", "agents") if name in names):
         density = (result.l + result.n).isel(time=-1).mean()

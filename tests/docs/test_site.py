@@ -69,7 +69,7 @@ def test_no_page_is_wider_than_a_phone(visit):
 
 @pytest.mark.parametrize(
     ("words", "target"),
-    [("Scharfetter", "methods/numerics.html"), ("solve_ladder", "#meanfield.solve_ladder")],
+    [("Balsara", "methods/numerics.html"), ("solve_ladder", "#meanfield.solve_ladder")],
 )
 def test_a_search_leads_to_the_page(visit, words, target):
     page = visit("index")
