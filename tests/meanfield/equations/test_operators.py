@@ -39,6 +39,7 @@ def test_the_boltzmann_distribution_is_steady_however_steep():
     assert abs(drift_diffusion(n, -potential, D).data).max() > 1
 
 
+@pytest.mark.slow
 def test_py_pde_knows_it_by_name_also_in_compiled_code():
     n, potential, _ = fields(4)
     right, given = drift_diffusion(n, potential, D).data, {"potential": potential, "diffusion": D}
