@@ -11,7 +11,7 @@ from economy.arrays import Floats, Integers
 from economy.storage.labels import finite, in_order, whole_space
 
 THRESHOLD_SHARE = 0.6  # of the mean of l + n: for the paper's run, l ≥ 3
-_TIMES_MEAN = (1.1, 2)  # of l, where so many are unemployed that no box reaches that share
+_LOWEST, _HIGHEST = 1.1, 2  # times the mean l, where no box reaches that share
 _ROUND_OFF = 1e-9  # a count that is just at the threshold must not fall below it
 
 
@@ -53,7 +53,7 @@ def region_threshold(result: xr.Dataset, given: float | None = None) -> float:
         if result.l.any() and not above(result.l.to_numpy(), usual).any():
             mean = float(result.l.mean())
             midway = (mean + float(result.l.max())) / 2  # a wide region is never twice the mean
-            usual = min(usual, float(np.clip(midway, *(mean * np.array(_TIMES_MEAN)))))
+            usual = min(usual, _HIGHEST * mean, max(midway, _LOWEST * mean))
         return float(f"{usual:.10g}")
     check_threshold(given)
     return float(given)

@@ -166,14 +166,11 @@ def _ranked(members: list[Found]) -> tuple[Found, ...]:
 
 def _notes(scenario: Scenario, found: list[Found]) -> list[str]:
     lone = sum(len(f.starts) == 1 for f in found)
-    notes = [
-        "A search proves no list complete."
-        + (
+    notes = ["A search proves no list complete."]
+    if lone > 1:
+        notes[0] += (
             f" {lone} of these states were reached only once, so more starts would find more."
-            if lone > 1
-            else ""
         )
-    ]
     if paused := sum(len(f.starts) for f in found if f.state.stability == "unstable"):
         notes.append(
             f"{paused} of the starts ended on an unstable state, which a disturbance would destroy."

@@ -76,11 +76,7 @@ class Restarts:
 
 
 def restart(
-    field: xr.Dataset,
-    agents: xr.Dataset,
-    threads: int | None,
-    progress: Progress,
-    most: int = 8,
+    field: xr.Dataset, agents: xr.Dataset, threads: int | None, progress: Progress, most: int
 ) -> Restarts:
     """From the first so many replicas."""
     scenario, agents = scenario_of(field), agents.isel(replica=slice(most))

@@ -78,10 +78,8 @@ def drifts_between(potential: Floats, widths: Any) -> Drifts:
 
 def transport(drifts: Drifts, diffusion: float, widths: Any) -> Callable[[Floats], Floats]:
     """−∇·(f n) + D ∇²n as a function of the flattened n, which numba can compile."""
-    cells, widths = (
-        np.arange(drifts[0][0].size).reshape(drifts[0][0].shape),
-        np.array(widths, float),
-    )
+    shape, widths = drifts[0][0].shape, np.array(widths, float)
+    cells = np.arange(np.prod(shape)).reshape(shape)
     above, below = (
         np.array([np.roll(cells, shift, axis).ravel() for axis in range(cells.ndim)])
         for shift in (-1, 1)

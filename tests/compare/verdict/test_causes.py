@@ -75,7 +75,7 @@ def test_another_state_is_a_cause_only_where_holes_have_opened(density, has_hole
 def test_another_stable_state_accounts_for_most_of_the_papers_gap():
     keys = {"meanfield.cells_per_box": 4, "particles.replicas": 8, "run.t_end": 2000}
     found = compare.run(economy.load("paper", keys))
-    restarts = restart(found.meanfield, found.particles, None, lambda _: None)
+    restarts = restart(found.meanfield, found.particles, None, lambda _: None, most=8)
     before, after, _ = restarts.distances("employed_share")
     assert restarts.summary()["employed_share"] == pytest.approx(0.62, abs=0.012)
     assert restarts.families.most_common(1)[0][0] == "empty area"
@@ -101,7 +101,7 @@ def test_neither_an_unstable_state_nor_slow_diffusion_makes_another_stable_state
     found = compare.run(
         economy.load("paper", keys | {"particles.replicas": 4, "meanfield.cells_per_box": 2})
     )
-    assert restart(found.meanfield, found.particles, None, lambda _: None).others == []
+    assert restart(found.meanfield, found.particles, None, lambda _: None, most=8).others == []
 
 
 @pytest.mark.parametrize(
