@@ -7,6 +7,7 @@ from compare import check_claims as check_claims
 from compare import convergence as convergence
 from compare import derive as derive
 from compare import dispersion as dispersion
+from compare import effect as effect
 from compare import effective_diffusion as effective_diffusion
 from compare import find_states as find_states
 from compare import follow_branch as follow_branch
@@ -16,11 +17,14 @@ from compare import measured_noise as measured_noise
 from compare import measured_rate as measured_rate
 from compare import negative_bands as negative_bands
 from compare import numerical_error as numerical_error
+from compare import observe as observe
 from compare import phase_diagram as phase_diagram
 from compare import record as record
 from compare import refined_mean_field as refined_mean_field
+from compare import regions as regions
 from compare import replicate as replicate
 from compare import resume as resume
+from compare import spells as spells
 from compare import stationary_state as stationary_state
 from compare import sweep as sweep
 from compare import theory_summary as theory_summary

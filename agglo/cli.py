@@ -8,6 +8,7 @@ import click
 from agglo.commands import (
     compare,
     derivations,
+    effect,
     init,
     krugman,
     lab,
@@ -31,6 +32,7 @@ _BY_PURPOSE = {
         solvers.particles,
         solvers.resume,
         sweep.sweep,
+        effect.effect,
         plot.plot,
     ),
     "Compare the particles with the mean field": (

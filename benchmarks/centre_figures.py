@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from agglo.figures.charts import COLOUR_MAP, COLOURS
+from agglo.figures.charts import COLOUR_MAP, colour_of
 from agglo.figures.snapshots import draw_map
 from economy import scenario_of
 
@@ -33,7 +33,7 @@ def draw_measurements(waves, spacings, counts, lasted, by_runs):
     for solver, name in NAMES.items():
         means = [np.mean(spacings[width, solver]) for width in waves]
         first.plot(
-            list(waves), means, MARKERS[solver], color=COLOURS[solver], mfc="none", label=name
+            list(waves), means, MARKERS[solver], color=colour_of(solver), mfc="none", label=name
         )
     first.set(xlabel="sensing range s", ylabel="spacing", title="The first centres on a ring")
     first.set_xticks(list(waves), list(map(str, waves)))
@@ -51,7 +51,7 @@ def draw_measurements(waves, spacings, counts, lasted, by_runs):
         if axes == 1 and (D, cells, solver) == (0.01, 8, "meanfield"):
             continue  # the finer grid stands for it
         style, label = "-" if D == 0.1 else ":", f"{NAMES[solver]}, D = {D}"
-        both[axes - 1].plot(count.time[1:], count[1:], style, color=COLOURS[solver], label=label)
+        both[axes - 1].plot(count.time[1:], count[1:], style, color=colour_of(solver), label=label)
     for axes, space in zip(both, ("ring of 120", "torus of 24 × 24"), strict=True):
         axes.set(
             xscale="log", xlabel="time t", ylabel="centres", title=f"On a {space} ranges", ylim=0
@@ -63,7 +63,7 @@ def draw_measurements(waves, spacings, counts, lasted, by_runs):
 
 def _draw_lives(axes, lives, solver, t_end):
     d, t = np.transpose([(d, life) for d, runs in lives.items() for life in runs])
-    style = {"color": COLOURS[solver], "mfc": "none", "ls": ""}
+    style = {"color": colour_of(solver), "mfc": "none", "ls": ""}
     axes.plot(
         d[t < np.inf],
         np.maximum(t[t < np.inf], 1),

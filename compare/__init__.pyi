@@ -5,11 +5,16 @@ from .derivations.claims.checking import check_claims as check_claims
 from .derivations.paper.printed import Printed as Printed
 from .derivations.paper.verifying import verify as verify
 from .derivations.symbolic.deriving import derive as derive
+from .effects.result import Effect as Effect
+from .effects.study import effect as effect
+from .observables.economic import observe as observe
 from .observables.negative_diffusion import centre_seeding as centre_seeding
 from .observables.negative_diffusion import effective_diffusion as effective_diffusion
 from .observables.negative_diffusion import negative_regions as negative_regions
+from .observables.region_table import regions as regions
 from .observables.regions import employment_regions as employment_regions
 from .observables.settling import settling as settling
+from .observables.spells import spells as spells
 from .observables.structure_factor import structure_factor as structure_factor
 from .recording import record as record
 from .replication import replicate as replicate

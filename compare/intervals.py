@@ -16,7 +16,7 @@ CONFIDENCE = 0.95
 RISK = 1 - CONFIDENCE
 # The rule of three: R equal counts still allow a mean 3 / R away, so with Student's t near 2
 # the standard error is at least 1.5 / R particles.
-_UNSEEN_PARTICLES = 1.5
+UNSEEN_PARTICLES = 1.5
 _MOST_INFLATION = 3  # the cap on the inflated variance, in variances along a mean of pure noise
 
 
@@ -66,7 +66,7 @@ class MeanNorm:
             scale = np.maximum(np.maximum(observed**2, noise), 1e-300)
             inflated = np.minimum(np.sqrt(squares), _MOST_INFLATION * squares / scale)
             variance = np.maximum(variance, inflated)
-        count_error = _UNSEEN_PARTICLES * np.asarray(particle) / replicas
+        count_error = UNSEEN_PARTICLES * np.asarray(particle) / replicas
         return cls(observed, noise, np.sqrt(variance + count_error**2), replicas)
 
     @property

@@ -16,6 +16,7 @@ import economy
 from compare.verdict.side_by_side import notes_on_model
 from economy import InputError, Scenario
 from economy.arrays import Floats
+from economy.change import require_no_changes
 from economy.errors import quietly
 from economy.inputs.starts import (
     check_formula_range,
@@ -55,7 +56,8 @@ class LiveRun:
     _work: Iterator[float] | None  # the unfinished computation of the next frame
 
     def __init__(self, scenario: Scenario) -> None:
-        keys = {"particles.replicas": 1, "particles.positions": 0}
+        require_no_changes(scenario.change, "The lab")
+        keys = {"particles.replicas": 1, "particles.positions": 0, "particles.tracked": 0}
         self._begin(economy.load(scenario, keys), None)
 
     def value(self, key: str) -> float:

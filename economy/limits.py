@@ -12,6 +12,7 @@ MOST_AGENTS = 1e15  # so that counts stay exact in floating point
 MOST_PARTICLES = 1.7e9  # in one replica, for counts in 32 bits
 MOST_CELLS = 2.5e8  # or boxes, whose indices have 28 bits
 MOST_FRAMES, MOST_REPLICAS, MOST_RUNS = 1e8, 1e7, 1e6
+MOST_EVENTS = 10_000_000  # in the logs of tracked particles, which the replicas share equally
 MOST_THEORY_BOXES = 1e7  # for agglo theory, which can take many minutes on a large domain
 MOST_CLAIMS = 1000  # in one command. Each may take seconds, and none is printed before the last
 LARGEST_SCENARIO, LARGEST_TABLE, LARGEST_RESULT = 10**6, 500 * 10**6, 10**12  # bytes

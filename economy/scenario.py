@@ -2,38 +2,49 @@
 
 import json
 import math
-import re
 import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
-    ValidationError,
     ValidationInfo,
     field_validator,
-    model_serializer,
     model_validator,
 )
 
+from economy.change import (
+    CHANGES,
+    MOST_CHANGES,
+    Change,
+    Changes,
+    ChangesByName,
+    check_change,
+    split_key,
+)
 from economy.display import Block, Displayed
 from economy.errors import InputError, warn
 from economy.formulas.parser import FUNCTIONS, NAME, parse
-from economy.formulas.spelling import (
-    plain_choice,
-    plain_letters,
-    plain_names,
-    plain_numbers,
-    require_distinct,
-)
+from economy.formulas.spelling import plain_choice, plain_letters, plain_names
 from economy.formulas.starred_wage import with_minimum_wage, with_products
+from economy.sections import (
+    NUMBER,
+    Count,
+    Parameters,
+    Real,
+    Section,
+    Whole,
+    by_plain_name,
+    merged,
+    per_axis,
+    to_python,
+)
 
 Preset = Literal[
     "paper",
@@ -43,6 +54,7 @@ Preset = Literal[
     "paper-second-stage",
     "round-centres",
     "paper-fitted",
+    "minimum-wage",
 ]
 SensingName = Literal["box", "point", "range"]
 PRESETS: tuple[str, ...] = get_args(Preset)
@@ -57,41 +69,17 @@ RULES = ("potential", "hiring", "firing")
 RULE_NAMES = PAPER_NAMES | {"D": "diffusion"}
 RULE_NAMES |= {key: key for key in ("productivity", "diffusion", "alpha", "minimum_wage")}
 PARAMETERS = "economy.parameters."
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_USE_A_CHANGE = (
+    "but this formula cannot depend on position or time. Use a parameter there, such as k, and "
+    "let a change set it: in [change.NAME], parameters.k may be a formula in x and y, and at is "
+    "the time from which it holds"
+)
 
 
-def _to_python(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's own, and a number in quotes as a number."""
-    if isinstance(value, str) and _NUMBER.fullmatch(text := plain_numbers(value).strip()):
-        # A seed has more digits than a float keeps.
-        return int(text) if text.lstrip("+-").isdigit() and len(text) < 100 else float(text)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _to_integer(value: Any) -> Any:
-    value = _to_python(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _per_axis(value: Any) -> Any:
-    value = _to_python(value)
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
-
-
-def _choices(annotation: Any) -> list[str]:
-    """The strings that a key's type annotation allows."""
-    parts = get_args(annotation)
-    return [
-        word for part in parts for word in ([part] if isinstance(part, str) else _choices(part))
-    ]
-
-
-def _by_plain_name(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    try:
-        require_distinct([str(name) for name in parameters])
-    except InputError as error:
-        raise InputError(f"economy.parameters {error}.") from None
-    return {plain_letters(str(name)): value for name, value in parameters.items()}
+@cache
+def preset_values(preset: str) -> dict[str, Any]:
+    """The tables of a preset's file. Do not change them."""
+    return tomllib.loads((files("economy") / "presets" / f"{preset}.toml").read_text("utf-8"))
 
 
 def _normalised_formula(key: str, text: str, parameters: Collection[str], is_stored: bool) -> str:
@@ -111,91 +99,6 @@ def _normalised_formula(key: str, text: str, parameters: Collection[str], is_sto
         return product
     parse(text)  # so that an error points into the text as it was given
     return with_minimum_wage(text)
-
-
-# Strict, so that true does not pass for a number.
-Real = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_to_python)]
-Whole = Annotated[int, Field(strict=True, gt=-(2**63), lt=2**63), BeforeValidator(_to_integer)]
-Count = Annotated[int, Field(strict=True, ge=1, lt=2**63), BeforeValidator(_to_integer)]
-
-
-class Parameters(dict[str, float]):
-    """An immutable, hashable dict of parameter values."""
-
-    def _refuse(self, *_given: Any, **_named: Any) -> Any:
-        raise TypeError("A scenario cannot change. Use agglo.load(scenario, {...}) for a copy.")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Parameters, (dict(self),)
-
-
-def merged(values: Mapping[str, Any], changes: Mapping[str, Any], section: str = "") -> Any:
-    """Apply changes to the values of a scenario or of one `section`, merging nested tables.
-
-    Setting `start.file` also sets `start.kind` to "file", unless the changes give another kind. An
-    empty table of parameters removes all parameters, since there is no other way to remove one.
-    """
-    if section == "parameters":
-        values, changes = _by_plain_name(values), _by_plain_name(changes)
-    combined = dict(values)
-    if section == "start" and changes.get("file"):
-        combined["kind"] = "file"
-    for key, change in changes.items():
-        old = combined.get(key, {})
-        is_table = isinstance(change, Mapping) and isinstance(old, Mapping | Section)
-        if is_table and (change or key != "parameters"):
-            combined[key] = merged(dict(old), change, key)
-        else:
-            combined[key] = change
-    return combined
-
-
-class Section(BaseModel):
-    """An immutable table of keys. Each key's docstring is its comment in `agglo init`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
-    # A stored run is identified by its scenario's JSON, so newer keys are omitted until set.
-    _omitted_at_default: ClassVar[tuple[str, ...]] = ()
-
-    def _omitted(self) -> tuple[str, ...]:
-        return self._omitted_at_default
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _take_choice_in_any_case(cls, given: Any, info: ValidationInfo) -> Any:
-        if not isinstance(given, str):
-            return given
-        choices = _choices(cls.model_fields[str(info.field_name)].annotation)
-        return choice if choices and (choice := plain_choice(given)) in choices else given
-
-    @model_serializer(mode="wrap")
-    def _without_unused(self, dump: Any) -> Any:
-        fields = type(self).model_fields
-        unused = [key for key in self._omitted() if getattr(self, key) == fields[key].default]
-        return {key: value for key, value in dump(self).items() if key not in unused}
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Copy with `update` merged in and validated. pydantic's own method does neither."""
-        if not update:
-            return super().model_copy(deep=deep)
-        advice = 'To change dotted keys, use agglo.load(scenario, {"economy.q": 0}).'
-        values = dict(self)
-        if "preset" in values and update.get("preset", values["preset"]) != values["preset"]:
-            raise InputError(f"A copy cannot change the preset, since every key is set. {advice}")
-        try:
-            return self.model_validate(merged(values, update, type(self).__name__.lower()))
-        except ValidationError as error:
-            faults = (
-                f"{'.'.join(map(str, fault['loc'])) or 'update'}: {fault['msg']}."
-                for fault in error.errors()
-            )
-            raise InputError(f"The copy is not valid. {' '.join(faults)} {advice}") from None
 
 
 class Economy(Section):
@@ -274,7 +177,7 @@ class Economy(Section):
             return given
         values, names = dict(given), {}
         if isinstance(values.get("parameters"), Mapping):
-            names = values["parameters"] = _by_plain_name(values["parameters"])
+            names = values["parameters"] = by_plain_name(values["parameters"])
         for key in ("production", *RULES):
             if isinstance(text := values.get(key), str) and text.strip():
                 with suppress(InputError):  # it is raised again below, for its own key
@@ -284,11 +187,11 @@ class Economy(Section):
     @field_validator("production", *RULES, mode="before")
     @classmethod
     def _check_syntax(cls, given: Any, info: ValidationInfo) -> Any:
-        is_formula = isinstance(given, str) and not _NUMBER.fullmatch(given.strip())
+        is_formula = isinstance(given, str) and not NUMBER.fullmatch(given.strip())
         if (
             info.field_name in RULES
             and not is_formula
-            and type(number := _to_python(given)) in (int, float)
+            and type(number := to_python(given)) in (int, float)
         ):
             given = repr(number)  # a constant rate needs no quotes
         if isinstance(given, str) and (given := given.strip()):
@@ -318,8 +221,9 @@ class Economy(Section):
                 hint = {
                     "e": " For Euler's number, write exp(1).",
                     "l": " Employment is a lower-case l.",
-                    **dict.fromkeys("xyt", " A formula cannot depend on position or time."),
                 }
+                if name.lower() in ("x", "y", "t"):
+                    raise ValueError(f"economy.{key} uses {name}, {_USE_A_CHANGE}")
                 if key in RULES and name in ("n", "dw"):
                     hint[name] = " The only variables are l and w."
                 raise ValueError(
@@ -355,7 +259,7 @@ class Reading(Section):
 class Space(Section):
     """The domain: a row or a rectangle of boxes, with periodic boundaries."""
 
-    boxes: Annotated[tuple[Count, ...], BeforeValidator(_per_axis)] = Field(
+    boxes: Annotated[tuple[Count, ...], BeforeValidator(per_axis)] = Field(
         default=(10, 10), min_length=1, max_length=2
     )
     """the number of boxes along x and y. One number gives one dimension"""
@@ -392,7 +296,7 @@ class Start(Section):
     or "stationary" for that of the homogeneous steady state"""
     amplitude: Real = Field(default=0.1, ge=-1, le=1)
     """for wave: the amplitude of the cosine, relative to the mean"""
-    mode: Annotated[tuple[Whole, ...], BeforeValidator(_per_axis)] = Field(
+    mode: Annotated[tuple[Whole, ...], BeforeValidator(per_axis)] = Field(
         default=(1, 0), min_length=1, max_length=2
     )
     """for wave: the number of periods along x and y"""
@@ -489,15 +393,21 @@ class Particles(Section):
     positions: Annotated[Whole, Field(ge=0)] | Literal["all"] = 0
     """the number of particles whose positions are saved in each frame,
     or "all". Saving positions does not change the simulation"""
+    tracked: Annotated[Whole, Field(ge=0)] | Literal["all"] = 0
+    """the number of particles whose hirings and firings are logged,
+    or "all". Tracking does not change the simulation"""
 
-    _omitted_at_default = ("positions",)
+    _omitted_at_default = ("positions", "tracked")
+
+    def number_tracked(self, particles: int) -> int:
+        return particles if self.tracked == "all" else min(self.tracked, particles)
 
     def positions_kept(self, particles: int) -> int:
         return particles if self.positions == "all" else min(self.positions, particles)
 
 
 class Scenario(Displayed, Section):
-    """All the parameters of a run, in seven sections of keys.
+    """All the parameters of a run, in seven sections of keys, and any changes to them.
 
     A scenario is immutable. `load` is the usual way to make one or a changed copy: it takes files
     and dotted keys, and explains errors. Here, each section is a dict of the keys that differ from
@@ -521,6 +431,9 @@ class Scenario(Displayed, Section):
         The equation, the grid and the tolerances of the mean field.
     particles
         The method, the scale, the replicas and the time step of the particles.
+    change
+        Changes to the economy's parameters in place and time, by name. Each is a dict with the
+        time `at`, the region `where`, and the new values.
 
     Raises
     ------
@@ -545,6 +458,16 @@ class Scenario(Displayed, Section):
     run: Run = Run()
     meanfield: Meanfield = Meanfield()
     particles: Particles = Particles()
+    change: ChangesByName = Changes()
+
+    _omitted_at_default = ("change",)
+
+    def _independent_of_preset(self, values: dict[str, Any]) -> dict[str, Any]:
+        changes = dict(values.get("change", {}))
+        for name, given in preset_values(self.preset).get("change", {}).items():
+            unset = {key: Change.model_fields[key].default for key in given}
+            changes[name] = unset | dict(changes[name]) if name in changes else {}
+        return values | {"change": changes} if changes else values
 
     @model_validator(mode="before")
     @classmethod
@@ -553,8 +476,36 @@ class Scenario(Displayed, Section):
             return given
         if (preset := plain_choice(str(given.get("preset", "paper")))) not in PRESETS:
             return given
-        text = (files("economy") / "presets" / f"{preset}.toml").read_text("utf-8")
-        return merged(tomllib.loads(text), given)
+        return merged(preset_values(preset), given)
+
+    @model_validator(mode="after")
+    def _check_changes(self) -> "Scenario":
+        if len(self.change) > MOST_CHANGES:
+            raise ValueError(
+                f"change has {len(self.change)} tables, and the limit is {MOST_CHANGES}"
+            )
+        for name, change in self.change.items():
+            check_change(name, change, self.economy, self.space.boxes)
+        return self
+
+    def without_changes(self) -> "Scenario":
+        """Remove every change.
+
+        Returns
+        -------
+        Scenario
+            The baseline, in which the section `economy` holds everywhere and at all times.
+        """
+        return self.model_copy(update={"change": {}}) if self.change else self
+
+    @property
+    def change_keys(self) -> dict[str, Any]:
+        """The values that the changes state, by dotted key. A table's numbers are left out."""
+        return {
+            f"{CHANGES}{name}.{key}": value
+            for name, change in self.change.items()
+            for key, value in change.stated.items()
+        }
 
     @model_validator(mode="after")
     def _check_start(self) -> "Scenario":
@@ -618,6 +569,11 @@ class Scenario(Displayed, Section):
                 own, usual = (json.dumps(s.value(key), ensure_ascii=False) for s in (self, preset))
                 if own != usual or own not in ('""', "{}"):
                     rows.append([key, own, usual if own != usual else ""])
+        for key in preset.change_keys | self.change_keys:
+            own, usual = (
+                json.dumps(s.change_keys.get(key, ""), ensure_ascii=False) for s in (self, preset)
+            )
+            rows.append([key, own, usual if usual not in (own, '""') else ""])
         return [f"A scenario from the preset {self.preset}", rows]
 
     def value(self, key: str) -> Any:
@@ -626,7 +582,7 @@ class Scenario(Displayed, Section):
         Parameters
         ----------
         key
-            A section and a name, such as "economy.q" or "economy.parameters.k".
+            A section and a name, such as "economy.q", "economy.parameters.k" or "change.law.at".
 
         Returns
         -------
@@ -635,6 +591,10 @@ class Scenario(Displayed, Section):
         """
         if key.startswith(PARAMETERS):
             return self.economy.parameters[plain_letters(key.removeprefix(PARAMETERS))]
+        if key.startswith(CHANGES):
+            name, own, *parameter = split_key(key)
+            value = getattr(self.change[name], own)
+            return value[plain_letters(parameter[0])] if parameter else value
         section, name = key.split(".")
         return getattr(getattr(self, section), name)
 

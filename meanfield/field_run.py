@@ -18,6 +18,7 @@ from economy.inputs.starts import check_formula_range
 from economy.kernels.compiling import IS_COMPILING
 from economy.limits import BYTES_PER_CELL, MOST_CELLS, require_frames_fit, require_within
 from economy.model.schweitzer import law_for
+from economy.model.stages import last_stage
 from economy.notes import Note
 from economy.running.threads import available_threads
 from economy.storage.checkpoints import State, take
@@ -26,6 +27,7 @@ from meanfield.equations.base import GridEquation
 from meanfield.equations.full import MigrationPDE
 from meanfield.equations.initial_state import initial_state
 from meanfield.equations.reduced import ReducedPDE
+from meanfield.equations.staged import StagedPDE
 from meanfield.grid_error.check import SMALL_WORK, GridCheck, part_of
 from meanfield.grid_error.reference_runs import regridded
 from meanfield.steppers.positive_solver import PositiveSolver
@@ -66,12 +68,13 @@ class FieldRun:
             check_formula_range(scenario, average(given, sites, given.ndim - 1), law)
         equation: GridEquation
         if settings.equation == "full":
-            equation = MigrationPDE(scenario, law)
+            equation = (StagedPDE if scenario.change else MigrationPDE)(scenario, law)
             equation._threads = available_threads(threads)
         else:
             equation = ReducedPDE(scenario, law)
             self._fields = self._fields if is_balanced else equation.balanced(self._fields)
             self.equation_note = equation.note
+        self._equation = equation
         self._solver = PositiveSolver(equation, t_end=scenario.run.t_end)
         self._stepper = self._solver.make_stepper(self._fields)
         self._is_sampled = is_sampled(scenario, self._origin)
@@ -124,10 +127,11 @@ class FieldRun:
 
     def instability_note(self) -> Note | None:
         """Note an unstable homogeneous end state, unless the run began homogeneous too."""
-        equation = self._solver.pde
-        if self._began_homogeneous or not isinstance(equation, MigrationPDE):
+        stage = last_stage(self.scenario)
+        equation = self._equation._at(self.t)
+        if self._began_homogeneous or stage.regional or not isinstance(equation, MigrationPDE):
             return None
-        return unstable_end_note(equation, self._fields, self.t)
+        return unstable_end_note(equation, self._fields, self.t - stage.start)
 
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
         result = field_result(self.scenario, np.moveaxis(frames, 0, 1), times, self._law)
@@ -168,6 +172,9 @@ class FieldRun:
     @property
     def _sensitivity_note(self) -> Note | None:
         return self._check.sensitivity_note if self._check and self._law is None else None
+
+    def timeless(self) -> dict[str, xr.Variable]:
+        return {}
 
     def state(self) -> State:
         state = {"t": self.t, "fields": self._fields.data, **self._stepper.state()}
@@ -215,7 +222,7 @@ def _start_on(equation: GridEquation, law: Law | None, first: Floats | None, cel
     """The first frame on another grid. A resumed run has that frame, but maybe no start table."""
     own = equation.scenario.meanfield.cells_per_box
     start = None if first is None else regridded(first, own, cells)
-    other = load(equation.scenario, {"meanfield.cells_per_box": cells})
+    other = load(equation.scenario.without_changes(), {"meanfield.cells_per_box": cells})
     fields = initial_state(other, start, law)
     return equation.balanced(fields) if isinstance(equation, ReducedPDE) else fields
 

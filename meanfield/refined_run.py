@@ -26,6 +26,7 @@ from economy import InputError, Law, NumericalError, Scenario, load
 from economy.arrays import Floats, average
 from economy.errors import quietly, warn
 from economy.model.sensing import sensing_of
+from economy.model.stages import stages_of
 from economy.notes import Note, note_data, restored
 from economy.storage.checkpoints import State, attributes, require, restore_attributes, take
 from economy.storage.results import with_notes
@@ -149,6 +150,9 @@ class RefinedRun:
         own = self._base.run.equation_note, self._ill_posed, *self._final_notes
         return with_notes(result, [*self.kept_notes, *own])
 
+    def timeless(self) -> dict[str, xr.Variable]:
+        return {}
+
     def state(self) -> State:
         state = attributes(self, _STATE) | _prefixed("log.", self._log.state())
         state["note_data"] = note_data([self._ill_posed])
@@ -235,7 +239,7 @@ class RefinedRun:
         return max(error, step_error, self._inherited_error, self._thin_layer_error(grids[-1].run))
 
     def _thin_layer_error(self, run: FieldRun) -> float:
-        diffusion = (self._law or self.scenario.economy).diffusion
+        diffusion = stages_of(self.scenario, self._law)[0].law.diffusion
         length = math.sqrt(diffusion * run.t)
         if self._is_sampled or run.scenario.cell_width < _LAYERS_IN_A_CELL * length:
             return 0.0

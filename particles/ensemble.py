@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -12,11 +12,13 @@ from economy import InputError, Law, Scenario
 from economy.arrays import Floats, Integers
 from economy.errors import warn
 from economy.inputs.starts import particles_per_density
+from economy.limits import MOST_EVENTS
 from economy.model.schweitzer import law_for
 from economy.notes import Note
 from economy.running.progress import Progress
 from economy.running.threads import ThreadPool, available_threads
 from economy.storage.checkpoints import State, require
+from economy.storage.events import EventLog, empty_log, event_variables
 from economy.storage.positions import as_variables
 from economy.storage.results import REVISION, make_result, with_notes
 from particles.position_recorder import PositionRecorder
@@ -52,7 +54,7 @@ class Ensemble:
         self._law, self._counts, self._recorder = law and law_for(scenario, law), counts, recorder
         self._kept = scenario.particles.positions_kept(self._particles)
         self._positions_shape = len(scenario.space.boxes) + 1, self._kept
-        self._begin = partial(Replica, scenario, law_for(scenario, law), fineness)
+        self._begin = partial(Replica, scenario, law, fineness)
         self._threads = min(available_threads(threads), len(self._numbers))
         self._threads_each = max(1, available_threads(threads) // len(self._numbers))
         self._pool, self._slice_took = ThreadPool(self._threads), 1.0
@@ -68,14 +70,16 @@ class Ensemble:
     ) -> Self:
         counts = counted(scenario, frame)
         check_size(scenario, int(counts.sum()), threads, in_memory=False)
-        # The steps of a resumed run are assessed again at its end.
-        notes = [note for note in notes if note.code != "accuracy.long-steps"]
+        # The steps and the log of a resumed run are assessed again at its end.
+        notes = [note for note in notes if note.code not in ("accuracy.long-steps", "run.log-full")]
         return cls(scenario, counts, notes, threads, recorder=recorder)
 
     def in_memory(self, progress: Progress | None = None) -> xr.Dataset:
         times = self.scenario.run.times
         frames = np.empty((2, len(self._numbers), len(times), *self.scenario.space.boxes))
         positions = np.empty((len(self._numbers), len(times), *self._positions_shape))
+
+        logs = [empty_log(self.scenario.space)] * len(self._numbers)
 
         def run(place: int, report: Progress) -> tuple[int, float]:
             replica = self._begin(self._counts, self._numbers[place])
@@ -87,6 +91,8 @@ class Ensemble:
                     positions[place, frame] = replica.dots(self._kept)
                 if self._recorder and not place:
                     self._recorder.record(replica)
+            if replica.history:
+                logs[place] = replica.history.events(replica.t)
             return replica.steps, replica.coarseness
 
         if progress:
@@ -95,9 +101,10 @@ class Ensemble:
             [partial(run, place) for place in range(frames.shape[1])], progress
         )
         mean_dt, note = self._step_summary(len(efforts) * times[-1], efforts)
-        if note:
-            warn(note)
-        return self._dataset(frames, positions, times, mean_dt, note)
+        notes = [note, _full_log_note(min(log.until for log in logs), times[-1], self.scenario)]
+        for given in filter(None, notes):
+            warn(given)
+        return self._dataset(frames, positions, times, logs, mean_dt, notes)
 
     def advance(self, t_stop: float) -> Iterator[float]:
         def run_slice(waiting: Iterator[Replica], until: float, _report: object = None) -> None:
@@ -118,8 +125,9 @@ class Ensemble:
                 task()
             self._slice_took = time.monotonic() - began
             yield t_stop - sum(t_stop - replica.t for replica in behind) / len(self._replicas)
-        if t_stop == self.scenario.run.t_end and (note := self._steps_so_far()[1]):
-            warn(note)
+        if t_stop == self.scenario.run.t_end:
+            for note in filter(None, self._steps_so_far()[1]):
+                warn(note)
 
     def frame(self) -> Floats:
         """For each replica a row: l and n, and then any positions."""
@@ -137,13 +145,18 @@ class Ensemble:
         densities = by_replica[..., :size].reshape(*leading, *self._counts.shape)
         positions = by_replica[..., size:].reshape(*leading, *self._positions_shape)
         stacked = np.ascontiguousarray(np.moveaxis(densities, 2, 0))
-        return self._dataset(stacked, positions, times, *self._steps_so_far())
+        logs = [empty_log(self.scenario.space)] * len(self._numbers)  # `timeless` has the events
+        return self._dataset(stacked, positions, times, logs, *self._steps_so_far())
+
+    def timeless(self) -> dict[str, xr.Variable]:
+        logs = [replica.history.events(replica.t) for replica in self._replicas if replica.history]
+        return event_variables(logs, self.scenario.space) if logs else {}
 
     def state(self) -> State:
         if self._recorder:  # so that the saved positions are never behind a checkpoint
             self._recorder.keep()
         states = [replica.state() for replica in self._replicas]
-        return {name: np.stack([state[name] for state in states]) for name in states[0]}
+        return {name: _stacked([state[name] for state in states]) for name in states[0]}
 
     def restore(self, state: State) -> None:
         stacked = {name: values for name, values in state.items() if values.ndim}
@@ -155,13 +168,14 @@ class Ensemble:
     def _replicas(self) -> list[Replica]:
         return [self._begin(self._counts, number) for number in self._numbers]
 
-    def _steps_so_far(self) -> tuple[float, Note | None]:
+    def _steps_so_far(self) -> tuple[float, list[Note | None]]:
         reached = [replica.t for replica in self._replicas]
         # Not their sum, which for a finished run would differ from `in_memory`'s in the last bit.
         total_time = len(reached) * max(reached) - sum(max(reached) - t for t in reached)
-        return self._step_summary(
-            total_time, [(one.steps, one.coarseness) for one in self._replicas]
-        )
+        efforts = [(one.steps, one.coarseness) for one in self._replicas]
+        mean_dt, note = self._step_summary(total_time, efforts)
+        until = min(one.history.complete_until if one.history else 0 for one in self._replicas)
+        return mean_dt, [note, _full_log_note(until, max(reached), self.scenario)]
 
     def _step_summary(
         self, total_time: float, efforts: list[tuple[int, float]]
@@ -176,15 +190,37 @@ class Ensemble:
         frames: Floats,
         positions: Floats,
         times: list[float],
+        logs: list[EventLog],
         mean_dt: float,
-        note: Note | None,
+        notes: list[Note | None],
     ) -> xr.Dataset:
         """Build the result. The axes of `frames` are the field, replica, time and the boxes."""
         result = make_result(self.scenario, "particles", frames[0], frames[1], self._law, times)
         if self._kept:
             result.update(as_variables(positions, self.scenario.space))
+        if self.scenario.particles.tracked:
+            result.update(event_variables(logs, self.scenario.space))
         result.attrs.update(particles=self._particles, mean_dt=mean_dt, revision=REVISION)
-        return with_notes(result, [*self._notes, note])
+        return with_notes(result, [*self._notes, *notes])
+
+
+def _full_log_note(until: float, t: float, scenario: Scenario) -> Note | None:
+    if not (scenario.particles.tracked and until < t):
+        return None
+    return Note(
+        f"The log of hirings and firings is complete only up to t = {until:.6g}, when a replica "
+        f"had used its share of the limit of {MOST_EVENTS:,} events. Spells that were open then "
+        "count as not completed. For a longer log, lower particles.tracked.",
+        "run.log-full",
+        t=until,
+    )
+
+
+def _stacked(parts: list[Any]) -> np.ndarray:
+    """The replicas' arrays, of which only the logs differ in length. Those are padded with 0."""
+    if np.ndim(parts[0]) != 2 or len(lengths := set(map(len, parts))) == 1:
+        return np.stack(parts)
+    return np.stack([np.pad(part, ((0, max(lengths) - len(part)), (0, 0))) for part in parts])
 
 
 def counted(scenario: Scenario, frame: Floats) -> Integers:

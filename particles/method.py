@@ -10,6 +10,7 @@ from economy import Law, Scenario
 from economy.arrays import Floats, Integers
 from economy.storage.checkpoints import State
 from particles.stopping import Sampled, SamplingPlan
+from particles.tracking import Tracker
 
 
 class Method(ABC):
@@ -26,6 +27,7 @@ class Method(ABC):
     employed: NDArray[Any]
     mobile: NDArray[Any]
     work_per_particle: float
+    _arrays: Any  # a named tuple, which the kernels take. Its last field is the tracker
     bytes_per_particle: ClassVar[int] = 48
     is_event_driven: ClassVar[bool] = False  # each step holds at most one hiring or firing
 
@@ -71,6 +73,19 @@ class Method(ABC):
     @abstractmethod
     def positions(self) -> Floats:
         """A column per particle: its two coordinates in box lengths, and 1 if it is employed."""
+
+    def storage(self) -> tuple[int, Integers]:
+        """The number of places that can hold a particle, and the place of each of `positions`."""
+        particles = int(self.employed.sum() + self.mobile.sum())
+        return particles, np.arange(particles)
+
+    def origins(self, positions: Floats) -> Floats:
+        """For a `Tracker`: the points from which the method measures these particles' offsets."""
+        return np.floor(positions)
+
+    def track(self, tracker: Tracker) -> None:
+        """Log events from now on. Call it again after `restore`."""
+        self._arrays = self._arrays._replace(tracker=tracker)
 
     @abstractmethod
     def state(self) -> State:

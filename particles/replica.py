@@ -2,27 +2,34 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from economy import Law, NumericalError, Scenario
 from economy.arrays import Floats, Integers
 from economy.inputs.starts import particles_per_density, replica_stream
+from economy.model.stages import end_of, number_at, stages_of
 from economy.running.diagnosis import failure
 from economy.running.stall_monitor import StallMonitor
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from economy.storage.positions import sample
+from particles.history import History
 from particles.selection import method_for
 
 
 class Replica:
+    """`law` is the caller's own, in place of the scenario's economy."""
+
     stall_monitor: StallMonitor
     steps: int
     coarseness: float
 
     def __init__(
-        self, scenario: Scenario, law: Law, fineness: float, counts: Integers, number: int
+        self, scenario: Scenario, law: Law | None, fineness: float, counts: Integers, number: int
     ) -> None:
-        self._scenario, self._law, self._number = scenario, law, number
-        self._run = method_for(scenario)(scenario, law, counts, fineness)
-        self._run.place(replica_stream(scenario, number))
+        self._scenario, self._number, self._fineness = scenario, number, fineness
+        self._stages = stages_of(scenario, law)
+        self._begin_stage(0, counts)
+        self.history = History(scenario, self._run, number) if scenario.particles.tracked else None
         self._work = int(self._run.work_per_particle * (int(counts.sum()) + 4 * counts[0].size))
         self.t = 0.0
         self.forget_effort()
@@ -31,10 +38,12 @@ class Replica:
         """Run to `t_stop`, yielding the time every fraction of a second."""
         dt = self._scenario.particles.dt
         while self.t < t_stop:
+            self._enter_stage()
+            t_next = min(t_stop, end_of(self._stages, self._stage))
             before, load = self.t, self._load()
             most_steps = max(1, int(self.stall_monitor.steps_per_call / load))
             self.t, steps, finite, coarseness = self._run.advance(
-                before, t_stop, 0.0 if dt == "auto" else dt, most_steps, threads
+                before, t_next, 0.0 if dt == "auto" else dt, most_steps, threads
             )
             if not finite:
                 raise self._failure("a rate or the drift has become too large to follow, or NaN")
@@ -61,6 +70,7 @@ class Replica:
             {"t": self.t, "moves": self.steps, "coarseness": self.coarseness}
             | attributes(self.stall_monitor, StallMonitor.STATE)
             | self._run.state()
+            | (self.history.state() if self.history else {})
         )
 
     def restore(self, state: State) -> None:
@@ -68,11 +78,30 @@ class Replica:
         self.coarseness = take(state, "coarseness", 0.0) if "coarseness" in state else 0.0
         restore_attributes(self.stall_monitor, StallMonitor.STATE, state)
         self._run.restore(state)
+        if self.history:
+            self.history.restore(state)
 
     def forget_effort(self) -> None:
         """Reset the step counts. After a change of law, they no longer predict the cost."""
         self.steps, self.coarseness = 0, 0.0
         self.stall_monitor = StallMonitor(self._work, self._scenario.run.max_steps)
+
+    def _begin_stage(self, number: int, counts: Integers) -> None:
+        self._stage, self._law = number, self._stages[number].law
+        self._run = method_for(self._scenario)(self._scenario, self._law, counts, self._fineness)
+        self._run.place(replica_stream(self._scenario, self._number))
+
+    def _enter_stage(self) -> None:
+        """If the law has changed, hand the particles and the random stream to a new method."""
+        if (number := number_at(self._stages, self.t)) == self._stage:
+            return
+        state, ranks = self._run.state(), self.history.ranks() if self.history else None
+        counts = np.array([self._run.employed, self._run.mobile], np.int64)
+        del self._run  # to free its memory first
+        self._begin_stage(number, counts.reshape(2, *self._scenario.space.boxes))
+        self._run.restore(state)
+        if self.history and ranks is not None:
+            self.history.attach(self._run, ranks)
 
     def _load(self) -> float:
         """How many steps one step counts as: a long fixed step holds many events per particle."""

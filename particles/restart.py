@@ -19,6 +19,11 @@ class Restart(Ensemble):
         last = earlier.isel(time=-1)
         if self._kept != earlier.sizes.get("particle", 0):
             raise InputError("The result cannot be resumed: some of its positions are missing.")
+        if self.scenario.particles.tracked:
+            raise InputError(
+                "The result cannot be resumed: it has no checkpoint, and its tracked particles "
+                "cannot be found again by repeating the run."
+            )
         self._replicas = []
         for number in self._numbers:
             counts = counted(self.scenario, np.stack([last.l[number], last.n[number]]))

@@ -5,6 +5,7 @@ import math
 from economy import InputError, Scenario
 from economy.limits import (
     MOST_CELLS,
+    MOST_EVENTS,
     MOST_PARTICLES,
     MOST_REPLICAS,
     require_frames_fit,
@@ -16,6 +17,8 @@ from particles.exact.stepping import ExactRun
 from particles.fast.stepping import FastRun
 from particles.method import Method
 from particles.ranged.stepping import RangedRun
+
+_BYTES_PER_EVENT, _LEAST_EVENTS = 64, 10  # a log has room for so many events of each particle
 
 
 def method_for(scenario: Scenario, name: str | None = None) -> type[Method]:
@@ -50,4 +53,8 @@ def check_size(
     if kept := scenario.particles.positions_kept(particles):
         working, sites = working + alive * 80 * particles, sites + math.ceil(1.5 * kept)
         remedy = f"particles.positions, {remedy}"
+    if tracked := scenario.particles.number_tracked(particles):
+        working += alive * 50 * particles + _BYTES_PER_EVENT * MOST_EVENTS
+        most, what_is = MOST_EVENTS / _LEAST_EVENTS, "tracked particles, in all replicas,"
+        require_within(tracked * replicas, most, what_is, working, "Lower particles.tracked.")
     return require_frames_fit(scenario.run, what, working, replicas * sites, in_memory, remedy)

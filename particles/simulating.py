@@ -5,14 +5,14 @@ import os
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from economy import Law, Scenario, law_of, start_counts, start_densities
+from economy import Law, Scenario, start_counts, start_densities
 from economy.arrays import Floats, Integers
 from economy.errors import warn
 from economy.inputs.loading import ScenarioLike, as_scenario
 from economy.inputs.starts import check_formula_range, given_start, rounded, rounding_note
 from economy.limits import require_disk
-from economy.model.schweitzer import law_for
 from economy.model.sensing import particle_sensing
+from economy.model.stages import stages_of
 from economy.notes import Note
 from economy.running.progress import Progress
 from economy.running.recording import Recording
@@ -64,7 +64,8 @@ def simulate(
         The densities `l` and `n` by box, with dimensions (replica, time, x) or
         (replica, time, x, y), and `employed_share` (replica, time). With `particles.positions` it
         also has `position_x`, on a torus `position_y`, and `is_employed`, with dimensions
-        (replica, time, particle). The attribute `particles` is their number in one replica, and
+        (replica, time, particle). With `particles.tracked` it has a log by (replica, event), which
+        `agglo.spells` reads. The attribute `particles` is their number in one replica, and
         `mean_dt` is the mean time step.
 
     Raises
@@ -132,7 +133,7 @@ def record_with_positions(
     wanted = start_densities(scenario)
     counts = rounded(scenario, wanted)
     require_disk(check_size(scenario, int(counts.sum()), threads, in_memory=False), path)
-    notes = _start_notes(scenario, law_of(scenario), counts, wanted)
+    notes = _start_notes(scenario, None, counts, wanted)
     ensemble = Ensemble(scenario, counts, notes, threads, recorder=recorder)
     Recording(ensemble, path, checkpoint_every, progress).finish()
 
@@ -154,12 +155,14 @@ def simulate_from(
     """
     counts = rounded(scenario, wanted)
     check_size(scenario, int(counts.sum()), threads)
-    notes = _start_notes(scenario, law_for(scenario, law), counts, wanted)
+    notes = _start_notes(scenario, law, counts, wanted)
     ensemble = Ensemble(scenario, counts, notes, threads, law, first, fineness, recorder)
     return ensemble.in_memory(progress)
 
 
-def _start_notes(scenario: Scenario, law: Law, counts: Integers, wanted: Floats) -> list[Note]:
+def _start_notes(
+    scenario: Scenario, law: Law | None, counts: Integers, wanted: Floats
+) -> list[Note]:
     """Warn of rounding in the counts or of too long a `particles.dt`, and return the notes."""
     candidates = [rounding_note(scenario, counts, wanted), note_at_start(scenario, law, counts)]
     notes = list(filter(None, candidates))
@@ -173,4 +176,4 @@ def first_step(scenario: Scenario) -> float:
     counts = start_counts(scenario)
     if not particle_sensing(scenario).has_boxes:  # this method must place the particles first
         check_size(scenario, int(counts.sum()), 1, in_memory=False)
-    return method_for(scenario)(scenario, law_of(scenario), counts).suitable_step()
+    return method_for(scenario)(scenario, stages_of(scenario)[0].law, counts).suitable_step()

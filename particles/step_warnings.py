@@ -2,15 +2,17 @@
 
 from economy import Law, Scenario
 from economy.arrays import Integers
+from economy.model.stages import stages_of
 from economy.notes import Note
 from particles.selection import method_for
 
 _COARSE_AT_START, _COARSE_IN_RUN = 5, 2  # the ratios to the needed step above which a run warns
 
 
-def note_at_start(scenario: Scenario, law: Law, counts: Integers) -> Note | None:
+def note_at_start(scenario: Scenario, law: Law | None, counts: Integers) -> Note | None:
     if scenario.particles.dt == "auto":
         return None
+    law = stages_of(scenario, law)[0].law
     suitable = method_for(scenario)(scenario, law, counts).suitable_step()
     if not min(scenario.particles.dt, scenario.run.save_every) > _COARSE_AT_START * suitable:
         return None

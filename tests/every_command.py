@@ -32,6 +32,7 @@ COMMANDS = {
     "plot out/meanfield.nc out/particles.nc -o both.png": "both.png",
     SWEEP: "4 were run now, and 0 failed",
     f"{SWEEP},2": "2 were run now, and 0 failed",
+    "effect minimum-wage --set space.boxes=10 --set run.t_end=300 -o effect": "effect/effect.png",
     "converge agreement --set run.t_end=1 --scales 1,4,16 -o converge": "converge/convergence.png",
     "noise paper --theory-only -o noise": "noise/noise.png",
     "transition paper --set space.boxes=2 --until employed_share>=0.8 --runs 8 -o transition": (

@@ -16,6 +16,7 @@ from agglo.text.derivations import claims_text, verify_text
 from agglo.text.progress import ProgressBars
 from compare.derivations.symbolic.wording import derive_latex, derive_text
 from economy import InputError, Scenario
+from economy.change import require_no_changes
 from economy.errors import warn
 
 _FILES = ("verify.json", "diffusion.png")
@@ -101,6 +102,7 @@ def verify(
         )
     chosen, paths = _parse_densities(densities), paths_in(output, _FILES)
     scenario = options.prepare_run(source, settings, paths, force)
+    require_no_changes(scenario.change, "agglo verify")
     options.check_outputs(paths, force, files)
     if not (claims or files or particles):
         _verify_paper(scenario, as_json)

@@ -212,7 +212,7 @@ def prepare_run(
 ) -> Scenario:
     """Load the scenario, and check it and the output paths before any work is done."""
     scenario = economy.load(source, parse_settings(settings))
-    inputs = [Path(source)]
+    inputs = [Path(source), *(Path(c.file) for c in scenario.change.values() if c.file)]
     if scenario.start.kind == "file":
         economy.start_densities(scenario)
         inputs.append(Path(scenario.start.file))

@@ -12,6 +12,11 @@ from agglo.commands import options
 from agglo.commands.outputs import drawn, write_picture
 
 _PICTURES = (".png", ".pdf", ".svg", ".gif")
+_VIEWS = (
+    *("snapshots", "dots", "spacetime", "l", "n", "share", "wage", "output", "hiring_rate"),
+    *("firing_rate", "hires", "separations", "unemployment_rate", "mean_wage", "total_output"),
+    "rank_size",
+)
 
 
 @click.command()
@@ -28,8 +33,10 @@ _PICTURES = (".png", ".pdf", ".svg", ".gif")
 )
 @click.option(
     "--view",
-    type=options.choice("snapshots", "dots", "spacetime", "l", "n", "share"),
-    help="The kind of figure. The default is spacetime in one dimension. In two dimensions it is "
+    type=options.choice(*_VIEWS),
+    metavar="VIEW",
+    help=f"The kind of figure: {', '.join(_VIEWS)}. "
+    "The default is spacetime in one dimension. In two dimensions it is "
     "snapshots, or dots (particle positions) for two results or a result with saved positions.",
 )
 @click.option("--replica", type=int, help="The replica of a particle run to show.  [default: 0]")
@@ -52,6 +59,8 @@ def plot(
     definition: Any,
 ) -> None:
     """Draw or animate a saved result, or the results of both solvers side by side.
+
+    Two results of one solver, such as a baseline and a policy, are labelled by their file names.
 
     \b
     Examples: agglo plot out/particles.nc -o particles.gif
@@ -76,6 +85,9 @@ def plot(
             warn_if_unfinished(result, file)
         if is_moving:
             agglo.animate(results[0], output, *results[1:], **choices)
+        elif other and results[0].solver == results[1].solver and run != other:
+            labels = [file.stem if run.stem != other.stem else str(file) for file in files]
+            write_picture(output, drawn(dict(zip(labels, results, strict=True)), **choices))
         else:
             write_picture(output, drawn(*results, **choices))
     click.echo(f"Wrote {click.format_filename(output)}")

@@ -12,6 +12,7 @@ from agglo.commands.outputs import Picture, drawn, show, write_pictures, writing
 from agglo.text.formatting import json_text, write_csv
 from agglo.text.progress import ProgressBars
 from economy import InputError
+from economy.change import require_no_changes
 
 _FILES = ("states.json", "gallery.png", "diagram.csv", "diagram.png")
 _STATE_FILE = re.compile(r"state-\d{2,}\.nc")
@@ -77,6 +78,7 @@ def states(
     key, limits = options.parse_range(follow, "start.density") if follow else ("", (0.0, 0.0))
     earlier = _earlier_files(output) if output else []
     scenario = options.prepare_run(source, settings, earlier, force)
+    require_no_changes(scenario.change, "The search for steady states")
     from compare.states.following import check_follow, follow_all
     from compare.states.search import JOURNAL, check_search, confirmed, search
     from compare.states.wording import states_text

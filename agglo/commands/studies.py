@@ -53,6 +53,7 @@ def converge(
 
     The error is expected to fall as 1/sqrt(M), for M particles per agent. A long scenario is
     shortened so that the command takes about a minute, unless you give --set run.t_end=T.
+    A scenario with changes is still run past the last one, which can take longer.
 
     Example: agglo converge agreement -o convergence
     """
@@ -64,7 +65,7 @@ def converge(
     t_end = affordable_time(scenario, chosen or SCALES)
     if t_end < scenario.run.t_end and "run.t_end" not in options.parse_settings(settings):
         warn(
-            f"The runs were shortened to t = {t_end:g}, so that they take about a minute. "
+            f"The runs were shortened to t = {t_end:g}, to save time. "
             f"To run the whole scenario, add --set run.t_end={scenario.run.t_end:g}",
             "run.shortened",
             t=t_end,

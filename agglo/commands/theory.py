@@ -22,6 +22,7 @@ from agglo.text.formatting import json_text, write_csv
 from agglo.text.progress import ProgressBars
 from compare.stationary.wording import stationary_text
 from economy import InputError
+from economy.change import require_no_changes
 from economy.errors import warn
 from economy.limits import MOST_THEORY_BOXES
 
@@ -122,6 +123,7 @@ def stationary(
 
     The mean field is run to run.t_end, and Newton's method starts from its last frame.
     SCENARIO may also be a saved mean-field result, RUN.nc.
+    With changes, the steady state is that of the economy after the last one.
 
     Example: agglo stationary centres --set space.boxes=5 --follow 10,30 -o branch
     """
@@ -144,10 +146,14 @@ def stationary(
     from compare.stationary.branches import branch_summary
     from compare.stationary.continuation import check_range
     from compare.stationary.newton import check_solvable
+    from economy.model.stages import last_stage
 
     check_solvable(scenario)
+    stage = last_stage(scenario)
+    followed = scenario if stage.regional else stage.scenario
     if follow:
-        check_range(scenario, key, *limits)
+        require_no_changes(followed.change, "--follow")
+        check_range(followed, key, *limits)
     branch = None
     with ProgressBars(quiet) as progress:
         if field is None:
@@ -164,7 +170,7 @@ def stationary(
     result, pictures = state.as_result(), {paths[2]: drawn(state)}
     if branch is not None:
         pictures[paths[4]] = lambda: agglo.plot(
-            branch, compare.uniform_branches(scenario, *limits, key)
+            branch, compare.uniform_branches(followed, *limits, key)
         )
     elif left := [str(path) for path in paths_in(output, _BRANCH_FILES) if path.exists()]:
         warn(

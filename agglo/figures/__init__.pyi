@@ -1,5 +1,6 @@
 # Each is loaded on first use, with the part of `compare` that it draws.
 from . import curves as curves
+from . import economic as economic
 from . import krugman as krugman
 from . import replication as replication
 from . import seeded_waves as seeded_waves

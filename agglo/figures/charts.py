@@ -6,15 +6,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from agglo.figures.style import Figure
+from agglo.figures.marks import mark_times
+from agglo.figures.style import Figure, ink
 
 COLOUR_MAP = "viridis"
 # From Okabe and Ito's colour-blind-safe set.
-COLOURS = {"meanfield": "#000000", "particles": "#D55E00", "l": "#0072B2", "n": "#009E73"}
+COLOURS = {"particles": "#D55E00", "l": "#0072B2", "n": "#009E73"}
 # Small green and blue dots look alike, so n is orange. A field beside dots has their colour.
 DOT_COLOURS, SHADE_MAPS = {"l": "#0072B2", "n": "#E69F00"}, {"l": "Blues", "n": "YlOrBr"}
 
 _LEAST_SHARE_RANGE = 0.05  # so that a constant share looks constant
+_LEAST_LEVEL_RANGE = 0.02  # likewise, relative to the level
+
+
+def colour_of(name: str) -> Any:
+    return ink() if name == "meanfield" else COLOURS[name]
 
 
 def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
@@ -36,11 +42,11 @@ def panel(
 
 
 def legend_below(axes: Axes, ax: Axes | None, **style: Any) -> None:
-    """Put the legend below the figure, or inside `ax` if the caller gave one."""
+    """Put the legend below the figure, or on a caller's `ax`, for `plot` to place."""
     if ax is None:
         axes.figure.legend(loc="outside lower center", frameon=False, **style)
     else:
-        axes.legend(**style | {"fontsize": 7, "ncols": 1})
+        axes.legend(**style)
 
 
 def draw_share(
@@ -56,6 +62,15 @@ def draw_share(
         low, high = middle - span / 2, middle + span / 2
     margin = span / 25  # a line at 0 or 1 stays in view
     axes.set_ylim(max(low, -margin), min(high, 1 + margin))
+    _finish(axes, quantity)
+
+
+def draw_level(axes: Axes, bands: dict[str, xr.Dataset], replicas: int, quantity: str) -> None:
+    """Any other quantity over time."""
+    _draw_bands(axes, bands, replicas)
+    low, high = axes.get_ylim()
+    if high - low < (span := _LEAST_LEVEL_RANGE * abs(low + high) / 2):
+        axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)
     _finish(axes, quantity)
 
 
@@ -101,7 +116,7 @@ def draw_verdicts(
         axes.fill_between(
             measure.time, measure.low, measure.high, color=COLOURS[colour], alpha=0.2, lw=0
         )
-    axes.axhline(tolerance, color="black", ls="--", lw=1, label="tolerance")
+    axes.axhline(tolerance, color=ink(), ls="--", lw=1, label="tolerance")
     axes.set_ylim(0, max(axes.get_ylim()[1], 1.15 * tolerance))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     _finish(axes, "relative distance")
@@ -116,9 +131,9 @@ def draw_spectra(axes: Axes, spectra: dict[str, xr.Dataset], least: float) -> No
         if band["mean"].size and (band["mean"] < least).all():
             label += " (homogeneous)"
         axes.plot(
-            band.wavenumber, mean, style, color=COLOURS[solver], ms=3, label=label, clip_on=False
+            band.wavenumber, mean, style, color=colour_of(solver), ms=3, label=label, clip_on=False
         )
-        axes.fill_between(band.wavenumber, low, high, color=COLOURS[solver], alpha=0.25, lw=0)
+        axes.fill_between(band.wavenumber, low, high, color=colour_of(solver), alpha=0.25, lw=0)
     axes.set_ylim(least, max(3 * axes.get_ylim()[1], 100 * least))
     axes.set_yscale("log")
     _finish(axes, "structure factor S(K) of l", "wavenumber K")
@@ -142,9 +157,14 @@ def draw_ranks(axes: Axes, states: dict[str, xr.Dataset]) -> None:
 
 
 def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None:
+    """The keys are solvers, or labels if the bands have a `colour` and a `solver` of their own."""
     for solver, band in bands.items():
-        colour = COLOURS[solver]
-        if solver == "meanfield":
+        colour = band.attrs.get("colour") or colour_of(solver)
+        if "colour" in band.attrs:
+            style = "--" if band.solver == "meanfield" else "-"
+            axes.plot(band.time, band["mean"], style, color=colour, label=solver)
+            axes.fill_between(band.time, band.low, band.high, color=colour, alpha=0.25, lw=0)
+        elif solver == "meanfield":
             axes.plot(band.time, band["mean"], "--", color=colour, label="mean field", zorder=3)
         elif replicas <= 1:  # 0 if their axis is gone
             label = "particles" + (", one replica" if replicas else "")
@@ -160,6 +180,9 @@ def _draw_bands(axes: Axes, bands: dict[str, xr.Dataset], replicas: int) -> None
             axes.fill_between(
                 band.time, band.low, band.high, color=colour, alpha=0.25, lw=0, label=label
             )
+    if any("colour" in band.attrs and (band.low < band.high).any() for band in bands.values()):
+        axes.fill_between([], [], color="grey", alpha=0.4, lw=0, label="range of replicas")
+    mark_times(axes, [t for band in bands.values() for t in band.attrs.get("changes", ())])
 
 
 def _finish(axes: Axes, quantity: str, along: str = "time t") -> None:
@@ -167,10 +190,12 @@ def _finish(axes: Axes, quantity: str, along: str = "time t") -> None:
     axes.margins(x=0)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+    labels = axes.get_legend_handles_labels()[1]
+    is_short_four = len(labels) == 4 and sum(map(len, labels)) < 65
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=4 if len(axes.get_legend_handles_labels()[0]) == 4 else 3,
+        ncols=2 if max(map(len, labels), default=0) > 32 else 4 if is_short_four else 3,
         frameon=False,
         fontsize=8.5,
         borderaxespad=0.2,

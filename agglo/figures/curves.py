@@ -8,8 +8,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from agglo.figures.charts import COLOURS, draw_distance, draw_share, draw_verdicts, panel, panels
-from agglo.figures.style import Figure
+from agglo.figures.charts import (
+    COLOURS,
+    draw_distance,
+    draw_level,
+    draw_share,
+    draw_verdicts,
+    panel,
+    panels,
+)
+from agglo.figures.style import Figure, ink
 from compare.intervals import CONFIDENCE
 from compare.verdict.deviations import MEAN_MEASURES, PATTERN_MEASURES
 from compare.verdict.wording import MEASURE_LABELS
@@ -40,19 +48,17 @@ def curves_figure(
     return figure
 
 
-def share_figure(bands: dict[str, xr.Dataset], replicas: int, ax: Axes | None) -> Figure:
+def band_figure(
+    bands: dict[str, xr.Dataset], replicas: int, quantity: str, ax: Axes | None
+) -> Figure:
     figure, axes = panel("", ax)
-    draw_share(axes, bands, replicas)
-    if ax is not None:
-        ax.legend(fontsize=7)
+    (draw_share if quantity.endswith("share") else draw_level)(axes, bands, replicas, quantity)
     return figure
 
 
 def distance_figure(distance: xr.Dataset, ax: Axes | None) -> Figure:
     figure, axes = panel("", ax)
     draw_distance(axes, distance, 2 if np.isfinite(distance.l_noise).any() else 1)
-    if ax is not None:
-        ax.legend(fontsize=7)
     return figure
 
 
@@ -69,7 +75,7 @@ def calibration_figure(rows: Sequence[Any], ax: Axes | None) -> Figure:
     figure, axes = panel("How often the confidence interval contains the true distance", ax, (8, 6))
     for (name, label), marker in zip(MEASURE_LABELS.items(), "osD^v", strict=True):
         axes.plot([row.coverage[name] for row in rows], range(len(rows)), marker, label=label)
-    axes.axvline(CONFIDENCE, color="black", ls="--", lw=1, label="nominal coverage")
+    axes.axvline(CONFIDENCE, color=ink(), ls="--", lw=1, label="nominal coverage")
     axes.set_yticks(range(len(rows)), [f"{row.name}, {row.replicas} replicas" for row in rows])
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel="coverage", ylim=(len(rows) - 0.5, -0.5))

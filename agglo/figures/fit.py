@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 import economy
 from agglo.figures.charts import COLOURS, legend_below, panels
 from agglo.figures.studies import draw_estimates
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink
 from compare.replication.claims import CLAIMS
 from compare.replication.observations import EARLIEST
 
@@ -108,7 +108,7 @@ def crossover_figure(fitted: dict[str, Any]) -> Figure:
     _draw_times(
         left, inverse, timed, color=COLOURS["particles"], label="unstable points of the map"
     )
-    left.axline((1e2, 1e2), (1e3, 1e3), color="black", ls="--", lw=1, label="t = 1/λ")
+    left.axline((1e2, 1e2), (1e3, 1e3), color=ink(), ls="--", lw=1, label="t = 1/λ")
     left.axhline(EARLIEST, color="grey", ls=":", label="earliest time that can be measured")
     left.set(
         xscale="log", yscale="log", xlabel="inverse growth rate 1/λ", ylim=(0.7 * EARLIEST, None)
@@ -120,7 +120,7 @@ def crossover_figure(fitted: dict[str, Any]) -> Figure:
     _draw_times(right, scales, by_scale["times"], color=COLOURS["particles"], label="particles")
     last = by_scale["times"][-1]["crossover"]["value"]
     line = last + by_scale["predicted_slope"] * np.log(scales / scales[-1])
-    right.plot(scales, line, "--", color="black", lw=1, label="slope 1/2λ, through the last point")
+    right.plot(scales, line, "--", color=ink(), lw=1, label="slope 1/2λ, through the last point")
     right.set(xscale="log", xlabel="scale M", ylim=(0, None))
     right.set_xticks(scales, map(str, scales))
     right.minorticks_off()

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from agglo.figures.charts import COLOURS, legend_below, panel, panels
 from agglo.figures.studies import draw_estimates
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink
 from agglo.text.krugman import RUNG_LABELS, law_name, outcome_label
 from compare.krugman.ring import Outcome
 from compare.krugman.two_regions import Thresholds
@@ -41,7 +41,7 @@ def draw_two_rungs(axes: Axes, result: xr.Dataset, before: str, after: str) -> N
     draw_shares(axes, result.share.sel(rung=before))
     draw_shares(axes, result.share.sel(rung=after), "--")
     for rung, style in ((before, "-"), (after, "--")):
-        axes.plot([], [], style, color="black", label=RUNG_LABELS[rung])
+        axes.plot([], [], style, color=ink(), label=RUNG_LABELS[rung])
     axes.set_ylim(0, min(1.02, 1.35 * float(result.share.max())))
 
 
@@ -99,18 +99,16 @@ def limit_figure(result: xr.Dataset) -> Figure:
             result.speed,
             result.from_replicator,
             ":",
-            color="black",
+            color=ink(),
             label="distance from Krugman's law",
         )
     left.set(
         xlabel="abundance and speed s of the unemployed", ylabel=f"relative distance from {name}"
     )
 
-    right.plot(result.region, result.law_shares, color="black", lw=2, label=name)
+    right.plot(result.region, result.law_shares, color=ink(), lw=2, label=name)
     if result.gamma != 1:
-        right.plot(
-            result.region, result.replicator_shares, ":", color="black", label="Krugman's law"
-        )
+        right.plot(result.region, result.replicator_shares, ":", color=ink(), label="Krugman's law")
     shown = result.speed.to_numpy()[[0, 2, -1]]
     for speed, alpha in zip(shown, (0.3, 0.6, 1), strict=True):
         shares = result.end_shares.sel(speed=speed)
@@ -130,7 +128,7 @@ def limit_figure(result: xr.Dataset) -> Figure:
             runs.speed,
             runs.box_sensing,
             "s",
-            color="black",
+            color=ink(),
             mfc="none",
             ms=7,
             label="box-sensing mean field",
@@ -229,7 +227,7 @@ def ring_figure(rates: xr.DataArray, outcomes: Sequence[Outcome]) -> Figure:
 
 
 def draw_lifetimes(axes: Axes, result: xr.Dataset) -> None:
-    axes.plot(result.workers, result.log10_exact, ".-", color="black", lw=1, label="exact mean")
+    axes.plot(result.workers, result.log10_exact, ".-", color=ink(), lw=1, label="exact mean")
     runs = result.simulated.dropna("workers")
     if runs.size:
         logs = runs.copy(data=np.log10(runs))

@@ -15,7 +15,7 @@ from agglo.figures.charts import COLOUR_MAP, COLOURS, legend_below, panels
 from agglo.figures.fit import crossover_figure, map_figure
 from agglo.figures.snapshots import draw_map
 from agglo.figures.studies import draw_estimates
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink
 from agglo.figures.theory import production_figure, wage_figure
 from compare.replication import Replication
 from compare.replication.claims import CLAIMS_BY_NAME, PAPER_END
@@ -92,14 +92,12 @@ def _shares(replication: Replication) -> Figure:
         ):
             axes.plot(values.time, values, color=COLOURS[name], lw=0.5, alpha=0.6)
             marks = values.sel(time=_times(replication))
-            axes.plot(
-                marks.time, marks, marker, color=COLOURS[name], mec="black", ms=6, label=label
-            )
+            axes.plot(marks.time, marks, marker, color=COLOURS[name], mec=ink(), ms=6, label=label)
         for criterion in stated:
-            axes.axhline((criterion.low + criterion.high) / 2, color="black", ls=":", lw=1)
+            axes.axhline((criterion.low + criterion.high) / 2, color=ink(), ls=":", lw=1)
         axes.set(xscale="log", xlabel="time t", ylim=(0, 1))
         axes.set_title(_SHOWN[case], fontsize=10)
-    row[0].plot([], [], ":", color="black", lw=1, label="the paper's 70% and 60%")
+    row[0].plot([], [], ":", color=ink(), lw=1, label="the paper's 70% and 60%")
     row[0].set_ylabel("share")
     row[0].legend(frameon=False, loc="upper left", fontsize=9)
     return figure
@@ -123,7 +121,7 @@ def _by_scale(replication: Replication) -> Figure:
     labels = {"late_share": "employed share", "empty_area": "fraction of boxes with l < 1"}
     levels = (table.meanfield_share, table.meanfield_empty_area)
     for axes, (name, label), level in zip((left, right), labels.items(), levels, strict=True):
-        axes.axhline(level, color="black", ls="--", lw=1, label="mean field")
+        axes.axhline(level, color=ink(), ls="--", lw=1, label="mean field")
         draw_estimates(
             axes, table.scale, table[name], color=COLOURS["particles"], ls="-", label="particles"
         )
@@ -146,7 +144,7 @@ def _lifetimes(replication: Replication) -> Figure:
         _draw_times(left, rows, "density", colour, f"homogeneous, scale {scale}")
     density = economy.load("paper").start.density
     rows = [row for row in homogeneous if row["density"] == density]
-    _draw_times(right, rows, "scale", "black", f"homogeneous, density {density:g}")
+    _draw_times(right, rows, "scale", ink(), f"homogeneous, density {density:g}")
     _draw_times(right, centres, "scale", "#CC79A7", "separate centres")
     crossover = CLAIMS_BY_NAME["crossover"].criteria[0]
     right.sharey(left)

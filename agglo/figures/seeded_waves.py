@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from agglo.figures.charts import COLOURS, legend_below, panel
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink, paper
 from agglo.text.derivations import numbered
 
 _STYLES: dict[str, dict[str, Any]] = {
     "consistent": {"color": COLOURS["l"]},
     "paper": {"color": "grey", "ls": "--"},
-    "dispersion": {"color": "black", "marker": "x", "ls": "", "ms": 5},
+    "dispersion": {"marker": "x", "ls": "", "ms": 5},
 }
 _CLAIM_COLOURS = (COLOURS["n"], "#CC79A7", "#E69F00", "#56B4E9")
 
@@ -26,14 +26,16 @@ def seeded_wave_figure(summary: dict[str, Any], ax: Axes | None = None) -> Figur
     shown = [value]
     for number, (name, formula) in enumerate(numbered(summary["formulas"])):
         colour = _CLAIM_COLOURS[(number + 1) % len(_CLAIM_COLOURS)]
-        style = _STYLES.get(formula["name"], {"color": colour, "ls": ":", "lw": 2})
+        style = {"color": ink()} | _STYLES.get(
+            formula["name"], {"color": colour, "ls": ":", "lw": 2}
+        )
         curve = summary["curve_densities"], formula["curve"]
         axes.plot(*(curve if curve[1] else (densities, formula["values"])), label=name, **style)
         shown.append(curve[1] or formula["values"])
     is_doubtful = np.array([state["is_doubtful"] for state in states])
     for where, face, label in (
         (~is_doubtful, None, "particles"),
-        (is_doubtful, "white", "particles, unreliable"),
+        (is_doubtful, paper(), "particles, unreliable"),
     ):
         if where.any():
             bars = value[where] - low[where], high[where] - value[where]

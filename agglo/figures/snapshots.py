@@ -13,6 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from agglo.figures import charts
 from agglo.figures.charts import (
     COLOUR_MAP,
     COLOURS,
@@ -22,6 +23,7 @@ from agglo.figures.charts import (
     legend_below,
     panel,
 )
+from agglo.figures.marks import Marks, mark_space_time, outline
 from agglo.figures.style import Figure
 from agglo.text.formatting import dots_caption
 from compare.observables.positions import Positions
@@ -32,7 +34,10 @@ _UNCLIPPED = 0.98  # at least this fraction of the cells in every frame lies wit
 
 
 class Scene(NamedTuple):
-    """What a picture shows. The fields, by time and place, and any dots have the same times."""
+    """What a picture shows. The fields, by time and place, and any dots have the same times.
+
+    A field's attribute `marks` has its changes, and `marks` has those of the dots.
+    """
 
     title: str
     lengths: list[float]
@@ -40,6 +45,7 @@ class Scene(NamedTuple):
     dots: Positions | None = None
     shares: dict[str, xr.Dataset] | None = None  # a band for each solver
     replicas: int = 1
+    marks: Marks = Marks()
 
     @property
     def times(self) -> Floats:
@@ -91,6 +97,8 @@ def space_time_figure(scene: Scene, ax: Axes | None = None) -> Figure:
     if len(scene.fields) == 1:
         figure, axes = panel(scene.title, ax)
         grid = [axes]
+    elif not scene.shares:
+        figure, grid = charts.panels(len(scene.fields), scene.title)
     else:
         rows = len(scene.fields) // 2
         figure = Figure(figsize=(10, 3.4 * rows + 3), layout="constrained")
@@ -103,6 +111,8 @@ def space_time_figure(scene: Scene, ax: Axes | None = None) -> Figure:
     for axes, field in zip(grid, scene.fields, strict=True):
         edges = np.linspace(0, scene.lengths[0], field.shape[1] + 1)
         axes.pcolormesh(edges, spans, field, cmap=COLOUR_MAP, norm=scale, rasterized=True)
+        marks = field.attrs.get("marks", Marks())
+        mark_space_time(axes, marks, scene.lengths[0], (times[0], times[-1]))
         axes.set(xlabel="x", ylabel="time t")
         axes.set_title(_name(field), fontsize=10)
         if len(grid) > 1:
@@ -193,7 +203,9 @@ def _keep_title(ax: Axes | None, scene: Scene) -> None:
 def _scale(scene: Scene) -> Normalize:
     """One scale for all panels. It starts at 0, so that round-off does not look like a pattern."""
     top = colour_limit if scene.dots and len(scene.lengths) == 2 else np.max
-    return Normalize(0, max((float(top(field.to_numpy())) for field in scene.fields), default=1))
+    values = [np.nan_to_num(field.to_numpy(), posinf=0, neginf=0) for field in scene.fields]
+    lowest = min([0.0, *(float(part.min()) for part in values if part.min() < -1e-9 * part.max())])
+    return Normalize(lowest, max((max(float(top(part)), 0.0) for part in values), default=1))
 
 
 def _add_legends(
@@ -218,7 +230,7 @@ def _colour_bar(
     is_clipped = max(float(field.max()) for field in fields) > (scale.vmax or 0)
     panels[0].figure.colorbar(
         ScalarMappable(scale, colours),
-        ax=panels,
+        ax=panels[0] if len(panels) == 1 else panels,  # tight_layout knows only the first form
         label=fields[0].attrs.get("units"),
         extend="max" if is_clipped else "neither",
         panchor=False,
@@ -234,8 +246,12 @@ def _panel(
     else:
         name, update = _name(shown), _field_panel(axes, shown, scene, scale)
 
+    marks = scene.marks if isinstance(shown, Positions) else shown.attrs.get("marks", Marks())
+    show_region = outline(axes, marks, scene.lengths)
+
     def show(frame: int) -> None:
         update(frame)
+        show_region(scene.times[frame])
         axes.set_title(f"{name}, t = {scene.times[frame]:g}", fontsize=10)
 
     return show
@@ -249,10 +265,11 @@ def _field_panel(
         colours = SHADE_MAPS[symbol] if scene.dots else COLOUR_MAP
         image = draw_map(axes, values[0], scene.lengths, colours, scale)
         return lambda frame: image.set_data(values[frame].T)
-    colour = (DOT_COLOURS if scene.dots else COLOURS)[symbol]
+    colour = (DOT_COLOURS if scene.dots else COLOURS).get(symbol, COLOURS["l"])
     edges = np.linspace(0, length, values.shape[1] + 1)
     steps = axes.stairs(values[0], edges, fill=True, color=colour)
-    axes.set(xlim=(0, length), ylim=(0, 1.05 * (scale.vmax or 1)), xlabel="x")
+    axes.set(xlim=(0, length), xlabel="x")
+    axes.set_ylim(1.05 * (scale.vmin or 0), 1.05 * (scale.vmax or 1))
     axes.set_ylabel(field.attrs.get("units", ""))
     return lambda frame: steps.set_data(values[frame])
 
@@ -280,8 +297,11 @@ def _aspect(lengths: list[float]) -> Literal["equal", "auto"]:
 
 
 def _symbol(field: xr.DataArray) -> str:
-    return str(field.name)[0]
+    return str(field.name).removesuffix("_cell")
 
 
 def _name(field: xr.DataArray) -> str:
-    return f"{field.attrs.get('whose') or MEANINGS[_symbol(field)]} {_symbol(field)}"
+    whose, symbol = field.attrs.get("whose", ""), _symbol(field)
+    if symbol not in MEANINGS:
+        return whose + field.long_name
+    return whose + symbol if whose else f"{MEANINGS[symbol]} {symbol}"

@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from agglo.figures.charts import COLOUR_MAP
 from agglo.figures.snapshots import draw_state
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink, paper
 from compare.observables.families import KINDS, kind_of
 from compare.states.diagram import Diagram
 from compare.states.results import Search
@@ -23,9 +23,7 @@ from compare.states.wording import family_words
 from economy.display import share_text
 
 # From Okabe and Ito's colour-blind-safe set.
-KIND_COLOURS = dict(
-    zip(KINDS, ("#000000", "#0072B2", "#56B4E9", "#009E73", "#D55E00"), strict=True)
-)
+_KIND_COLOURS = dict(zip(KINDS[1:], ("#0072B2", "#56B4E9", "#009E73", "#D55E00"), strict=True))
 MARKS = {
     "fold": ("D", "fold"),
     "corner": ("s", "kink"),
@@ -114,7 +112,7 @@ def diagram_figure(diagram: Diagram) -> Figure:
             axes.axvspan(low, high, color=_NEGATIVE, alpha=0.15, lw=0, zorder=0)
     rows = {
         f"{family_words(kind)}, stable": (diagram.lasting(kind), colour)
-        for kind, colour in KIND_COLOURS.items()
+        for kind, colour in {KINDS[0]: ink(), **_KIND_COLOURS}.items()
     }
     rows = {label: row for label, row in rows.items() if row[0]} | {
         "multistability": (diagram.hysteresis, _HYSTERESIS),
@@ -153,7 +151,7 @@ def _draw_branch(axes: Axes, branch: xr.Dataset, name: str) -> None:
     for start, stop in itertools.pairwise(cuts):
         kind, is_stable = styles[start]
         line: dict[str, Any] = {"lw": 2.2} if is_stable else {"lw": 1, "ls": "--"}
-        axes.plot(*places[start : stop + 1].T, color=KIND_COLOURS[kind], **line)
+        axes.plot(*places[start : stop + 1].T, color=_KIND_COLOURS.get(kind, ink()), **line)
     draw_marks(axes, branch, name)
 
 
@@ -164,8 +162,8 @@ def _mark(marker: str) -> dict[str, Any]:
         "ls": "",
         "ms": 3.5,
         "mew": 0.6,
-        "mec": "black",
-        "mfc": "white" if is_open else "#F0E442",
+        "mec": ink(),
+        "mfc": paper() if is_open else "#F0E442",
     }
 
 
@@ -173,7 +171,7 @@ def _legend(diagram: Diagram) -> list[Any]:
     kinds = {kind_of(name) for branch in diagram.branches for name in branch.family.values}
     return [
         *(
-            Line2D([], [], color=KIND_COLOURS[kind], lw=2.2, label=family_words(kind))
+            Line2D([], [], color=_KIND_COLOURS.get(kind, ink()), lw=2.2, label=family_words(kind))
             for kind in KINDS
             if kind in kinds
         ),

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from agglo.figures.charts import COLOURS, legend_below, panel
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink
 from compare.intervals import Estimate
 from compare.studies.convergence import EXPECTED_EXPONENT
 
@@ -29,7 +29,7 @@ def convergence_figure(study: xr.Dataset, ax: Axes | None = None) -> Figure:
             scales, study.fit.where(study.fitted), color=COLOURS["particles"], lw=1, label=label
         )
     guide = 1.6 * errors[0] * (scales / scales[0]) ** EXPECTED_EXPONENT
-    axes.plot(scales, guide, ":", color="black", label="slope −1/2")
+    axes.plot(scales, guide, ":", color=ink(), label="slope −1/2")
     for name, colour in (("error", COLOURS["particles"]), ("bias", COLOURS["l"])):
         if (predicted := study[f"predicted_{name}"]).max() > 0:
             label = f"predicted {name} (homogeneous state)"
@@ -75,7 +75,10 @@ def noise_figure(summary: dict[str, Any]) -> Figure:
     M = np.geomspace(1, max([100, share["scale"], *scales]), 100)
     first.axhline(0, color="grey", lw=0.8)
     first.plot(
-        M, share["root_term"] / np.sqrt(M) + share["inverse_term"] / M, "k", label="predicted"
+        M,
+        share["root_term"] / np.sqrt(M) + share["inverse_term"] / M,
+        color=ink(),
+        label="predicted",
     )
     second.axhspan(1 - _MATCH, 1 + _MATCH, color="grey", alpha=0.2, lw=0, label="within 5%")
     if rows:
@@ -96,7 +99,7 @@ def noise_figure(summary: dict[str, Any]) -> Figure:
         axes.plot(
             K,
             summary["predicted"]["structure_factor"][name],
-            "k",
+            color=ink(),
             label="predicted, large M",
             zorder=1,
         )

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
-from agglo.figures.charts import COLOUR_MAP, COLOURS, panels
+from agglo.figures.charts import COLOUR_MAP, colour_of, panels
 from agglo.figures.style import Figure
 from compare.sweeps.boundary import Boundary
 
@@ -55,7 +55,7 @@ def _curves(dataset: xr.Dataset, key: str, boundary: Boundary | None) -> Figure:
     for axes, name in zip(row, _SHOWN, strict=True):
         for solver in dataset.solver.to_numpy():
             runs, label = dataset[name].sel(solver=solver), _SOLVERS[solver]
-            style: dict[str, Any] = {"color": COLOURS[solver], "ms": 4}
+            style: dict[str, Any] = {"color": colour_of(solver), "ms": 4}
             if solver == "particles" and dataset.sizes["replica"] > 1:
                 axes.plot(along, runs.transpose(key, ...), ".", alpha=0.35, **style)
                 label += f": {dataset.sizes['replica']} replicas, and their mean"

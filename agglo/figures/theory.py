@@ -11,7 +11,7 @@ from matplotlib.colors import CenteredNorm
 
 from agglo.figures.charts import COLOURS, legend_below, panel, panels
 from agglo.figures.states import draw_marks
-from agglo.figures.style import Figure
+from agglo.figures.style import Figure, ink, paper
 
 _L = "employed density l"
 _SENSINGS = {
@@ -113,7 +113,7 @@ def phase_figure(phases: xr.Dataset, ax: Axes | None = None) -> Figure:
     }
     for label, (where, marker) in marks.items():
         if where.any():
-            axes.plot(X[where], Y[where], marker, color="black", ms=3, label=label)
+            axes.plot(X[where], Y[where], marker, color=ink(), ms=3, label=label)
     if axes.lines:
         legend_below(axes, ax, ncols=2)
     axes.set(xlabel=x.name, ylabel=y.name, xscale=_spacing(x), yscale=_spacing(y))
@@ -136,7 +136,7 @@ def branch_figure(
 
 def _draw_homogeneous(axes: Axes, uniform: xr.Dataset) -> None:
     stable = uniform.stability == "stable"
-    for where, face, name in ((stable, "black", "stable"), (~stable, "white", "not stable")):
+    for where, face, name in ((stable, ink(), "stable"), (~stable, paper(), "not stable")):
         if where.any():
             axes.plot(
                 uniform.parameter[where],
@@ -144,7 +144,7 @@ def _draw_homogeneous(axes: Axes, uniform: xr.Dataset) -> None:
                 "o",
                 ms=2.5,
                 mew=0.5,
-                color="black",
+                color=ink(),
                 mfc=face,
                 label=f"homogeneous, {name}",
             )
@@ -179,9 +179,7 @@ def _with_and_without(axes: Axes, curves: xr.Dataset, name: str, label: str) -> 
     axes.set(xlabel=_L, ylabel=label, xlim=(0, float(curves.l[-1])))
     if not curves.production:
         axes.lines[-1].set_label("with cooperation")
-        axes.plot(
-            curves.l, curves[f"plain_{name}"], "--", color="black", label="without cooperation"
-        )
+        axes.plot(curves.l, curves[f"plain_{name}"], "--", color=ink(), label="without cooperation")
         axes.legend(frameon=False)
 
 

@@ -21,6 +21,7 @@ from agglo.figures.style import Figure, page_style
 from agglo.pages import animations
 from agglo.pages.templating import embedded, template
 from agglo.plotting.entry import plot
+from agglo.plotting.runs import band_of
 from agglo.text.verdict import advice, employment, finding, main_cause
 from compare import Comparison, employment_regions, structure_factor
 from compare.observables.negative_diffusion import CENTRE_FACTOR, negative_area
@@ -37,8 +38,10 @@ from compare.verdict.deviations import MEAN_MEASURES, PATTERN_MEASURES
 from compare.verdict.wording import EXPLANATIONS, MEASURE_LABELS
 from economy import InputError, Scenario, scenario_of, to_toml
 from economy.arrays import spread_evenly
+from economy.change import split_key
 from economy.display import percent, percent_range
 from economy.inputs.toml_writer import toml_value
+from economy.model.regional import describe_changes
 from economy.model.sensing import sensing_of
 from economy.paths import expanded
 from economy.scenario import FIT_CAVEAT
@@ -127,7 +130,12 @@ def _changes(scenario: Scenario) -> list[str]:
     preset = Scenario(preset=scenario.preset)
     keys = [f"{name}.{key}" for name, keys in scenario.keys_by_section().items() for key in keys]
     changed = [key for key in keys if scenario.value(key) != preset.value(key)]
-    return [f"{key}={toml_value(scenario.value(key))}" for key in changed]
+    values = {key: scenario.value(key) for key in changed}
+    if scenario.change != preset.change:
+        values |= {f"change.{name}": {} for name in preset.change if name not in scenario.change}
+        kept = (key for key in preset.change_keys if split_key(key)[0] in scenario.change)
+        values |= dict.fromkeys(kept, "") | scenario.change_keys
+    return [f"{key}={toml_value(value)}" for key, value in values.items()]
 
 
 @page_style()
@@ -138,7 +146,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
     results = {"meanfield": field, "particles": agents}
     # A result holds only a description of a law given in Python, which does not give its D_eff.
     laws = {solver: run.attrs["law"] for solver, run in results.items() if "law" in run.attrs}
-    shares = {name: band(run.employed_share) for name, run in results.items()}
+    shares = {name: band_of(run) for name, run in results.items()}
 
     def area(axes: Axes) -> None:
         areas = {solver: band(negative_area(run, definition)) for solver, run in results.items()}
@@ -154,6 +162,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         scenario=scenario,
         toml=to_toml(scenario),
         readings=_readings(scenario),
+        changes=describe_changes(scenario),
         laws=laws,
         fit_caveat=FIT_CAVEAT if scenario.is_fitted else "",
         finding=finding(summary),

@@ -1,7 +1,7 @@
 """`plot` and `animate`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from agglo.figures.legends import fit_to_axes
 from agglo.figures.snapshots import animation_frames
-from agglo.figures.style import file_style
+from agglo.figures.style import file_style, style_of
+from agglo.plotting.labelled import labelled_figure
 from agglo.plotting.runs import Runs
 from agglo.plotting.studies import study_of, views_of
 from economy import InputError
@@ -36,7 +38,8 @@ def plot(
 ) -> Figure:
     """Draw a result, a comparison, a scenario's theory or any study as a matplotlib figure.
 
-    The figure follows your matplotlib style, and does not use pyplot or change the backend.
+    The figure follows your matplotlib style, and does not use pyplot or change the backend. The
+    time and the region of any change are marked.
     A notebook displays it. In a script, call its `savefig`. The densities of a run share one colour
     scale, from 0. Beside dots, that scale may end below the fullest cells, which its bar shows.
 
@@ -44,7 +47,8 @@ def plot(
     ----------
     thing
         A result of `solve` or `simulate`, a `Comparison`, a `Scenario`, or what a study such as
-        `sweep` or `find_states` returned.
+        `sweep`, `effect` or `regions` returned. A dict from labels to results or comparisons draws
+        them together, as in `{"baseline": one, "policy": other}`.
     beside
         A second thing for the same figure. For a result, it is the other solver's result. For a
         branch it is the result of `uniform_branches`, for `measured_diffusion` a list of claim
@@ -52,14 +56,17 @@ def plot(
         for `krugman.mode_rates` the result of `krugman.ring_outcomes`.
     view
         Which figure to draw, if there are several. A result or a comparison has "snapshots",
-        "dots", "spacetime", "l", "n", "share", "d_eff" and "d_rho". A scenario has
+        "dots", "spacetime", "l", "n", "share", "rank_size", "d_eff" and "d_rho", and a view for
+        each variable of `observe`, such as "wage" or "total_output". Labelled results have the
+        same, except "dots", "spacetime", "d_eff" and "d_rho". An effect has "effect", "maps", and
+        a view for each of its quantities. A scenario has
         "effective_diffusion", "production", "wage", "dispersion" and "phase_diagram".
         A result of `transition` has "survival" and may have "escape". One of `replicate` has "fig1"
         to "fig5", "readings", "scale", "lifetimes", "map" and "crossover". Other studies have one
         figure.
     ax
         Your own axes to draw into. This needs a view with a single panel, such as "dots" or
-        "share", or "l" or "n" of a single result.
+        "share", or one map of a single result. The legend goes below the axes.
     times
         The saved times to show, of a result or a comparison. By default snapshots show four.
     replica
@@ -92,22 +99,37 @@ def plot(
     """
     if not (ax is None or isinstance(ax, Axes)):
         raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
-    with file_style():
-        if runs := _runs(thing, beside, times, replica, cells):
-            return runs.figure(view, ax)
-        if np.size(times) or replica is not None or cells:
-            raise InputError("times, replica and cells apply only to results and comparisons.")
-        views = views_of(thing, beside)
-        single = [name for name, one in views.items() if one.has_one_panel]
-        view = view or next(iter(single if ax is not None and single else views))
-        if view not in views:
-            raise InputError(
-                f"There is no view {view!r} of this object. {suggest(str(view), views)}"
-            )
-        if ax is not None and view not in single:
-            others = f" The views with one panel are {', '.join(single)}." if single else ""
-            raise InputError(f'The view "{view}" has several panels, so it cannot use ax.{others}')
-        return views[view].draw(ax) if view in single else views[view].draw()
+    with style_of(ax):
+        figure = _figure(thing, beside, view, ax, times, replica, cells)
+        if ax is not None:
+            fit_to_axes(ax)
+        return figure
+
+
+def _figure(
+    thing: Any,
+    beside: Any,
+    view: str | None,
+    ax: Axes | None,
+    times: Any,
+    replica: int | None,
+    cells: bool,
+) -> Figure:
+    if beside is None and (labelled := _labelled(thing)):
+        return labelled_figure(labelled, view, ax, _times(times), replica, cells)
+    if runs := _runs(thing, beside, times, replica, cells):
+        return runs.figure(view, ax)
+    if np.size(times) or replica is not None or cells:
+        raise InputError("times, replica and cells apply only to results and comparisons.")
+    views = views_of(thing, beside)
+    single = [name for name, one in views.items() if one.has_one_panel]
+    view = view or next(iter(single if ax is not None and single else views))
+    if view not in views:
+        raise InputError(f"There is no view {view!r} of this object. {suggest(str(view), views)}")
+    if ax is not None and view not in single:
+        others = f" The views with one panel are {', '.join(single)}." if single else ""
+        raise InputError(f'The view "{view}" has several panels, so it cannot use ax.{others}')
+    return views[view].draw(ax) if view in single else views[view].draw()
 
 
 def animate(
@@ -172,18 +194,45 @@ def animate(
         )
 
 
-def _runs(thing: Any, beside: Any, times: Any, replica: int | None, cells: bool) -> Runs | None:
+def _times(times: Any) -> list[float]:
     try:
-        chosen = np.array(times, float).ravel().tolist()
+        return np.array(times, float).ravel().tolist()
     except (TypeError, ValueError):
         raise InputError(f"times must be numbers, not {times!r}.") from None
+
+
+def _labelled(thing: Any) -> dict[str, dict[str, xr.Dataset]]:
+    """The results by label and solver, if `thing` maps labels to results or comparisons."""
+    if isinstance(thing, xr.Dataset) or not isinstance(thing, Mapping):
+        return {}
+    labelled = {str(label): _by_solver(value) for label, value in thing.items()}
+    if any(labelled.values()) and (wrong := [k for k, v in labelled.items() if not v]):
+        raise InputError(f"The entry {wrong[0]!r} is neither a result nor a comparison.")
+    return labelled if all(labelled.values()) else {}
+
+
+def _by_solver(value: Any) -> dict[str, xr.Dataset]:
+    if _is_result(value):
+        return {value.solver: value}
+    if type(value) is dict and all(_is_result(r) and r.solver == k for k, r in value.items()):
+        return value
+    if getattr(type(value), "study", "") == "comparison":
+        return {"meanfield": value.meanfield, "particles": value.particles}
+    return {}
+
+
+def _runs(thing: Any, beside: Any, times: Any, replica: int | None, cells: bool) -> Runs | None:
+    chosen = _times(times)
     if study_of(thing) == "comparison" and beside is None:
         results = {"meanfield": thing.meanfield, "particles": thing.particles}
         return Runs(results, chosen, replica, cells, thing.dots)
     if not _is_result(thing):
         return None
     if beside is not None and not (_is_result(beside) and beside.solver != thing.solver):
-        raise InputError("The second argument must be a result of the other solver.")
+        raise InputError(
+            "The second argument must be a result of the other solver. To draw any results "
+            'together, give them labels, as in plot({"baseline": one, "policy": other}).'
+        )
     given = [thing] if beside is None else [thing, beside]
     return Runs({result.solver: result for result in given}, chosen, replica, cells)
 

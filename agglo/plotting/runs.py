@@ -9,24 +9,30 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+import compare
 from agglo import figures
+from agglo.figures.marks import Marks
 from agglo.figures.negative_diffusion import negative_figure
 from agglo.figures.snapshots import Scene, frame_figure, snapshot_figure, space_time_figure
 from agglo.figures.style import Figure
+from compare.observables.economic import BY_BOX, TOTALS
 from compare.observables.positions import positions_of
+from compare.observables.regions import region_threshold
 from compare.observables.summaries import band
-from economy import InputError, scenario_of
+from economy import InputError, Scenario, scenario_of
 from economy.arrays import Floats, spread_evenly
 from economy.errors import suggest
+from economy.model.regional import changed_boxes
 from economy.model.sensing import sensing_of
 from economy.storage.labels import as_run, finite
 from economy.storage.positions import has_positions
 
-VIEWS = ("snapshots", "dots", "spacetime", "l", "n", "share", "d_eff", "d_rho")
+MAPS, CURVES = ("l", "n", *BY_BOX), {"share": "employed share", **TOTALS}
+VIEWS = ("snapshots", "dots", "spacetime", *MAPS, *CURVES, "rank_size", "d_eff", "d_rho")
 _DEFINITIONS: dict[str, Any] = {"d_eff": "paper", "d_rho": "consistent"}
 _SNAPSHOTS, _MOST_SNAPSHOTS, _GIF_FRAMES, _DIAGRAM_FRAMES = 4, 12, 100, 1000
 _MOST_DOTS = 20_000
-_NAMES = {"meanfield": "mean field", "particles": "particles"}
+NAMES = {"meanfield": "mean field", "particles": "particles"}
 
 
 @dataclass
@@ -59,43 +65,46 @@ class Runs:
             self.recorder = None
 
     def figure(self, view: str | None, ax: Axes | None) -> Figure:
-        view = self._checked(view or self._default_view(ax is not None))
-        if view == "share":
-            return figures.curves.share_figure(self._shares(), self._replicas, ax)
-        if view in ("l", "n") and not (self.is_pair and ax is not None):
-            is_diagram = self._has_diagram and not self.times
-            scene = self._scene(view, self._pick(_DIAGRAM_FRAMES if is_diagram else 1, is_diagram))
+        view = self.checked(view or self._default_view(ax is not None))
+        if view in CURVES:
+            return figures.curves.band_figure(self.bands(view), self._replicas, CURVES[view], ax)
+        if view == "rank_size":
+            return figures.economic.rank_size_figure(self.regions(self.pick(1)), ax)
+        if view in MAPS and not (self.is_pair and ax is not None):
+            is_diagram = self.has_diagram and not self.times
+            scene = self.scene(view, self.times_for("spacetime" if is_diagram else view))
             return space_time_figure(scene, ax) if is_diagram else frame_figure(scene, ax)
         if ax is not None:
             if view != "dots":
                 raise InputError(
                     f'The view "{view}" has several panels, so it cannot use ax. The views with '
-                    'one panel are "dots" and "share", and for a single result "l" and "n".'
+                    'one panel are "dots", "share", "mean_wage", "total_output" and "rank_size", '
+                    'and for a single result any one map, such as "l" or "wage".'
                 )
-            return frame_figure(self._scene(view, self._pick(1))._replace(fields=[]), ax)
+            return frame_figure(self.scene(view, self.pick(1))._replace(fields=[]), ax)
         if view == "spacetime":
-            return space_time_figure(self._scene(view, self._pick(_DIAGRAM_FRAMES, True)))
-        times = self._pick(_SNAPSHOTS)
+            return space_time_figure(self.scene(view, self.times_for(view)))
+        times = self.times_for(view)
         if view in _DEFINITIONS:
             labelled = {self._label(solver): run for solver, run in self.shown.items()}
             return negative_figure(self.results, labelled, times, _DEFINITIONS[view])
-        return snapshot_figure(self._scene(view, times))
+        return snapshot_figure(self.scene(view, times))
 
     def animation_scene(self, view: str | None) -> Scene:
-        view = self._checked(view or ("dots" if self._has_dots else "snapshots"))
-        if view not in ("snapshots", "dots", "l", "n"):
+        view = self.checked(view or ("dots" if self._has_dots else "snapshots"))
+        if view not in ("snapshots", "dots", *MAPS):
             raise InputError(f'The view "{view}" is a still picture, and cannot be animated.')
-        scene = self._scene(view, self._pick(_GIF_FRAMES, True))
+        scene = self.scene(view, self.pick(_GIF_FRAMES, True))
         if not self.is_pair:
             return scene._replace(shares=None)
-        return scene if view in ("l", "n") else scene._replace(fields=scene.fields[::2])
+        return scene if view in MAPS else scene._replace(fields=scene.fields[::2])
 
     @property
     def _has_dots(self) -> bool:
         return self.is_pair or any(map(has_positions, self.results.values()))
 
     @property
-    def _has_diagram(self) -> bool:
+    def has_diagram(self) -> bool:
         return len(self.lengths) == 1 and self.saved.size > 1
 
     @property
@@ -103,27 +112,45 @@ class Runs:
         return max(result.sizes.get("replica", 0) for result in self.results.values())
 
     def _default_view(self, has_one_panel: bool) -> str:
-        is_diagram = self._has_diagram and not self.times
+        is_diagram = self.has_diagram and not self.times
         if has_one_panel:
             return "share" if self.is_pair else "dots" if self._has_dots and not is_diagram else "l"
         return "spacetime" if is_diagram else "dots" if self._has_dots else "snapshots"
 
-    def _checked(self, view: str) -> str:
+    def checked(self, view: str) -> str:
         if view not in VIEWS:
             raise InputError(f"A run has no view {view!r}. {suggest(str(view), VIEWS)}")
         if view == "dots" and "particles" not in self.results:
             raise InputError("A mean field has no dots. Give a particle result beside it.")
-        if view == "spacetime" and not (self._has_diagram and len(self.times) != 1):
+        if view == "spacetime" and not (self.has_diagram and len(self.times) != 1):
             raise InputError(
                 "A space-time diagram needs a ring (a 1-D domain) and two or more times."
             )
         if view in _DEFINITIONS and self.cells:
             raise InputError("Effective diffusion is drawn where l is sensed. Leave out cells.")
-        if view == "share" and (self.times or self.replica is not None):
-            raise InputError("The share is drawn for all times and replicas. Leave both out.")
+        if view in (*BY_BOX, "rank_size") and self.cells:
+            raise InputError(f'The view "{view}" is drawn by box. Leave out cells.')
+        if view in CURVES and (self.times or self.replica is not None):
+            raise InputError(
+                f"The {CURVES[view]} is drawn for all times and replicas. Leave both out."
+            )
         return view
 
-    def _pick(self, usual: int, takes_many: bool = False) -> Floats:
+    def times_for(self, view: str) -> Floats:
+        if view == "spacetime":
+            return self.pick(_DIAGRAM_FRAMES, True)
+        return self.pick(1 if view in MAPS else _SNAPSHOTS)
+
+    def regions(self, times: Floats) -> dict[str, Any]:
+        """The table of regions at one time for each solver, by label. They share a threshold."""
+        frames = {solver: run.sel(time=times) for solver, run in self.shown.items()}
+        threshold = region_threshold(next(iter(frames.values())))
+        return {
+            f"{self._label(solver)}, t = {times[0]:g}": compare.regions(frame, threshold)
+            for solver, frame in frames.items()
+        }
+
+    def pick(self, usual: int, takes_many: bool = False) -> Floats:
         """The times that were asked for, or by default `usual` evenly spread times."""
         most = 1 if usual == 1 else _MOST_SNAPSHOTS
         if len(self.times) > most and not takes_many:
@@ -138,27 +165,34 @@ class Runs:
                 raise InputError(f"No frame was saved at t = {t:g}. The nearest is {saved:.10g}.")
         return np.unique(nearest) if usual == _DIAGRAM_FRAMES else nearest
 
-    def _scene(self, view: str, times: Floats) -> Scene:
-        fields, dots, titles = [], None, []
+    def scene(self, view: str, times: Floats) -> Scene:
+        fields, dots, titles, marks = [], None, [], Marks()
         for solver, run in self.shown.items():
             frames = run.sel(time=times)
-            titles.append(self._title(solver))
+            titles.append(self._title(solver, view in BY_BOX))
+            marks = marks_of(scenario_of(run))
             if solver == "particles" and view == "dots":
                 dots = positions_of(frames, _MOST_DOTS, self.recorder)
                 continue
-            for name in view if view in ("l", "n") else "ln":
-                field = finite(frames, f"{name}_cell" if self._by_cell(solver) else name)
-                whose = f"{_NAMES[solver]}:" if self.is_pair else ""
-                fields.append(field.assign_attrs(whose=whose))
+            for name in [view] if view in MAPS else "ln":
+                if name in BY_BOX:
+                    field = compare.observe(frames.drop_duplicates("time"))[name].sel(time=times)
+                    field = field.assign_attrs(units=BY_BOX[name])
+                else:
+                    field = finite(frames, f"{name}_cell" if self._by_cell(solver) else name)
+                whose = f"{NAMES[solver]}: " if self.is_pair else ""
+                fields.append(field.assign_attrs(whose=whose, marks=marks))
         title = ". ".join(titles)
         if any(
             scenario_of(run).is_fitted and "law" not in run.attrs for run in self.shown.values()
         ):
             title += "\nMobility and D fitted to the paper's results"
-        return Scene(title, self.lengths, fields, dots, self._shares(), self._replicas)
+        title += "\nDashed: the changed region" if marks.has_outline else ""
+        shares = None if view in BY_BOX else self.bands("share")
+        return Scene(title, self.lengths, fields, dots, shares, self._replicas, marks)
 
-    def _shares(self) -> dict[str, xr.Dataset]:
-        return {solver: band(finite(run, "employed_share")) for solver, run in self.results.items()}
+    def bands(self, view: str) -> dict[str, xr.Dataset]:
+        return {solver: band_of(run, view) for solver, run in self.results.items()}
 
     def _by_cell(self, solver: str) -> bool:
         # Box averages would hide the grid-scale patterns of point sensing, and the round shapes
@@ -167,17 +201,17 @@ class Runs:
         is_better = "l_cell" in run and (self.is_pair or not sensing_of(scenario_of(run)).has_boxes)
         return solver == "meanfield" and (self.cells or is_better)
 
-    def _title(self, solver: str) -> str:
+    def _title(self, solver: str, is_by_box: bool) -> str:
         run, scenario = self.shown[solver], scenario_of(self.shown[solver])
         title = f"Particles at scale {scenario.particles.scale}, replica {_number(run)}"
         if solver == "meanfield":
-            sites = "cell" if self._by_cell(solver) else "box"
+            sites = "cell" if self._by_cell(solver) and not is_by_box else "box"
             title = f"Mean field, {scenario.sensing_label}, by {sites}"
             title += " (depends on the grid)" if run.attrs.get("grid_dependent") else ""
         return title + (" (unfinished)" if run.attrs.get("unfinished") else "")
 
     def _label(self, solver: str) -> str:
-        return _NAMES[solver] + (
+        return NAMES[solver] + (
             f", replica {_number(self.shown[solver])}" if solver == "particles" else ""
         )
 
@@ -194,6 +228,19 @@ class Runs:
             wanted = f"from {held[0]} to {held[-1]}" if is_range else f"one of {held}"
             raise InputError(f"The replica (--replica) must be {wanted}, not {self.replica}.")
         return result.isel(replica=0 if self.replica is None else held.index(self.replica))
+
+
+def band_of(run: xr.Dataset, view: str = "share") -> xr.Dataset:
+    """One of the `CURVES` with its range over replicas, and the times of any changes."""
+    values = finite(run, "employed_share") if view == "share" else compare.observe(run)[view]
+    first, last = float(run.time.min()), float(run.time.max())
+    changes = [t for t in marks_of(scenario_of(run)).times if first <= t <= last]
+    return band(values).assign_attrs(changes=changes)
+
+
+def marks_of(scenario: Scenario) -> Marks:
+    times = sorted({c.at for c in scenario.change.values() if c.at <= scenario.run.t_end})
+    return Marks(tuple(times), tuple(changed_boxes(scenario, t) for t in times))
 
 
 def _number(picked: xr.Dataset) -> str:

@@ -5,6 +5,7 @@ from functools import cache, partial
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+import pandas as pd
 import xarray as xr
 
 import compare
@@ -49,6 +50,8 @@ def study_of(result: Any) -> str:
         parts |= {f"@{name}" for name in result.attrs}
     elif isinstance(result, xr.DataArray):
         parts = {f"[{axis}]" for axis in result.dims}
+    elif isinstance(result, pd.DataFrame):
+        parts = {f"|{column}|" for column in result}
     elif isinstance(result, dict):
         parts = {f"{{{key}}}" for key in result}
     else:
@@ -152,6 +155,46 @@ def _transition(result: Any) -> Views:
         if result.escape is None
         else views | _several_panels("escape", draw.escape_figure, result)
     )
+
+
+def _effect(result: Any) -> Views:
+    from agglo.plotting.labelled import labelled_figure
+    from agglo.plotting.runs import marks_of
+
+    draw, times = figures.economic, marks_of(result.scenario).times
+    views = _several_panels("effect", draw.effect_figure, result, times)
+    runs = {"baseline": result.baseline, "policy": result.policy}
+    end = [result.window[1]]
+    views |= _several_panels(
+        "maps", labelled_figure, runs, "unemployment_rate", None, end, None, False
+    )
+    for name in map(str, result.by_time):
+        views |= _one_panel(name, draw.one_effect_figure, result, times, name)
+    return views
+
+
+def _observed(result: xr.Dataset) -> Views:
+    views: Views = {}
+    for name in ("mean_wage", "total_output"):
+        label = result[name].attrs.get("long_name", name)
+        views |= _by_time(name, "", label, result[name], label)
+    return views
+
+
+def _rank_size(table: pd.DataFrame) -> Views:
+    """The last frame of the first replica."""
+    if "replica" in table:
+        table = table[table.replica == table.replica.min()]
+    last = table[table.time == table.time.max()].sort_values("rank")
+    label = f"t = {last.time.max():g}" if len(last) else "this result"
+    label += f", replica {last.replica.min()}" if "replica" in last and len(last) else ""
+    return _one_panel("rank_size", figures.economic.rank_size_figure, {label: last})
+
+
+def _spells(table: pd.DataFrame) -> Views:
+    from compare.observables.spells import survival
+
+    return _one_panel("survival", figures.economic.survival_figure, *survival(table))
 
 
 def _thresholds(result: Any) -> Views:
@@ -262,7 +305,7 @@ def _by_time(name: str, title: str, label: str, values: xr.DataArray, ylabel: st
 
 
 # In `needs`, x is a variable of a Dataset, x: its axis and @x its attribute. [x] is the axis of a
-# single array, and {x} the key of a dict.
+# single array, {x} the key of a dict, and |x| the column of a table.
 STUDIES: dict[str, Study] = {
     "scenario": Study(_theory),
     "agreement": Study(_agreement),
@@ -275,6 +318,10 @@ STUDIES: dict[str, Study] = {
     ),
     "transition": Study(_transition),
     "thresholds": Study(_thresholds),
+    "effect": Study(_effect),
+    "observed": Study(_observed, "mean_wage total_output wage"),
+    "rank_size": Study(_rank_size, "|time| |rank| |employed|"),
+    "spells": Study(_spells, "|duration| |completed|"),
     "replication": Study(_replication),
     "calibration": Study(
         lambda result: _one_panel("coverage", figures.curves.calibration_figure, result)

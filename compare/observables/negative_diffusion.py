@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,9 @@ from economy import InputError, Scenario, law_of, scenario_of
 from economy.arrays import Floats
 from economy.display import Block, Result, marked, percent
 from economy.model.balance import Balance, Local
+from economy.model.law import fields_of
 from economy.model.sensing import sensing_of
+from economy.model.stages import number_at, stages_of
 from economy.storage.labels import as_run, finite, in_order, space_dims, whole_domain
 
 _AT_ONCE = 10**6  # the number of values that are processed at a time
@@ -260,10 +263,32 @@ def _sensed(result: xr.Dataset, frames: slice = slice(None)) -> tuple[xr.DataArr
         l = finite(whole_domain(result), "l_cell" if by_cell else "l")
         sensing = sensing if by_cell else replace(sensing, cell_width=sensing.box_size)
         sensed = sensing(l.isel(time=frames, missing_dims="ignore").to_numpy())
-        return l, Balance(law_of(scenario)).at(sensed)
+        return l, _balance(scenario, l.isel(time=frames, missing_dims="ignore").copy(data=sensed))
     l = finite(result, "l_cell" if by_cell else "l")
     for axis in scenario.space.axes if by_cell else ():
         if axis in result.coords and f"{axis}_cell" in l.dims:  # a crop of boxes leaves all cells
             size = scenario.space.box_size
             l = l.isel({f"{axis}_cell": np.isin(l[f"{axis}_cell"] // size, result[axis] // size)})
-    return l, Balance(law_of(scenario)).at(l.isel(time=frames, missing_dims="ignore").to_numpy())
+    return l, _balance(scenario, l.isel(time=frames, missing_dims="ignore"))
+
+
+def _balance(scenario: Scenario, sensed: xr.DataArray) -> Local:
+    """The balance with the parameters that are in force at each place and time."""
+    if not scenario.change:
+        return Balance(law_of(scenario)).at(sensed.to_numpy())
+    dims = space_dims(sensed)
+    if "time" not in sensed.coords or len(dims) < len(scenario.space.boxes):
+        raise InputError("The scenario has changes, so the result must keep its times and axes.")
+    per_box = scenario.meanfield.cells_per_box if dims[0].endswith("_cell") else 1
+    sites = [(sensed[dim].to_numpy() * per_box / scenario.space.box_size) // 1 for dim in dims]
+    stages, values = stages_of(scenario), dict[str, Floats]()
+    numbers = sensed.time.copy(data=np.vectorize(partial(number_at, stages))(sensed.time))
+    numbers, l = numbers.broadcast_like(sensed).transpose(*sensed.dims).values, sensed.values
+    for number in np.unique(numbers):
+        law = stages[number].law
+        fields = fields_of(law, tuple(per_box * boxes for boxes in scenario.space.boxes))
+        for axis, along in enumerate(sites, start=1):
+            fields = fields.take(along.astype(int), axis)
+        for name, part in vars(Balance(law).at(l, fields)).items():
+            values[name] = np.where(numbers == number, part, values.get(name, np.nan))
+    return Local(**values)

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from compare.intervals import mean_interval
-from economy import InputError, law_of, scenario_of
+from economy import InputError, scenario_of
 from economy.arrays import Floats
 from economy.display import Block, Result
 from economy.model.law import turnover
+from economy.model.stages import stage_at
 from economy.storage.labels import as_run, finite
 
 FIELD_CHANGE = 1e-3  # in l and in n, each relative to its own L2 norm over cells
@@ -79,8 +80,10 @@ def settling(result: xr.Dataset) -> Settling:
         return Settling("cannot tell", "some frames of the run's second half were cut off")
     tested = (_test_particles if "replica" in result.dims else _test_field)(earlier, later)
     if tested.outcome == "stationary":
+        if (stage := stage_at(scenario_of(result), t_end)).start > t_end / 2:
+            return Settling("cannot tell", "the last change came in the run's second half")
         if "law" not in result.attrs:
-            rate = turnover(law_of(scenario_of(result)), float(later.l.mean()))
+            rate = turnover(stage.law, float(later.l.mean()))
         elif "turnover" in result.attrs:
             rate = result.attrs["turnover"]
         else:

@@ -19,7 +19,7 @@ from compare.sweeps.jobs import Jobs, Stages, open_jobs, packed, unpacked
 from compare.theory.uniform_states import homogeneous_states, vary
 from economy import InputError, Scenario, law_of
 from economy.arrays import Floats
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.limits import require_memory
 from economy.model.no_employment import is_absorbing
 from economy.model.replaced_wage import replaced_wage_notes
@@ -101,14 +101,14 @@ def find_states(
     >>> print([family.name for family in search.families])
     ['flat', 'empty area', '1 centre']
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The search for steady states")
     check_search(scenario, starts)
     with open_jobs(client, workers, folder, JOURNAL, progress) as jobs:
         return confirmed(search(scenario, starts, jobs), jobs)
 
 
 def check_search(scenario: Scenario, starts: int) -> None:
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The search for steady states")
     check_solvable(scenario)
     if not (isinstance(starts, int | np.integer) and starts >= 1):
         raise InputError(f"starts must be a whole number of at least 1, not {starts!r}.")

@@ -24,7 +24,7 @@ from compare.theory.uniform_states import homogeneous_states, vary
 from economy import Scenario, notes_of
 from economy.arrays import Floats
 from economy.display import marked
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.model.balance import Local
 from economy.model.replaced_wage import replaced_wage_notes
 from economy.notes import Note, Notes, note_data
@@ -283,7 +283,7 @@ def uniform_branches(
     >>> print(f"unstable from density {unstable.min():.1f}")
     unstable from density 14.7
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "Continuation")
     rows = []
     for value, states in uniform_samples(scenario, low, high, key).items():
         varied = vary(scenario, {key: value})

@@ -16,18 +16,21 @@ from compare.stationary.translation_modes import solver_with_phase_condition, tr
 from compare.stationary.wording import stationary_text
 from compare.theory.growth_fit import Stability
 from compare.theory.wave_matrices import Rates
-from economy import InputError, NumericalError, Scenario, law_of, scenario_of
+from economy import InputError, NumericalError, Scenario, scenario_of
 from economy.arrays import NEGLIGIBLE, Floats, average
 from economy.display import Block, Result, Verbatim
 from economy.limits import require_memory
 from economy.model.balance import Balance
-from economy.model.law import Conditions
+from economy.model.law import Conditions, fields_of
+from economy.model.regional import in_order_of_time
 from economy.model.replaced_wage import replaced_wage_notes
 from economy.model.sensing import sensing_of
+from economy.model.stages import last_stage, stage_at
 from economy.notes import Note, Notes
 from economy.storage.labels import as_run, finite
 from economy.storage.results import with_notes
 from meanfield.equations.base import discretised
+from meanfield.equations.staged import equation_of
 from meanfield.field_run import field_result
 from meanfield.fluxes.discretised import Discretised
 from meanfield.jacobian.linearised import Linearised, Solve
@@ -210,12 +213,13 @@ def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState
         raise InputError(f"eigenvalues must be at least 1, not {eigenvalues}.")
     check_solvable(scenario)
     field = as_run(field).isel(time=[-1])
+    scenario, said = _economy_at(scenario, float(field.time[-1]))
     begin = np.stack([finite(field, "l_cell"), finite(field, "n_cell")]).ravel()
     equation = discretise(scenario)
     u, is_converged = newton_solve(scenario, equation, begin)
     if is_converged:
         state = describe(scenario, equation, u, begin, eigenvalues)
-        notes = Notes([*state.notes, *replaced_wage_notes(scenario, state.sites[0])])
+        notes = Notes([*said, *state.notes, *replaced_wage_notes(scenario, state.sites[0])])
         if state.moved > _FAR and state.cells[0].any():
             notes.add(
                 f"The steady state differs by {state.moved:.0%} from the run's last frame, so the "
@@ -232,6 +236,20 @@ def stationary_state(field: xr.Dataset, eigenvalues: int = 6) -> StationaryState
         "states, which also detects oscillations."
         + (_SLOW_CENTRES if equation.sensing.is_smooth else "")
     )
+
+
+def _economy_at(scenario: Scenario, t: float) -> tuple[Scenario, list[Note]]:
+    """A scenario whose last stage is in force at t, and a note that says which economy that is."""
+    if not scenario.change:
+        return scenario, []
+    names = [name for name in in_order_of_time(scenario) if scenario.change[name].at <= t]
+    which = f"after change.{names[-1]}" if names else "before any change"
+    text = f"This is a steady state of the economy {which}, which is in force at t = {t:g}."
+    notes = [Note(text, "model.economy-used", t=t, changes=names)]
+    if not (stage := stage_at(scenario, t)).regional:
+        return stage.scenario, notes
+    later: dict[str, Any] = {name: {} for name in scenario.change if name not in names}
+    return scenario.model_copy(update={"change": later} if later else {}), notes
 
 
 def newton_solve(
@@ -330,7 +348,7 @@ def check_solvable(scenario: Scenario) -> None:
     """Raise `InputError` if Newton's method cannot be applied to the scenario."""
     if scenario.meanfield.equation != "full":
         raise InputError('Steady states can be found for meanfield.equation = "full" only.')
-    if not (all(map(np.any, rates_by_share(scenario))) and scenario.economy.diffusion):
+    if not (all(map(np.any, rates_by_share(scenario))) and last_stage(scenario).law.diffusion):
         raise InputError(
             "If economy.alpha, economy.diffusion, or the hiring or firing rate is 0, the steady "
             "states form continuous families, and Newton's method cannot single one out. Use a "
@@ -351,7 +369,7 @@ def check_solvable(scenario: Scenario) -> None:
 
 def discretise(scenario: Scenario) -> Discretised:
     grid = meanfield.initial_state(scenario, np.ones((2, *scenario.space.boxes)))
-    return discretised(meanfield.MigrationPDE(scenario), grid)
+    return discretised(equation_of(last_stage(scenario)), grid)
 
 
 def sensed_part(scenario: Scenario, u: Floats) -> Floats:
@@ -362,7 +380,7 @@ def sensed_part(scenario: Scenario, u: Floats) -> Floats:
 def conditions_at(scenario: Scenario, u: Floats) -> Conditions:
     """The potential, the drift and the rates, by site."""
     sensing, l = sensing_of(scenario), u.reshape(2, *scenario.cell_shape)[0]
-    return law_of(scenario).conditions(sensing.by_site(l), sensing.spacing)
+    return last_stage(scenario).law.conditions(sensing.by_site(l), sensing.spacing)
 
 
 def residual_of(scenario: Scenario, rate: Floats, u: Floats) -> float:
@@ -403,14 +421,18 @@ def describe(
     stability.
     """
     u = np.maximum(u, 0)  # within the tolerance; the residual is taken afterwards
-    cells, law = u.reshape(2, *scenario.cell_shape), law_of(scenario)
+    cells, law = u.reshape(2, *scenario.cell_shape), last_stage(scenario).law
     conditions = conditions_at(scenario, u)
     analysis = analyse_stability(scenario, equation, u, conditions, eigenvalues, is_brief)
     notes, invariant, sensing = list(analysis.notes), None, equation.sensing
     if sensing.is_local and np.ptp(cells[0]) > 1e-6 * cells[0].mean():
         notes.append(GRID_DEPENDENT)
     if not sensing.has_boxes and not law.quitting:
-        n = Balance(law).at(cells[0]).n if sensing.is_local else cells[1]
+        n = (
+            Balance(law).at(cells[0], fields_of(law, cells[0].shape)).n
+            if sensing.is_local
+            else cells[1]
+        )
         # Skip the cells that are empty to within the tolerance, since ln n is only noise there.
         if (known := n > 1e6 * TOLERANCE * cells[1].mean()).any():
             levels = np.log(n[known]) - conditions.potential[known] / law.diffusion

@@ -2,6 +2,7 @@
 
 They come from the state and the model, so no verdict depends on the units of time, length or
 density. l and n are each measured against their own size, since either may be far the larger.
+With changes, they are for the economy after the last, with the means of any regional parameters.
 """
 
 from functools import lru_cache
@@ -10,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from economy import Scenario, law_of
+from economy import Scenario
 from economy.arrays import NEGLIGIBLE, Floats
 from economy.inputs.starts import mean_density
+from economy.model.stages import last_stage
 
 _SHARES = expit(np.linspace(-21, 21, 841))
 _AROUND = np.linspace(0, 2, 41)  # times the mean l
@@ -35,7 +37,7 @@ class Scales(NamedTuple):
 
 def scales_of(scenario: Scenario, u: Floats) -> Scales:
     """`u` lists l and then n, by cell or as one value each."""
-    law, (l, n) = law_of(scenario), np.maximum(u.reshape(2, -1), NEGLIGIBLE * abs(u).mean())
+    law, (l, n) = last_stage(scenario).law, np.maximum(u.reshape(2, -1), NEGLIGIBLE * abs(u).mean())
     potential = law.curve(law.potential)(np.append(l, l.mean() * _AROUND))
     finite = potential[np.isfinite(potential)]
     return Scales(
@@ -59,7 +61,7 @@ def box_time(scenario: Scenario) -> float:
 
 def rates_by_share(scenario: Scenario) -> tuple[Floats, Floats]:
     """k+ and k− at the scenario's density, from nearly nobody employed to nearly everybody."""
-    law, l = law_of(scenario), mean_density(scenario) * _SHARES
+    law, l = last_stage(scenario).law, mean_density(scenario) * _SHARES
     return law.curve(law.hiring)(l), law.curve(law.firing)(l)
 
 

@@ -28,12 +28,13 @@ from compare.theory.homogeneous_stability import (
 )
 from compare.theory.kink import evolved_shapes
 from compare.theory.wave_matrices import ROUND_OFF, Rates
-from economy import Scenario, law_of
+from economy import Scenario
 from economy.arrays import Floats
 from economy.model.balance import Balance, Local, is_near_kink
 from economy.model.law import Conditions
 from economy.model.no_employment import uniform_state_at
 from economy.model.sensing import sensing_of
+from economy.model.stages import last_stage
 from economy.notes import Note, Notes
 from meanfield.fluxes.discretised import NUDGE, Discretised
 from meanfield.jacobian.linearised import Linearised
@@ -72,6 +73,7 @@ def analyse_stability(
     """`count` is the number of eigenvalues wanted, and `is_brief` is as for `describe`."""
     sensing, l = equation.sensing, u[: u.size // 2]
     sites, notes = sensing.sites, Notes()
+    stage = last_stage(scenario)
     by_modes = _is_homogeneous(scenario, l)
     if not by_modes and len(modes := translation_modes(equation, u)):
         return _analyse_with_translations(scenario, equation, u, modes, conditions, count)
@@ -89,7 +91,9 @@ def analyse_stability(
 
     # Point sensing takes the steeper of two slopes, so it also has kinks where the drift is not 0.
     is_driftless, kink = _is_driftless(scenario, u, conditions), scenario.reading.empty_below
-    at_quitting_kink = has_kink(scenario, sensing) and (is_driftless.any() or sensing.is_local)
+    at_quitting_kink = has_kink(stage.scenario, sensing) and (
+        is_driftless.any() or sensing.is_local
+    )
     at_quitting_kink &= bool(l.any())  # with nobody employed, nobody quits
     at_wage_kink = is_near_kink(equation.averaging @ u, kink) & scenario.economy.uses_wage
     # Centres that hardly exchange agents have rates that no run could resolve.
@@ -98,7 +102,7 @@ def analyse_stability(
         at_quitting_kink
         and (is_brief or abs(growth.value) < 1e-2 * slow)
         and sensing.has_boxes
-        and not (by_modes or at_wage_kink.any())
+        and not (by_modes or at_wage_kink.any() or stage.regional)
         and is_weak(scenario, equation, u, conditions.firing, is_driftless, spectrum.rates)
     ):
         at_quitting_kink = False
@@ -109,7 +113,7 @@ def analyse_stability(
         )
     if at_quitting_kink or at_wage_kink.any():
         is_plain, linear = by_modes and sensing.has_boxes and not at_wage_kink.any(), growth.value
-        if sensing.is_smooth and not at_wage_kink.any():
+        if sensing.is_smooth and not (at_wage_kink.any() or stage.regional):
             homogeneous = _homogeneous_state(scenario, u)
             growth = rate_at_kink(scenario, homogeneous, sensing, linear)
             notes += kink_notes(scenario, sensing)
@@ -118,7 +122,7 @@ def analyse_stability(
         elif is_plain and (shape := growing_shape(scenario, homogeneous, linear, on_grid=True)):
             growth = max(shape, growth)
         else:
-            sensed = Balance(law_of(scenario)).at(equation.averaging @ u)
+            sensed = Balance(stage.law).at(equation.averaging @ u)
             is_kink = at_wage_kink | (at_quitting_kink & is_driftless.ravel())
             strength = is_kink * sensed.firing * abs(sensed.pull)
             kinks = np.argsort(-strength)[: min(2, is_kink.sum())]
@@ -206,11 +210,18 @@ def _analyse_with_translations(
     is_plateau = (
         is_driftless & (u[: sensed.size] > sensed / 2) & (sensed > _NO_DRIFT * sensed.mean())
     )
-    if has_kink(scenario) and is_plateau.mean() > _WIDE and stability != "unstable":
+    stage = last_stage(scenario)
+    if has_kink(stage.scenario) and is_plateau.mean() > _WIDE and stability != "unstable":
         levels = np.quantile(sensed[is_plateau], [0.1, 0.9], method="nearest")
-        plateaus = (Balance(law_of(scenario)).at(l) for l in levels)
+        plateaus = (Balance(stage.law).at(l) for l in levels)
         growths = (fastest_growth(scenario, homogeneous) for homogeneous in plateaus)
-        if any(
+        if stage.regional:
+            caveats.add(
+                "The quitting term q |f| has a kink on the pattern's plateaus, which cannot be "
+                "tested in a regional economy. The stability is therefore undecided.",
+                "accuracy.undecided",
+            )
+        elif any(
             homogeneous.stability == "unstable" and homogeneous.rate <= 0 for homogeneous in growths
         ):
             caveats.add(
@@ -240,9 +251,8 @@ def _is_driftless(scenario: Scenario, u: Floats, conditions: Conditions) -> NDAr
 def _slow_rate(scenario: Scenario, u: Floats) -> float:
     """Well below the rates of firing and of diffusion, in which only the unemployed take part."""
     scales = scales_of(scenario, u)
-    diffusion = (
-        2 * scales.unemployed_share * scenario.economy.diffusion / sensing_of(scenario).length ** 2
-    )
+    D = last_stage(scenario).law.diffusion
+    diffusion = 2 * scales.unemployed_share * D / sensing_of(scenario).length ** 2
     return 0.1 * min(scales.firing, diffusion)
 
 
@@ -256,12 +266,14 @@ def spectrum_of(scenario: Scenario, equation: Discretised, u: Floats, count: int
 
 def _homogeneous_state(scenario: Scenario, u: Floats) -> Local:
     l, n = u.reshape(2, -1).mean(axis=1)
-    return uniform_state_at(law_of(scenario), l, l + n)
+    return uniform_state_at(last_stage(scenario).law, l, l + n)
 
 
 def _is_homogeneous(scenario: Scenario, l: Floats) -> bool:
     """Whether the state is homogeneous, and can be analysed one Fourier mode at a time."""
-    sites, law = np.prod(sensing_of(scenario).sites), law_of(scenario)
+    sites, law = np.prod(sensing_of(scenario).sites), last_stage(scenario).law
+    if last_stage(scenario).regional:
+        return False
     if not (l.any() or law.curve(law.firing)(0)):  # the modes' equations are in units of k−
         return False
     return bool(np.ptp(l) <= _HOMOGENEOUS * l.mean() and l.size <= _MOST_ALIASES * sites)

@@ -26,6 +26,9 @@ def translation_modes(equation: Discretised, u: Floats) -> Floats:
     waves = np.fft.fft2(equation.sensed(u))
     rows, columns = (np.fft.fftfreq(count) for count in waves.shape)
     slopes = np.stack([waves * rows[:, None], waves * columns]).reshape(2, -1)
+    for axis in range(2):  # a pattern cannot move along an axis on which a parameter varies
+        parameters = equation.system.law.fields
+        slopes[axis] *= np.allclose(parameters, parameters.take([0], axis + 1), 1e-12, 1e-14)
     squares, directions = np.linalg.eigh((slopes @ slopes.conj().T).real)
     least = max(
         _LEAST_SLOPE_RATIO**2 * squares[-1],

@@ -22,6 +22,7 @@ from economy.display import marked, percent
 from economy.errors import quietly, warn
 from economy.inputs.loading import ScenarioLike, as_scenario
 from economy.model.sensing import sensing_of
+from economy.model.stages import last_stage
 from economy.notes import Note, Notes, note_data
 from economy.running.progress import Progress, in_parts
 from particles.selection import check_size, method_for
@@ -33,6 +34,7 @@ ABOVE_FLOORS = 3  # an error is fitted only if it is this many times the floors
 _LEAST_REPLICAS = 8
 _NEAR_HOMOGENEOUS = 0.2  # the relative distance of l within which the theory is applied
 _HIDDEN_ERROR = 3  # an error in l or n alone gets a note at this many times the joint error
+_PAST_LAST_CHANGE = 1.25
 _BUDGET = 1e10  # particle steps: about a minute on two cores
 
 
@@ -129,15 +131,19 @@ def convergence(
 
 
 def affordable_time(scenario: Scenario, scales: Sequence[int] = SCALES) -> float:
-    """The scenario's t_end, or a round time before it that keeps the study to about a minute."""
+    """The scenario's t_end, or a round time before it that keeps the study to about a minute.
+
+    It is never so short that a change is left out.
+    """
     cases = _cases(scenario, scales, None)
     sizes, method = [int(start_counts(case).sum()) for case in cases], method_for(scenario)
     moved = sum(size * method.relative_cost(size) for size in sizes) * cases[0].particles.replicas
     step = scenario.particles.dt
     reach = _BUDGET / moved * (first_step(cases[-1]) if step == "auto" else step)
+    reach = max(float(f"{reach:.0e}"), _PAST_LAST_CHANGE * last_stage(scenario).start)
     if not 0 < reach < scenario.run.t_end:
         return scenario.run.t_end
-    return min(float(f"{reach:.0e}"), scenario.run.t_end)
+    return reach
 
 
 def convergence_summary(study: xr.Dataset) -> dict[str, Any]:
@@ -220,7 +226,7 @@ def _cases(scenario: Scenario, scales: Sequence[int], threads: int | None) -> li
             'Set particles.method = "fast".'
         )
     keys = {"particles.replicas": max(scenario.particles.replicas, _LEAST_REPLICAS)}
-    keys["particles.positions"] = 0
+    keys["particles.positions"] = keys["particles.tracked"] = 0
     cases = [economy.load(scenario, {**keys, "particles.scale": scale}) for scale in scales]
     if len(cases) < 3 or any(a >= b for a, b in itertools.pairwise(scales)):
         raise InputError(f"Give three or more scales in increasing order, not {list(scales)}.")

@@ -16,7 +16,7 @@ from compare.theory.uniform_states import vary
 from economy import InputError, Scenario, start_counts
 from economy.display import marked
 from economy.errors import quietly, warn
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.model.replaced_wage import replaced_wage_notes
 from economy.notes import Note
 from economy.running.progress import Progress, in_parts
@@ -66,7 +66,7 @@ def linear_noise(scenario: ScenarioLike) -> xr.Dataset:
     --------
     refined_mean_field : The same at the scenario's own q, with the finite-size correction.
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The linear noise approximation")
     theory = _theory(scenario, is_refined=False)
     notes = replaced_wage_notes(scenario, theory.state.l)
     return _with_warnings(_prediction(theory, scenario.particles.scale), notes)
@@ -118,7 +118,7 @@ def refined_mean_field(scenario: ScenarioLike) -> xr.Dataset:
     >>> print(f"{theory.meanfield_share:.4f} {theory.employed_share:.4f}")
     0.6963 0.6875
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The linear noise approximation")
     theory, scale = _theory(scenario, is_refined=True), scenario.particles.scale
     prediction = _prediction(theory, scale).assign(_shares(theory, scale))
     return _with_warnings(prediction, _notes(theory, scale))
@@ -187,7 +187,7 @@ def measured_noise(
     >>> print(f"{variance:.1f}")  # measured / predicted
     1.0
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The linear noise approximation")
     if not 0 < relaxations < math.inf:
         raise InputError(f"The number of relaxation times must be above 0, not {relaxations}.")
     theory = _theory(scenario, refined)
@@ -197,6 +197,7 @@ def measured_noise(
         "start.employed_share": float(theory.state.l / theory.state.density),
         "particles.replicas": max(scenario.particles.replicas, _LEAST_REPLICAS),
         "particles.positions": 0,
+        "particles.tracked": 0,
         "run.t_end": t_end,
         "run.save_every": t_end / _FRAMES,
     }

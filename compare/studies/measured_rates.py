@@ -10,7 +10,7 @@ from compare.theory.dispersion import dispersion
 from compare.theory.homogeneous_stability import fastest_growth, has_kink
 from compare.theory.uniform_states import homogeneous_states, vary
 from economy.errors import quietly, warn
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.model.sensing import sensing_of
 
 _FRAMES = 24
@@ -53,7 +53,7 @@ def measured_rate(scenario: ScenarioLike, mode: int | Sequence[int]) -> complex:
     >>> print(f"{agglo.measured_rate(scenario, 1).real:.3f}")
     -0.072
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The measurement of growth rates")
     scenario = vary(scenario, {})
     if has_kink(scenario):
         warn(

@@ -9,7 +9,7 @@ import economy
 import meanfield
 from economy import InputError
 from economy.display import marked
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 
 
 @marked("reduction_errors")
@@ -48,7 +48,7 @@ def reduction_errors(
     if scenario is None:
         wave = {"start.kind": "wave", "start.amplitude": 0.3, "start.employed_share": "stationary"}
         scenario = economy.load("paper", {**wave, "space.boxes": 10, "run.t_end": 5})
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "A reduced equation")
     if not scenario.economy.has_d_eff:
         raise InputError(
             "This study tests the paper's eq. 22 by varying α in the paper's rates, so it cannot "

@@ -134,7 +134,9 @@ def _of_particles(
         _ENOUGH_PARTICLES // result.attrs["particles"], _LEAST_REPLICAS, _MOST_REPLICAS
     )
     replicas = max(scenario.particles.replicas, int(enough))
-    scenario = economy.load(scenario, {"particles.replicas": replicas, "particles.positions": 0})
+    scenario = economy.load(
+        scenario, {"particles.replicas": replicas, "particles.positions": 0, "particles.tracked": 0}
+    )
     shares, variances, plan = [], [], scenario.run
     for part, report in enumerate(in_parts(progress, [1, FINENESS])):
         start, fineness = np.stack([first.l, first.n]), FINENESS**part

@@ -18,7 +18,7 @@ from economy import InputError, NumericalError, Scenario
 from economy.arrays import Floats
 from economy.display import marked
 from economy.errors import quietly, require_between, warn
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.model.sensing import particle_sensing
 from economy.notes import Note, Notes
@@ -97,10 +97,10 @@ def measured_diffusion(
     >>> print(f"{state.measured[0]:.1f} {state.consistent:.1f} {state.paper:.1f}")
     0.2 0.2 1.0
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The measurement of diffusion")
     require_between("The work", work, 1e5)
     keys = {"economy.q": 0, "start.kind": "uniform", "start.density": mean_density(scenario)}
-    keys["particles.positions"] = 0
+    keys["particles.positions"] = keys["particles.tracked"] = 0
     base = economy.load(scenario, keys | {"meanfield": economy.Scenario().meanfield})
     wanted = _default_densities(base) if densities is None else sorted(set(densities))
     rows, notes = [], Notes()

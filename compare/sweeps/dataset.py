@@ -15,6 +15,7 @@ from economy.storage.results import density_attrs, provenance, revisions
 
 TEXTS = ("status", "settled", "error", "notes", "run")
 GRID_ERROR = {"grid_error": "largest estimated relative error"}  # with meanfield.accuracy
+TAKEN_NAMES = (*MEASURES, *TEXTS, *GRID_ERROR, "l", "n", "x", "y", "solver", "replica")
 
 
 @marked("sweep")
@@ -25,12 +26,15 @@ def gather(plan: Plan, records: Mapping[str, Record]) -> xr.Dataset:
     is_refined = any("grid_error" in records[run.key] for run in plan.runs)
     meanings = {name: meaning for name, (meaning, _) in MEASURES.items()}
     meanings |= GRID_ERROR if is_refined else {}
+    meanings |= {name: name for name in plan.observables}
     numbers = {name: np.full(shape, np.nan) for name in meanings}
     maps = {name: np.full(shape + space.boxes, np.nan) for name in "ln" if plan.keeps_maps}
     texts = {name: np.full(shape, "", object) for name in TEXTS}
     for run in plan.runs:
         place, record = (plan.solvers.index(run.solver), *run.place, run.replica), records[run.key]
         record = record | {"status": "failed" if "error" in record else "done", "run": run.key}
+        own = record.get("observables", {})
+        record |= {name: own.get(name, {}).get("value", np.nan) for name in plan.observables}
         for name, values in (numbers | maps | texts).items():
             if name in record:
                 values[place] = (

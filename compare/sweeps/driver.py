@@ -1,16 +1,17 @@
 """The public function `sweep`: doing the missing runs, and gathering all into one dataset."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from compare.sweeps.dataset import gather
+from compare.sweeps.dataset import TAKEN_NAMES, gather
 from compare.sweeps.jobs import open_jobs
 from compare.sweeps.journal import NAME, Record
+from compare.sweeps.own_observables import checked_observables
 from compare.sweeps.plan import Plan, Run
 from compare.sweeps.worker import work
 from economy import Scenario
@@ -28,6 +29,7 @@ def sweep(
     vary: Mapping[str, Iterable[object]],
     *,
     solver: str = "both",
+    observables: Mapping[str, Callable[[xr.Dataset], float]] | None = None,
     client: "Client | str | None" = None,
     workers: int | None = None,
     folder: str | os.PathLike[str] | None = None,
@@ -47,6 +49,10 @@ def sweep(
     solver
         "meanfield", "particles" or "both". With "both", the mean field starts from the particles'
         box counts.
+    observables
+        Your own functions by name. Each is given the whole result of one run, with one replica, and
+        returns a number. A stored run is done again if a function's code, or a value that it refers
+        to, has changed. An edit to another module that it calls is not detected.
     client
         A Dask client, or the address of a Dask scheduler, to do the runs.
     workers
@@ -63,16 +69,20 @@ def sweep(
     -------
     xarray.Dataset
         The dimensions are (solver, each varied key, replica). The mean field is replica 0, and its
-        other replicas are NaN, as are failed runs. The first six variables are means over the last
-        quarter of a run. The attributes `meanfield_revision` and `particles_revision` identify the
-        solvers.
+        other replicas are NaN, as are failed runs. The measures down to `firing_rate` are means
+        over the last quarter of a run. The attributes `meanfield_revision` and
+        `particles_revision` identify the solvers.
 
         - `employed_share`: the fraction of agents who are employed.
         - `agglomeration`: Morisita's index of the total density, less 1. It is 0 for agents placed
           at random.
         - `contrast`, `highest_l`: the standard deviation and the maximum of l over the boxes.
         - `regions`, `largest_region`: the number of regions of employment, and the number of boxes
-          in the largest.
+          in the largest. `largest_region_employed` is the most employed agents in a region.
+        - `unemployment_rate`, `total_output`, `mean_wage`: for the whole domain, from `observe`.
+        - `hires`, `separations`: agents per unit time. `hiring_rate` and `firing_rate` are those
+          per unemployed and per employed agent.
+        - A variable for each of the `observables`. It is NaN, with a warning, where one fails.
         - `grid_error`: with `meanfield.accuracy`, the mean field's largest estimated error.
         - `settled`: whether the run had stopped changing, in words.
         - `status`, `error`, `notes`: "done" or "failed", the cause of a failure, and any warnings.
@@ -97,7 +107,7 @@ def sweep(
     [0.7  0.52]
     """
     scenario = as_scenario(scenario)
-    plan = Plan(scenario, vary, solver)
+    plan = Plan(scenario, vary, solver, checked_observables(observables, TAKEN_NAMES))
     kept_in = None if folder is None else expanded(folder)
     return run_missing(plan, client, workers, kept_in, progress)[0]
 
@@ -137,6 +147,7 @@ def run_missing(
             count=len(failed),
             runs=len(plan.runs),
         )
+    _warn_of_failed_observables(plan, records)
     noted: dict[str, list[tuple[str, str]]] = {}  # by code: each run's point, and its note
     for run in plan.runs:
         record = records[run.key]  # an old one has its notes without codes
@@ -167,6 +178,22 @@ def run_missing(
     return gather(plan, records).assign_attrs(oldest), len(missing)
 
 
+def _warn_of_failed_observables(plan: Plan, records: Mapping[str, Record]) -> None:
+    for name in plan.observables:
+        outcomes = (
+            (run, records[run.key].get("observables", {}).get(name, {})) for run in plan.runs
+        )
+        if failed := [(run, outcome["error"]) for run, outcome in outcomes if "error" in outcome]:
+            (run, error), count = failed[0], len(failed)
+            warn(
+                f"The observable {name} is NaN for {count} of {len(plan.runs)} runs, because it "
+                f"failed. The first, at {_point(plan, run.place)} ({run.solver}): {error}",
+                "run.failed-observable",
+                name=name,
+                count=count,
+            )
+
+
 def grows_from(plan: Plan, path: Path) -> bool:
     """Whether the file is a sweep's dataset, and every run in it is part of this sweep too."""
     with (
@@ -185,6 +212,9 @@ def _is_missing(run: Run, record: Record | None) -> bool:
         scenario = Scenario.model_validate_json(run.point.scenario)
         if scenario.particles.method == "exact":
             return True
+    own = record.get("observables", {})
+    if any(own.get(name, {}).get("stamp") != o.stamp for name, o in run.point.observables.items()):
+        return True
     return run.point.keeps_maps and "l" not in record
 
 

@@ -11,13 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from compare.sweeps.own_observables import Observable
 from economy import InputError, Scenario
+from economy.change import CHANGES
 from economy.errors import quietly, warn
+from economy.inputs.changes import change_notes
 from economy.inputs.labelled_start import StartState
 from economy.inputs.loading import assemble
 from economy.inputs.starts import read_start_file
 from economy.inputs.unused_keys import unused_keys, warn_of_unused
 from economy.limits import MOST_RUNS, require_memory, require_within
+from economy.notes import Note
 from economy.scenario import PARAMETERS
 
 SOLVERS = {
@@ -26,7 +30,7 @@ SOLVERS = {
     "particles": ("particles",),
 }
 
-_MOST_KEYS = 16
+_MOST_KEYS, _MOST_NOTES = 16, 3
 _MOST_MAP_VALUES = 10**7
 
 
@@ -41,6 +45,7 @@ class Point:
     max_steps: int
     version: str
     digest: str  # a hash of everything that the results depend on
+    observables: Mapping[str, Observable]
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,14 @@ class Run:
 class Plan:
     """The points and runs of a sweep. Raises `InputError` for an invalid key or value."""
 
-    def __init__(self, scenario: Scenario, vary: Mapping[str, Iterable[Any]], solver: str) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        vary: Mapping[str, Iterable[Any]],
+        solver: str,
+        observables: Mapping[str, Observable] | None = None,
+    ) -> None:
+        self.observables = dict(observables or {})
         if solver not in SOLVERS:
             raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}.")
         self.scenario, self.solvers = scenario, SOLVERS[solver]
@@ -81,6 +93,7 @@ class Plan:
         self._version = version("agglo")  # once, since it is read from the disk
         self._starts: dict[tuple[Any, ...], StartState] = {}
         self._unused: dict[str, str] = {}  # the keys that no point uses
+        notes: dict[Note, None] = {}
         for place in np.ndindex(self.shape):
             chosen = {key: given[key][index] for key, index in zip(given, place, strict=True)}
             with quietly():
@@ -91,6 +104,9 @@ class Plan:
                 unused = unused_keys(case)
                 self._unused = {key: unused[key] for key in self._unused or unused if key in unused}
             self._points[place] = self._point(case)
+            notes |= dict.fromkeys(change_notes(case) if case.change else ())
+        for note in [note for note in notes if note not in change_notes(scenario)][:_MOST_NOTES]:
+            warn(note)
         for key, along in self.values.items():
             if len(set(along)) < len(along):
                 raise InputError(f"{key} is given the value {max(along, key=along.count)} twice.")
@@ -134,6 +150,7 @@ class Plan:
             case.run.max_steps,
             self._version,
             digest.hexdigest()[:24],
+            self.observables,
         )
 
     def warn_of_unused(self, stated: Iterable[str]) -> None:
@@ -153,7 +170,10 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
             raise InputError(
                 "particles.replicas is an axis of every sweep: set it, do not vary it."
             )
-        if key in (*Scenario.model_fields, "economy.parameters"):
+        is_table = key.startswith(CHANGES) and (
+            key.count(".") < 2 or key.endswith((".table", ".parameters"))
+        )
+        if is_table or key in (*Scenario.model_fields, "economy.parameters"):
             raise InputError(f"{key} cannot be varied as a whole. Vary a key such as economy.q.")
         if isinstance(along, str) or not isinstance(along, Iterable):
             raise InputError(f"{key} needs a list of values, not {along!r}.")

@@ -12,7 +12,7 @@ from compare.theory.wave_matrices import Rates
 from economy import InputError, Scenario
 from economy.arrays import Floats
 from economy.formulas.bisection import switches
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.model.balance import Local
 from economy.model.no_employment import uniform_state_at
@@ -79,7 +79,7 @@ def dispersion(
     >>> print(rates.real.round(2))  # shorter modes grow faster
     [0.13 0.42 1.09]
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The theory")
     vectors = np.atleast_1d(np.asarray(wavevectors, dtype=float))
     if not (
         0 <= l < np.inf and np.isfinite(vectors).all() and vectors.shape[1:] in ((), (1,), (2,))

@@ -12,7 +12,7 @@ from economy import InputError, Scenario, law_of, production
 from economy.arrays import Floats
 from economy.formulas.bisection import switches
 from economy.formulas.symbolic import has_slopes
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.model.balance import Balance, Local, samples
 
@@ -142,7 +142,7 @@ def negative_bands(scenario: ScenarioLike, definition: Definition = "paper") -> 
     l from 0.007105 to 1
     l from 6.865 to 14.55
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The theory")
     check_definition(scenario, definition)
     balance = Balance(law_of(scenario))
     points = _known(scenario)

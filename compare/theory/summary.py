@@ -29,7 +29,7 @@ from compare.theory.uniform_states import uniform_states
 from economy import Scenario
 from economy.arrays import Floats
 from economy.formulas.parser import parse
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.inputs.unused_keys import unused_keys
 from economy.model.balance import Balance, is_near_kink
@@ -90,7 +90,7 @@ def theory_summary(scenario: ScenarioLike) -> dict[str, Any]:
     >>> print(f"l = {state['l']:.3f}", state["box"]["stability"], state["critical_q"])
     l = 9.656 unstable 0.0
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The theory")
     states = uniform_states(scenario)
     bands = {name: negative_bands(scenario, name) for name in definitions_for(scenario)}
     # Down to a wavelength of one box, which is twice the Nyquist wavenumber of box sensing.

@@ -12,10 +12,11 @@ import economy
 from compare.theory.dispersion import unstable_band
 from compare.theory.homogeneous_stability import Growth, fastest_growth, kink_notes, overflow
 from economy import InputError, Scenario
+from economy.change import require_no_changes
 from economy.display import Block, Listing, Tabled, marked, share_text
 from economy.errors import suggest
 from economy.inputs.formula_range import check_formulas
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.inputs.unused_keys import unused_keys
 from economy.model.balance import Balance, Local
@@ -136,7 +137,7 @@ def uniform_states(scenario: ScenarioLike, density: float | None = None) -> list
     69.6% employed, stable
     53.6% employed, unstable
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The theory")
     return Listing(
         UniformState(
             float(state.l),
@@ -195,7 +196,7 @@ def phase_diagram(scenario: ScenarioLike, values: Mapping[str, Sequence[float]])
     >>> print(phases.stable_states.values)
     [1 0 1]
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The theory")
     shape = tuple(len(along) for along in values.values())
     rows = []
     notes: set[str] = set()
@@ -226,6 +227,7 @@ def phase_diagram(scenario: ScenarioLike, values: Mapping[str, Sequence[float]])
 
 def vary(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     """The scenario with a homogeneous initial condition of the same density, and these values."""
+    require_no_changes(scenario.change, "This analysis")
     allowed = continuous_keys(scenario)
     for key in values.keys() - set(allowed):
         raise InputError(f"{key} cannot be varied here. {suggest(key, allowed)}")

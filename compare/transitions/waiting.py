@@ -12,7 +12,7 @@ from compare.transitions.long_tails import with_long_tails
 from compare.transitions.study import BATCH, Study, Transition
 from economy import InputError
 from economy.errors import require_between
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import particles_per_density, rounding_note
 from economy.model.replaced_wage import replaced_wage_notes
 from economy.notes import Note
@@ -105,7 +105,7 @@ def transition(
     >>> 800 < result.mean_time.value < 1800
     True
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The study of first-passage times")
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
     require_between("The budget", budget, 0)

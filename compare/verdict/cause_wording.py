@@ -15,6 +15,10 @@ from compare.verdict.instability import PERTURBATION, Amplification
 from compare.verdict.wording import listed
 from economy.display import share_text
 
+NEEDS_HOMOGENEOUS_ECONOMY = (
+    "This test was not made. It assumes an economy that is the same everywhere and at all times, "
+    "and the scenario has changes."
+)
 STILL_COARSENING = (
     "The mean field's pattern is still changing. With nonlocal sensing, centres keep merging for "
     "far longer than this test could run, so the test was skipped."

@@ -26,6 +26,7 @@ from economy import InputError, NumericalError, scenario_of, start_counts
 from economy.errors import quietly
 from economy.model.schweitzer import rate_constant
 from economy.model.sensing import sensing_of
+from economy.model.stages import last_stage
 from economy.running.progress import Progress, in_parts
 
 Outcome = Literal["a cause", "not a cause", "cannot tell"]
@@ -111,7 +112,7 @@ def find_causes(
     few_agents = partial(_test_few_agents, factor=_MORE_PARTICLES)
     tests: dict[str, _Test] = {_FEW_AGENTS: few_agents, "an unstable state": _test_instability}
     # Without hiring or without diffusion, steady states are not isolated.
-    if rate_constant(scenario) and scenario.economy.diffusion:
+    if rate_constant(last := last_stage(scenario).scenario) and last.economy.diffusion:
         tests = {"another stable state": _test_other_state} | tests
     tests["a coarse grid"] = _test_grid
     if scenario.particles.method == "fast":
@@ -195,6 +196,7 @@ def _test_few_agents(
         "particles.scale": factor * scenario.particles.scale,
         "particles.replicas": replicas,
         "particles.positions": 0,
+        "particles.tracked": 0,
         "particles.method": "fast",  # the exact method would take far longer
     }
     denser = economy.load(scenario, keys)
@@ -249,6 +251,8 @@ def _predict_correction(
 
 
 def _test_instability(difference: _Difference, progress: Progress) -> tuple[Outcome, str, str]:
+    if scenario_of(difference.field).change:
+        return "cannot tell", wording.NEEDS_HOMOGENEOUS_ECONOMY, ""
     own, homogeneous = amplifications(difference.field, progress)
     outcomes: dict[str, Outcome] = {"unstable": "a cause", "unsure": "cannot tell"}
     # In alphabetical order, "a cause" comes before "cannot tell", and that before "not a cause".

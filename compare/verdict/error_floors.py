@@ -59,7 +59,9 @@ def step_floor(
     dt = coarser if scenario.particles.dt == "auto" and coarser >= 1.9 * own else own / 2
     with quietly():
         others = particles.simulate(
-            economy.load(scenario, {"particles.dt": dt, "particles.positions": 0}),
+            economy.load(
+                scenario, {"particles.dt": dt, "particles.positions": 0, "particles.tracked": 0}
+            ),
             threads=threads,
             progress=progress,
         )

@@ -14,10 +14,11 @@ from compare.observables.symmetry import are_alike
 from compare.stationary.newton import box_time, discretise, newton_solve, sensed_part
 from compare.stationary.relaxing import relax
 from compare.verdict.deviations import Deviations
-from economy import law_of, scenario_of
+from economy import scenario_of
 from economy.arrays import Floats, average, spread
 from economy.model.no_employment import is_absorbing
 from economy.model.sensing import sensing_of
+from economy.model.stages import last_stage
 from economy.running.progress import Progress
 from economy.running.threads import ThreadPool, available_threads
 from economy.storage.results import make_result
@@ -50,7 +51,7 @@ class Restarts:
     @property
     def families(self) -> Counter[str]:
         scenario = scenario_of(self.field)
-        law, spacing = law_of(scenario), scenario.space.box_size
+        law, spacing = last_stage(scenario).law, scenario.space.box_size
         return Counter(family_in(scenario, law.sensed(l, spacing)) for l, _ in self.others)
 
     def summary(self) -> dict[str, float]:
@@ -106,7 +107,7 @@ def restart(
     late = last_quarter(agents)
     count = max(2, int((late.time >= late.time[-1] - _WINDOW * box_time(scenario)).sum()))
     frames = np.stack([late[name][:, -count:].mean("time") for name in "ln"], axis=1)
-    if is_absorbing(law_of(scenario)):  # l = 0 would persist even if it is unstable
+    if is_absorbing(last_stage(scenario).law):  # l = 0 would persist even if it is unstable
         seeds = _PERTURBATION * np.minimum(frames[:, 0].mean(), frames[:, 1]) * (frames[:, 0] == 0)
         frames += np.stack([seeds, -seeds], axis=1)
     # A symmetric run may have ended on an unstable state, so its end is perturbed and relaxed too.

@@ -8,6 +8,7 @@ import xarray as xr
 
 from economy import InputError, Law, Scenario, scenario_of
 from economy.arrays import centres
+from economy.change import Change
 from economy.inputs.starts import counted_start
 from economy.model.law_record import laws_differ
 from economy.running.progress import Progress
@@ -73,9 +74,16 @@ def differences(field: xr.Dataset, agents: xr.Dataset) -> str:
     if first.start.kind == "random":
         values["run.seed"] = (first.run.seed, second.run.seed)
     differing = [f"{key} ({a} and {b})" for key, (a, b) in values.items() if a != b]
+    if [*map(_applied, first.change.values())] != [*map(_applied, second.change.values())]:
+        differing.append("their changes")
     if laws_differ(field.attrs.get("law"), agents.attrs.get("law")):
         differing.append("their law")
     return ", ".join(differing)
+
+
+def _applied(change: Change) -> dict[str, Any]:
+    """What a change does, whichever file its table came from."""
+    return change.model_dump(exclude={"file"})
 
 
 def _at_same_times(
@@ -126,6 +134,6 @@ def _on_same_boxes(
 
 def _coarsened(result: xr.Dataset, space: Space) -> xr.Dataset:
     """Average the result over blocks, to give a result on this coarser `space`."""
-    scenario = scenario_of(result).model_copy(update={"space": space})
+    scenario = scenario_of(result).without_changes().model_copy(update={"space": space})
     blocks = result.coarsen(dict.fromkeys(space.axes, result.sizes["x"] // space.boxes[0])).mean()
     return _on_space(blocks, space).assign_attrs(result.attrs, scenario=scenario.model_dump_json())

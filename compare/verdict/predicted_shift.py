@@ -12,6 +12,8 @@ from economy import InputError, NumericalError, scenario_of
 
 def theory_for(field: xr.Dataset, nearness: float) -> Population | None:
     """None unless l is within `nearness` of that state, relatively, over the last quarter."""
+    if scenario_of(field).change:
+        return None
     late = last_quarter(field)
     scenario = vary(scenario_of(field), {"start.density": float((late.l + late.n).mean())})
     with suppress(InputError, NumericalError):

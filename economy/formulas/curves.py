@@ -22,7 +22,8 @@ from economy.kernels.compiling import helper, kernel
 l = sympy.Symbol("l")
 
 _CONSTANT, _L, _ADD, _MULTIPLY, _POWER, _RECIPROCAL, _EXP, _LOG, _LESS, _SELECT = range(10)
-_TANH, _ATAN, _SIN, _COS = range(10, 14)
+_TANH, _ATAN, _SIN, _COS, _FIELD = range(10, 15)
+NO_FIELDS = np.empty((0, 0))  # every parameter then has its one value from the program
 _BLOCK = 256  # values at a time, so that every intermediate result stays in the cache
 
 
@@ -31,6 +32,16 @@ class logistic(sympy.Function):
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return self * logistic(-self.args[0])
+
+
+class power(sympy.Function):
+    """base^exponent, whose derivatives stay finite at base = 0 for a symbolic exponent too."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        base, exponent = self.args
+        if argindex == 1:
+            return exponent * power(base, exponent - 1)
+        return self * sympy.log(base + 1e-300)
 
 
 class Program(NamedTuple):
@@ -102,31 +113,42 @@ def _by_name(formula: sympy.Expr) -> sympy.Expr:
     return formula.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in formula.free_symbols})
 
 
-def assemble(formulas: Sequence[sympy.Expr], parameters: Mapping[str, float]) -> Program:
-    """One program for several formulas, in which a shared part is computed once."""
+def assemble(
+    formulas: Sequence[sympy.Expr], parameters: Mapping[str, float], fields: tuple[str, ...] = ()
+) -> Program:
+    """One program for several formulas, in which a shared part is computed once.
+
+    `fields` names the parameters that may have a value for each point, in the order of their rows.
+    """
     try:
-        return _assembled(tuple(formulas), tuple(parameters.items()))
+        return _assembled(tuple(formulas), tuple(parameters.items()), fields)
     except TypeError:  # a value that cannot be hashed
-        return _assembled.__wrapped__(tuple(formulas), tuple(parameters.items()))
+        return _assembled.__wrapped__(tuple(formulas), tuple(parameters.items()), fields)
 
 
 @lru_cache(maxsize=128)
-def _assembled(formulas: tuple[sympy.Expr, ...], values: tuple[tuple[str, float], ...]) -> Program:
-    assembler = _Assembler(dict(values), fold=True)
+def _assembled(
+    formulas: tuple[sympy.Expr, ...], values: tuple[tuple[str, float], ...], fields: tuple[str, ...]
+) -> Program:
+    assembler = _Assembler(dict(values), fold=True, fields=fields)
     return assembler.program([assembler.row(formula) for formula in formulas])
 
 
-def evaluate(program: Program, l: ArrayLike) -> Floats:
-    """The value of each formula, along a new first axis."""
+def evaluate(program: Program, l: ArrayLike, fields: Floats = NO_FIELDS) -> Floats:
+    """The value of each formula, along a new first axis. Each field is broadcast to l."""
     points = np.array(l, dtype=float, order="C")
+    if len(fields):
+        fields = np.array([np.broadcast_to(field, points.shape).ravel() for field in fields])
     values = np.empty((len(program.outputs), points.size))
-    run(program, points.ravel(), values)
+    run(program, points.ravel(), fields if len(fields) else NO_FIELDS, values)
     return values.reshape(len(values), *points.shape)
 
 
 class _Assembler:
-    def __init__(self, parameters: Mapping[str, float], fold: bool) -> None:
-        self.parameters = parameters
+    def __init__(
+        self, parameters: Mapping[str, float], fold: bool, fields: tuple[str, ...] = ()
+    ) -> None:
+        self.parameters, self.fields = parameters, fields
         self.fold = fold
         self.steps: list[tuple[int, ...]] = []
         self.constants: list[float] = []
@@ -153,14 +175,17 @@ class _Assembler:
         if node.is_Symbol:
             if node.name not in self.parameters:
                 raise InputError(f"The formula uses {node.name}, which has no value.")
-            return self._emit(_CONSTANT, constant=float(self.parameters[node.name]))
+            value = float(self.parameters[node.name])
+            if node.name in self.fields:
+                return self._emit(_FIELD, self.fields.index(node.name), constant=value)
+            return self._emit(_CONSTANT, constant=value)
         if node.is_Number or node.is_NumberSymbol:
             return self._emit(_CONSTANT, constant=float(node))
-        if self.fold and not node.has(l):
+        if self.fold and not node.has(l, *map(sympy.Symbol, self.fields)):
             # In floating point, since sympy would never finish evaluating exp(exp(1000)).
             part = _Assembler(self.parameters, fold=False)
-            value = evaluate(part.program([part.row(node)]), 0.0)[0]
-            return self._emit(_CONSTANT, constant=float(value))
+            value = float(evaluate(part.program([part.row(node)]), 0.0)[0])
+            return self._emit(_CONSTANT, constant=value)
         return self._operation(node)
 
     def _operation(self, node: sympy.Basic) -> int:
@@ -180,7 +205,13 @@ class _Assembler:
             return self._emit(_RECIPROCAL, self.row(node.base))
         if node.is_Pow and node.exp == 2:
             return self._emit(_MULTIPLY, self.row(node.base), self.row(node.base))
-        codes = {sympy.Pow: _POWER, sympy.exp: _EXP, sympy.log: _LOG, sympy.Lt: _LESS}
+        codes = {
+            sympy.Pow: _POWER,
+            power: _POWER,
+            sympy.exp: _EXP,
+            sympy.log: _LOG,
+            sympy.Lt: _LESS,
+        }
         codes |= {sympy.tanh: _TANH, sympy.atan: _ATAN, sympy.sin: _SIN, sympy.cos: _COS}
         if node.func not in codes:
             raise InputError(
@@ -204,8 +235,8 @@ class _Assembler:
 
 
 @kernel
-def run(program: Program, l: Floats, values: Floats) -> None:
-    """Fill `values[formula, point]`."""
+def run(program: Program, l: Floats, fields: Floats, values: Floats) -> None:
+    """Fill `values[formula, point]`. Each of the `fields` has a value by point, or one for all."""
     steps, constants, outputs = program
     rows = np.empty((len(steps), min(l.size, _BLOCK)))
     for first in range(0, l.size, _BLOCK):
@@ -215,6 +246,12 @@ def run(program: Program, l: Floats, values: Floats) -> None:
             if code == _CONSTANT:
                 for i in range(size if first == 0 else 0):
                     rows[row, i] = constants[row]
+            elif code == _FIELD and fields.shape[1] == l.size and len(fields):
+                for i in range(size):
+                    rows[row, i] = fields[a, np.uintp(first + i)]
+            elif code == _FIELD:
+                for i in range(size):
+                    rows[row, i] = fields[a, 0] if len(fields) else constants[row]
             elif code == _L:
                 for i in range(size):
                     rows[row, i] = l[np.uintp(first + i)]  # a signed index would not vectorise

@@ -93,10 +93,12 @@ def parse(text: str, size_factor: int = 1) -> Term:
         raise InputError(
             f"has {len(text)} characters, and the limit is {size_factor * MOST_CHARACTERS}"
         )
-    return _Parser(text, size_factor).formula()
+    return Parser(text, size_factor).formula()
 
 
-class _Parser:
+class Parser:
+    """A recursive-descent parser, with a method for each rule of the grammar."""
+
     def __init__(self, text: str, size_factor: int) -> None:
         self._most, self._deepest = (
             size_factor * MOST_OPERATIONS,
@@ -107,11 +109,15 @@ class _Parser:
         self._index = self._depth = self._operations = 0
 
     def formula(self) -> Term:
-        term = self._sum()
+        term = self._expression()
         self._expect("")
         if _depth_of_powers(term) > self._most_powers:
             raise InputError(f"has powers within powers more than {self._most_powers} deep")
         return term
+
+    def _expression(self) -> Term:
+        """What a whole formula, or a pair of brackets, may hold."""
+        return self._sum()
 
     def _sum(self) -> Term:
         return self._chain(("+", "-"), self._product)
@@ -185,7 +191,7 @@ class _Parser:
 
     def _bracket(self) -> Term:
         closing = _BRACKETS[self._take()]
-        term = self._nested(self._sum)
+        term = self._nested(self._expression)
         self._expect(closing)
         return term
 

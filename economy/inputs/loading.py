@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from economy.change import CHANGES, require_no_changes, split_key
 from economy.errors import InputError, warn
 from economy.formulas.spelling import plain_choice, plain_letters
 from economy.inputs.formula_notes import formula_notes
@@ -15,7 +16,8 @@ from economy.inputs.key_errors import explain, unknown_key
 from economy.inputs.toml_reader import ScenarioFile
 from economy.inputs.unused_keys import unused_keys, warn_of_unused
 from economy.paths import expanded
-from economy.scenario import PARAMETERS, PRESETS, Scenario, Section, merged
+from economy.scenario import PARAMETERS, PRESETS, Scenario, preset_values
+from economy.sections import Section, merged
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -28,11 +30,13 @@ def load(source: ScenarioLike = "paper", overrides: Mapping[str, Any] | None = N
     source
         The name of a preset, the path of a scenario file, or a `Scenario`. The presets are
         "paper", "paper-as-printed", "paper-second-stage", "paper-fitted", "centres",
-        "round-centres" and "agreement". In "paper-fitted", two numbers are fitted to the paper.
+        "round-centres", "agreement" and "minimum-wage". In "paper-fitted", two numbers are fitted
+        to the paper.
     overrides
         New values by dotted key, as in `{"economy.q": 0}`. A nested dict, as in
         `{"economy": {"q": 0}}`, changes only the keys that it holds. An empty dict for
-        "economy.parameters" removes all parameters.
+        "economy.parameters" removes all parameters, one for "change" all changes, and one for
+        "change.NAME" that change.
 
     Returns
     -------
@@ -79,9 +83,9 @@ def assemble(
     else:
         file = ScenarioFile(expanded(source))
         given = file.given
-        _anchor_start_file(given, expanded(source).parent)
+        _anchor_files(given, expanded(source).parent)
     given = _overridden(given, overrides)
-    _anchor_start_file(given, Path())
+    _anchor_files(given, Path())
 
     def located(key: str, fault: str) -> str:
         is_own = any(f"{other}.".startswith(f"{key}.") for other in overrides)
@@ -92,6 +96,14 @@ def assemble(
     except ValidationError as error:
         faults = explain(error.errors()).items()
         raise InputError("\n".join(located(key, fault) for key, fault in faults)) from None
+
+    if scenario.change:
+        from economy.inputs.changes import completed  # here, since it loads NumPy
+
+        try:
+            scenario = completed(scenario, source if isinstance(source, Scenario) else None)
+        except InputError as error:
+            raise InputError(located(str(error).split()[0].rstrip(":"), str(error))) from None
 
     if isinstance(source, Scenario):
         stated = list(overrides)
@@ -126,7 +138,15 @@ def as_scenario(given: ScenarioLike) -> Scenario:
             "Expected a Scenario, the name of a preset or the path of a scenario file, "
             f"but got an object of type {type(given).__name__}."
         )
-    return given if isinstance(given, Scenario) else load(given)
+    if isinstance(given, Scenario) and all(c.table or not c.file for c in given.change.values()):
+        return given
+    return load(given)
+
+
+def as_homogeneous(given: ScenarioLike, subject: str) -> Scenario:
+    """As `as_scenario`, for a `subject` that cannot take changes."""
+    require_no_changes((scenario := as_scenario(given)).change, subject)
+    return scenario
 
 
 def _warn_of_hidden_preset(scenario: Scenario, overrides: Mapping[str, Any]) -> None:
@@ -166,8 +186,18 @@ def _overridden(given: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     for key in sorted(overrides, key=lambda key: key == "start.kind"):
         section, dot, name = key.partition(".")
         value = overrides[key]
-        if not dot:
+        if key == "change" and isinstance(value, Mapping):
+            # Each by name, so that a change which is added next does not bring the preset's back.
+            preset = plain_choice(str(overrides.get("preset", given.get("preset", "paper"))))
+            names = [*preset_values(preset).get(key, ())] if preset in PRESETS else []
+            given = merged(given, {key: value}) if value else given | {key: {n: {} for n in names}}
+        elif not dot:
             given = given | {key: dict(value) if isinstance(value, Section) else value}
+        elif key.startswith(CHANGES):
+            for part in reversed(split_key(key)):
+                value = {part: value}
+            if isinstance(given.get(section, {}), dict):
+                given = merged(given, {section: value})
         elif section not in Scenario.keys_by_section():
             raise InputError(unknown_key(key))
         elif isinstance(given.get(section, {}), dict):  # if not, that is the error to report
@@ -181,11 +211,12 @@ def _keys(given: dict[str, Any], section: str) -> list[str]:
     return list(dict(given.get(section, {})))
 
 
-def _anchor_start_file(given: dict[str, Any], folder: Path) -> None:
-    """Make the file's path absolute, so that the scenario means the same from any folder."""
-    start = given.get("start")
-    if isinstance(start, dict) and isinstance(file := start.get("file"), str | Path) and file:
-        start["file"] = str((folder / expanded(file)).absolute())
+def _anchor_files(given: dict[str, Any], folder: Path) -> None:
+    """Make the files' paths absolute, so that the scenario means the same from any folder."""
+    changes = given["change"].values() if isinstance(given.get("change"), dict) else ()
+    for table in (given.get("start"), *changes):
+        if isinstance(table, dict) and isinstance(file := table.get("file"), str | Path) and file:
+            table["file"] = str((folder / expanded(file)).absolute())
 
 
 def _check_use(

@@ -11,7 +11,7 @@ from economy.inputs.blocks import spaced_blocks
 from economy.inputs.formula_range import check_formulas
 from economy.inputs.labelled_start import StartState
 from economy.inputs.loading import ScenarioLike, as_scenario
-from economy.inputs.start_table import read_start_table
+from economy.inputs.tables import read_start_table
 from economy.limits import MOST_AGENTS, MOST_CELLS, require_memory, require_within
 from economy.notes import Note
 from economy.paths import expanded, is_result_file
@@ -20,7 +20,7 @@ from economy.scenario import Scenario
 if TYPE_CHECKING:
     from economy.model.law import Law
 
-_PLACEMENT, _ROUNDING, _REPLICAS = range(3)  # independent streams of the one seed
+_PLACEMENT, _ROUNDING, _REPLICAS, _TRACKING = range(4)  # independent streams of the one seed
 
 
 def start_densities(
@@ -197,6 +197,11 @@ def replica_stream(scenario: Scenario, replica: int) -> np.random.Generator:
     return _stream(scenario, _REPLICAS, replica)
 
 
+def tracking_stream(scenario: Scenario, replica: int) -> np.random.Generator:
+    """The random numbers for tracking, which must take none from the replica's own stream."""
+    return _stream(scenario, _TRACKING, replica)
+
+
 def _stream(scenario: Scenario, *key: int) -> np.random.Generator:
     seed = np.random.SeedSequence(scenario.run.seed, spawn_key=key)
     return np.random.Generator(np.random.SFC64(seed))
@@ -216,7 +221,7 @@ def _employed_share(scenario: Scenario, law: "Law | None") -> float:
     from economy.model.no_employment import is_absorbing
     from economy.model.schweitzer import law_of
 
-    law = law or law_of(scenario)
+    law = law or law_of(scenario.without_changes())  # so that a baseline begins alike
     shares = (Balance(law).employment(start.density) / start.density).tolist()
     if not shares and is_absorbing(law):
         return 0.0

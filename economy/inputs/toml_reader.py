@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from economy.change import CHANGES
 from economy.errors import InputError, suggest
 from economy.formulas.spelling import plain_numbers
 from economy.inputs.text_files import MAY_BE_THOUSANDS, parse_number, read_text
@@ -114,12 +115,14 @@ class ScenarioFile:
     def _lowered(
         self, table: dict[str, Any], within: str, lowered: dict[str, Any]
     ) -> dict[str, Any]:
-        """Put sections and keys in lower case. The names of a formula's parameters keep theirs."""
+        """Put sections and keys in lower case. Names that the user chose keep theirs."""
         for written, value in table.items():
             # A symbol such as D keeps its case, so that the error can offer the key for it.
             key = written.strip().lower() if len(written) > 1 or written == "Q" else written
-            if isinstance(value, dict) and not within and isinstance(lowered.get(key, {}), dict):
-                self._lowered(value, f"{key}.", lowered.setdefault(key, {}))
+            key = written if within == CHANGES else key  # the name of a change
+            is_section = within in ("", CHANGES)
+            if isinstance(value, dict) and is_section and isinstance(lowered.get(key, {}), dict):
+                self._lowered(value, f"{within}{key}.", lowered.setdefault(key, {}))
             elif key in lowered:
                 raise InputError(f"{self.place(within + key)}: {within}{key} appears twice.")
             else:

@@ -42,7 +42,24 @@ def to_toml(scenario: ScenarioLike) -> str:
             setting = f"{key} = {toml_value(getattr(section, key))}"
             first, *rest = str(field.description).splitlines()
             lines += [f"{setting:<26} # {first}", *(f"{'':<26} # {line}" for line in rest)]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", *_change_lines(scenario)]) + "\n"
+
+
+def _change_lines(scenario: Scenario) -> list[str]:
+    lines = [
+        "# A change sets numbers of [economy] from the time at, in the boxes that meet where.",
+        '# A value may be a formula in x and y, or come from a table: file = "regions.csv".',
+    ]
+    if not (changes := scenario.model_dump().get("change")):
+        return [*lines, "# [change.law]", "# at = 200", '# where = "x < 4"', "# minimum_wage = 0.4"]
+    for name, change in changes.items():
+        if change.get("file") and change.get("table"):
+            from economy.inputs.changes import is_as_in_file  # here, since it loads NumPy
+
+            # If the file has changed or gone, only the numbers themselves give the same run.
+            del change["table" if is_as_in_file(scenario, name) else "file"]
+        lines.append(tomli_w.dumps({"change": {name: change}}).rstrip())
+    return lines
 
 
 def toml_value(value: object) -> str:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from economy.arrays import ROUND_OFF, Floats
 from economy.formulas.bisection import switches
-from economy.formulas.curves import assemble, evaluate, l, logistic
-from economy.model.law import Law
+from economy.formulas.curves import NO_FIELDS, evaluate, l, logistic
+from economy.model.law import Law, program_for
 
 _SAMPLES_PER_DECADE = 4000
 _LEAST_SAMPLE, _NEARLY_0 = 1e-3, 1e-12  # relative to the kink
@@ -42,16 +42,17 @@ class Balance:
     def __init__(self, law: Law) -> None:
         self.law, self.kink = law, kink_of(law)
         formulas = local_formulas(law.potential, law.hiring, law.firing)
-        self._program = assemble(formulas, law.parameters)
-        self._odds_program = assemble(formulas[2:4], law.parameters)
+        self._program = program_for(law, formulas)
+        self._odds_program = program_for(law, formulas[2:4])
         # Where a rate vanishes with l, or has no slope there, the balance at 0 is a limit.
         at_0 = evaluate(self._program, 0.0)
         self._is_regular_at_0 = at_0[2] > 0 and np.isfinite(at_0[3:]).all()
 
-    def at(self, l: ArrayLike) -> Local:
+    def at(self, l: ArrayLike, fields: Floats = NO_FIELDS) -> Local:
+        """`fields` are the law's regional parameters, if any, at the places of l."""
         l, D = np.asarray(l, dtype=float), self.law.diffusion
         l = l if self._is_regular_at_0 else np.maximum(l, _NEARLY_0 * self.kink)
-        hiring, firing, odds, feedback, pull = evaluate(self._program, l)
+        hiring, firing, odds, feedback, pull = evaluate(self._program, l, fields)
         feedback = np.where(abs(feedback - 1) < 1e-15, 1, feedback)  # so that k+ ∝ l is neutral
         with np.errstate(all="ignore"):  # steep wages overflow, far from any state in use
             n, margin = l / odds, D * (1 - feedback) - pull

@@ -23,6 +23,7 @@ from economy.kernels.compiling import helper, inlined, kernel
 from economy.model import equations, law_record
 from economy.model.convolution import GAUSSIAN, Convolution, Kernel, convolution_for, smoothed
 from economy.model.lattice import UNSTATED, on_each_lattice
+from economy.model.parameter_fields import QUITTING, ParameterFields
 from economy.scenario import Space
 
 POTENTIAL, HIRING, FIRING = range(3)  # the outputs of a law's program
@@ -43,6 +44,9 @@ class LatticeLaw(NamedTuple):
         As in `Law`.
     convolution
         The weights for nonlocal sensing.
+    fields
+        The parameters that a change has made regional, by parameter, row and column. It is empty
+        for a homogeneous economy.
     """
 
     program: Program
@@ -52,6 +56,7 @@ class LatticeLaw(NamedTuple):
     quitting: float
     signed: bool
     convolution: Convolution
+    fields: Floats = np.empty((0, 0, 0))
 
     @property
     def blur(self) -> Convolution:
@@ -121,6 +126,8 @@ class Law:
         uses its scenario's.
     _kernel
         For internal use: the shape of the sensing kernel.
+    _fields
+        For internal use: the parameters that a change has made regional.
 
     Raises
     ------
@@ -149,6 +156,7 @@ class Law:
     sensing_range: float = 0.0
     space: Space | None = field(default=None, compare=False)
     _kernel: Kernel = field(default=GAUSSIAN, kw_only=True)
+    _fields: ParameterFields | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("diffusion", "sensing_range"):
@@ -214,7 +222,7 @@ class Law:
     def _conditions(self, l: Floats, spacing: float) -> Conditions:
         sensed = self._sensed(l, spacing).reshape(plane(l.shape))
         law = self.sensing(l.shape, spacing)
-        values = sense(sensed, law.landscape, law)
+        values = sense(sensed, law.landscape, law.fields, law)
         return Conditions(
             values.potential.reshape(l.shape),
             values.drift[-l.ndim :].reshape(l.ndim, *l.shape),
@@ -279,16 +287,33 @@ class Law:
             float(self.quitting),
             bool(self.signed),
             convolution_for(plane(shape), self._kernel, self.sensing_range / spacing),
+            (fields := fields_of(self, shape)).reshape(len(fields), *plane(shape)),
         )
 
     @cached_property
     def _program(self) -> Program:
-        return assemble([self.potential, self.hiring, self.firing], self.parameters)
+        return program_for(self, [self.potential, self.hiring, self.firing])
 
     @cached_property
     def _slope_program(self) -> Program:
         slope = self.curve(self.potential).derivative().formula
-        return assemble([slope, self.hiring, self.firing], self.parameters)
+        others = [self.potential.diff(sympy.Symbol(name)) for name in field_names(self)]
+        return program_for(self, [slope, self.hiring, self.firing, *others])
+
+
+def field_names(law: Law) -> tuple[str, ...]:
+    """The parameters that are regional. `law.parameters` and `law.curve` have only their means."""
+    return law._fields.names if law._fields else ()
+
+
+def fields_of(law: Law, shape: tuple[int, ...], spread: float = 0.0) -> Floats:
+    """The regional parameters on a lattice, stacked. `spread` is as for `ParameterFields.on`."""
+    return law._fields.on(shape, spread) if law._fields else np.empty((0, *shape))
+
+
+def program_for(law: Law, formulas: list[sympy.Expr]) -> Program:
+    """A program for formulas in the law's parameters, which takes the law's fields."""
+    return assemble(formulas, law.parameters, field_names(law))
 
 
 def turnover(law: Law, l: float) -> float:
@@ -297,7 +322,7 @@ def turnover(law: Law, l: float) -> float:
 
 
 def slope_program(law: Law) -> Program:
-    """The law's program with dφ/dl in place of the potential φ, for particles off the lattice."""
+    """For particles off the lattice: ∂φ/∂l, the two rates, and the slope of φ in each field."""
     return law._slope_program
 
 
@@ -317,6 +342,12 @@ def drift_at(potential: Floats, row: int, column: int, spacing: float) -> tuple[
 
 
 @inlined
+def quitting_at(q: float, fields: Floats, row: int, column: int) -> float:
+    """The q of one site, given the largest."""
+    return q * fields[QUITTING, row, column] if len(fields) else q
+
+
+@inlined
 def quitting_factor(f_x: float, f_y: float, q: float, signed: bool) -> float:
     """exp(q |f|), or exp(q (f_x + f_y)): how much the gradient adds to firing (eq. 33)."""
     if q == 0:
@@ -330,26 +361,38 @@ def quitting_exponent(f_x: float, f_y: float, q: float, signed: bool) -> float:
 
 
 @kernel
-def sense(l: Floats, landscape: Floats, law: LatticeLaw) -> Conditions:
+def sense(l: Floats, landscape: Floats, fields: Floats, law: LatticeLaw) -> Conditions:
     """The conditions for the sensed `l`, on the lattice or on a band of its rows."""
     rows, columns = l.shape
     values, drift = np.empty((3, rows, columns)), np.empty((2, rows, columns))
-    run(law.program, l.ravel(), values.reshape(3, rows * columns))
+    run(
+        law.program,
+        l.ravel(),
+        fields.reshape(len(fields), l.size),
+        values.reshape(3, rows * columns),
+    )
     _add_landscape(values[POTENTIAL], landscape)
-    _add_drift(values[POTENTIAL], values[FIRING], law, drift)
+    _add_drift(values[POTENTIAL], values[FIRING], fields, law, drift)
     return Conditions(values[POTENTIAL], drift, values[HIRING], values[FIRING])
 
 
 @helper
-def sense_without_drift(l: Floats, landscape: Floats, law: LatticeLaw) -> Conditions:
+def sense_without_drift(
+    l: Floats, landscape: Floats, fields: Floats, law: LatticeLaw
+) -> Conditions:
     rows, columns = l.shape
     values, drift = np.empty((3, rows, columns)), np.empty((2, 0, 0))
-    run(law.program, l.ravel(), values.reshape(3, rows * columns))
+    run(
+        law.program,
+        l.ravel(),
+        fields.reshape(len(fields), l.size),
+        values.reshape(3, rows * columns),
+    )
     _add_landscape(values[POTENTIAL], landscape)
     if law.convolution.axes.size:
-        _add_quitting(values[POTENTIAL], values[FIRING], law)
+        _add_quitting(values[POTENTIAL], values[FIRING], fields, law)
     elif law.quitting:
-        _add_drift(values[POTENTIAL], values[FIRING], law, np.empty((2, rows, columns)))
+        _add_drift(values[POTENTIAL], values[FIRING], fields, law, np.empty((2, rows, columns)))
     return Conditions(values[POTENTIAL], drift, values[HIRING], values[FIRING])
 
 
@@ -361,16 +404,19 @@ def _add_landscape(potential: Floats, landscape: Floats) -> None:
 
 
 @helper
-def _add_drift(potential: Floats, firing: Floats, law: LatticeLaw, drift: Floats) -> None:
+def _add_drift(
+    potential: Floats, firing: Floats, fields: Floats, law: LatticeLaw, drift: Floats
+) -> None:
     for row in range(len(potential)):
         for column in range(potential.shape[1]):
             f_x, f_y = drift_at(potential, row, column, law.spacing)
             drift[0, row, column], drift[1, row, column] = f_x, f_y
-            firing[row, column] *= quitting_factor(f_x, f_y, law.quitting, law.signed)
+            q = quitting_at(law.quitting, fields, row, column)
+            firing[row, column] *= quitting_factor(f_x, f_y, q, law.signed)
 
 
 @helper
-def _add_quitting(potential: Floats, firing: Floats, law: LatticeLaw) -> None:
+def _add_quitting(potential: Floats, firing: Floats, fields: Floats, law: LatticeLaw) -> None:
     """Apply the quitting factor as `_add_drift` does, but vectorised by row for large lattices."""
     rows, columns = potential.shape
     q, signed = law.quitting / (2 * law.spacing), law.signed
@@ -384,6 +430,8 @@ def _add_quitting(potential: Floats, firing: Floats, law: LatticeLaw) -> None:
             exponents[j] = quitting_exponent(
                 after[j] - before[j], wrapped[j + 2] - wrapped[j], q, signed
             )
+        for j in range(columns if len(fields) else 0):
+            exponents[j] *= fields[QUITTING, row, j]
         exponentials(exponents, factors)
         for j in range(columns):
             rates[j] *= factors[j]

@@ -55,6 +55,7 @@ def _is_replaced(scenario: Scenario) -> bool:
     """Whether the replacement matters: the wage is used, and Y' differs from the replacement."""
     if not scenario.economy.uses_wage:
         return False
+    scenario = scenario.without_changes()
     l = scenario.reading.empty_below * np.array([0.1, 0.4, 0.7])
     marginal_product = production(scenario).derivative()(l)
     return not np.allclose(wage(scenario)(l), marginal_product, rtol=ROUND_OFF, atol=0)

@@ -7,13 +7,14 @@ k+ = α exp(w − w*)                            k− = α exp(w* − w + q |f|)
 A scenario may put its own formulas in the place of Y, of w in f, and of either rate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 import sympy
 
+from economy.change import require_no_changes
 from economy.errors import InputError
 from economy.formulas.curves import Curve, l
 from economy.formulas.evaluation import value_of
@@ -22,7 +23,8 @@ from economy.formulas.parser import parse
 from economy.formulas.symbolic import production_curve, rule_curve
 from economy.model.law import Law
 from economy.model.sensing import kernel_of
-from economy.scenario import PAPER_NAMES, Economy, Parameters, Reading, Scenario, Space
+from economy.scenario import PAPER_NAMES, RULE_NAMES, Economy, Reading, Scenario, Space
+from economy.sections import Parameters
 
 A, beta, a1, a2 = sympy.symbols("A beta a1 a2")
 alpha, minimum_wage = sympy.symbols("economy.alpha economy.minimum_wage")  # dotted: no Y uses them
@@ -30,39 +32,48 @@ alpha, minimum_wage = sympy.symbols("economy.alpha economy.minimum_wage")  # dot
 PRODUCTION = A / 2 * (1 + sympy.exp(a1 * l + a2 * l**2)) * l**beta
 
 
-def production(scenario: Scenario) -> Curve:
-    """Y(l): the formula in `economy.production`, or by default eq. 30."""
+def production(scenario: Scenario, varying: Set[str] = frozenset()) -> Curve:
+    """Y(l): the formula in `economy.production`, or by default eq. 30.
+
+    `varying` are the names in the user's formulas that have a value for each box.
+    """
+    require_no_changes(scenario.change, "The production function")
     economy = scenario.economy
     if not economy.production:
         return Curve(PRODUCTION, {name: getattr(economy, key) for name, key in PAPER_NAMES.items()})
     return production_curve(
-        economy.production, economy.formula_values, scenario.reading.empty_below
+        economy.production, economy.formula_values, scenario.reading.empty_below, varying
     )
 
 
 def wage(scenario: Scenario, output: Curve | None = None) -> Curve:
     """w(l) = Y'(l), with its replacement below `reading.empty_below`. `output` overrides Y."""
+    require_no_changes(scenario.change, "The wage curve")
     output, reading = output or production(scenario), scenario.reading
     return Curve(_wage(output.formula, reading.empty_box, reading.empty_below), output.parameters)
 
 
 def law_of(scenario: Scenario, output: Curve | None = None) -> Law:
     """The scenario's drift potential and rates, under its readings. `output` overrides Y."""
+    require_no_changes(scenario.change, "This calculation")
     if output is None:
         return _law_of(scenario.economy, scenario.reading, scenario.space)
-    return _make_law(scenario, output)
+    return make_law(scenario, output)
 
 
 @lru_cache(maxsize=64)
 def _law_of(economy: Economy, reading: Reading, space: Space) -> Law:
-    return _make_law(Scenario(economy=economy, reading=reading, space=space), None)
+    return make_law(Scenario(economy=economy, reading=reading, space=space), None)
 
 
-def _make_law(scenario: Scenario, output: Curve | None) -> Law:
+def make_law(scenario: Scenario, output: Curve | None, varying: Set[str] = frozenset()) -> Law:
     economy, reading = scenario.economy, scenario.reading
     w = wage(scenario, output)
     check_rules(scenario, 0.0)
-    curves = {key: rule_curve(text, economy.rule_values) for key, text in economy.own_rules.items()}
+    curves = {
+        key: rule_curve(text, economy.rule_values, varying)
+        for key, text in economy.own_rules.items()
+    }
     own = {key: curve.formula for key, curve in curves.items()}
     return Law(
         *rules(scenario, w.formula, own),
@@ -81,6 +92,15 @@ def _make_law(scenario: Scenario, output: Curve | None) -> Law:
         space=scenario.space,
         _kernel=kernel_of(scenario),
     )
+
+
+def key_of(symbol: str, economy: Economy) -> str:
+    """The key of [economy] that gives a law's symbol its value, or "" if there is none."""
+    if symbol in (alpha.name, minimum_wage.name):
+        return symbol.removeprefix("economy.")
+    name = symbol.removeprefix("rule.")
+    is_users = name in economy.parameters and (name != symbol or economy.production)
+    return f"parameters.{name}" if is_users else RULE_NAMES.get(name, "")
 
 
 def rules(
@@ -145,6 +165,7 @@ def law_for(scenario: Scenario, given: Law | None) -> Law:
     """The law for a solver: the scenario's, or `given` with the scenario's domain and sensing."""
     if given is None:
         return law_of(scenario)
+    require_no_changes(scenario.change, "A law that is given in Python")
     width = scenario.economy.sensing_range
     if given.sensing_range not in (0, width):
         raise InputError(

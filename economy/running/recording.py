@@ -54,6 +54,9 @@ class Recordable(Protocol):
     def result(self, frames: Floats, times: list[float]) -> xr.Dataset:
         """The dataset for frames that are stacked along a first axis."""
 
+    def timeless(self) -> dict[str, xr.Variable]:
+        """The present values of the variables without a time axis. `result` leaves them empty."""
+
     def state(self) -> State: ...
 
     def restore(self, state: State) -> None: ...
@@ -206,6 +209,7 @@ class Recording:
         began, is_finished = time.monotonic(), self._frames == self._schedule.frames
         with self._writing():
             self._write_batch()
+            self._temporary.rewrite(self._run.timeless())
             attrs = self._run.result(self._run.frame()[None], [0.0]).attrs
             if not is_finished:
                 attrs["unfinished"] = 1

@@ -3,7 +3,7 @@
 import io
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from economy.errors import warn
+from economy.storage.events import EVENT
 from economy.storage.permissions import create_temporary
 from economy.storage.results import PACKED
 
@@ -45,9 +46,10 @@ class TemporaryFile:
             name: {**PACKED, "chunksizes": _chunks(values, total)}
             for name, values in frames.data_vars.items()
         }
+        growing = [dim for dim in ("time", EVENT) if dim in frames.dims]
         create_temporary(self.path, is_replacing)
         self.path.write_bytes(
-            frames.to_netcdf(engine="h5netcdf", encoding=encoding, unlimited_dims=["time"])
+            frames.to_netcdf(engine="h5netcdf", encoding=encoding, unlimited_dims=growing)
         )
         self._open()
 
@@ -82,6 +84,15 @@ class TemporaryFile:
                 stored[(slice(None),) * axis + (slice(first, None),)] = np.asarray(
                     values, stored.dtype
                 )
+        self._check()
+
+    def rewrite(self, variables: Mapping[str, xr.Variable]) -> None:
+        """Replace the values of variables that have no time axis."""
+        for name, values in variables.items():
+            if EVENT in values.dims:
+                self._file[EVENT].resize(values.sizes[EVENT], 0)
+                self._file[name].resize(values.shape)
+            self._file[name][...] = values.to_numpy()
         self._check()
 
     def close(self, attrs: dict[str, Any], checkpoints: Sequence[bytes]) -> None:
@@ -161,6 +172,8 @@ def _can_hold(attribute: Any, value: Any) -> bool:
 
 def _chunks(values: xr.DataArray, frames: int) -> tuple[int, ...]:
     """HDF5 chunk sizes: one frame per chunk, or several if the frames are small."""
+    if "time" not in values.dims:
+        return tuple(_CHUNK_VALUES if dim == EVENT else 1 for dim in values.dims)
     sizes = {**values.sizes, "time": 1}
     for name in sizes:
         sizes[name] = max(1, min(sizes[name], sizes[name] * _MOST_CHUNK_VALUES // _size(sizes)))

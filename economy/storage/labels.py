@@ -18,13 +18,13 @@ from economy.storage.results import scenario_of
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 _SPACE = ("x", "y", "x_cell", "y_cell")
-_ORDER = ("replica", "time", *_SPACE, "particle")
+_ORDER = ("replica", "time", *_SPACE, "particle", "event")
 
 
 def in_order(result: Labelled) -> Labelled:
     """Transpose to (replica, time, x, y) and sort each axis. The result may be a part of a run."""
     dims = [dim for dim in _ORDER if dim in result.dims]
-    if empty := [dim for dim in dims if not result.sizes[dim]]:
+    if empty := [dim for dim in dims if not result.sizes[dim] and dim != "event"]:
         raise InputError(
             f"The result has nothing along {empty[0]}. If that axis was reversed or rolled, "
             "sort it before taking a slice."

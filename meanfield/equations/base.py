@@ -11,6 +11,8 @@ import pde
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats
 from economy.errors import warn
+from economy.formulas.curves import evaluate
+from economy.model.law import fields_of, program_for
 from economy.model.sensing import Sensing, sensing_of
 from meanfield.equations.operators import drifts_between, transport
 from meanfield.equations.overriding import is_only_plain, supply_missing_form
@@ -32,8 +34,12 @@ class GridEquation(pde.PDEBase):
         self.scenario, self.law = scenario, law
         sensing = sensing_of(scenario)
         self.work_per_cell = 4 if sensing.has_boxes else 40  # an estimate of a step's cost
-        self._slope = law.curve(law.potential).derivative()
-        self._is_seeded = bool(law.curve(law.hiring)(0.0) == 0)
+        self._slope = program_for(law, [law.curve(law.potential).derivative().formula])
+        boxes = scenario.space.boxes
+        unoccupied = evaluate(
+            program_for(law, [law.hiring]), np.zeros(boxes), fields_of(law, boxes)
+        )
+        self._is_seeded = bool((unoccupied == 0).any())
         has_kinks = sensing.is_local and not law.signed
         self._upwind_quitting = law.quitting if has_kinks else 0.0
         self._kernel_law = replace(law, quitting=law.quitting - self._upwind_quitting)
@@ -67,6 +73,10 @@ class GridEquation(pde.PDEBase):
     @abstractmethod
     def make_advance(self, state: Any, tolerance: float) -> Advance:
         """Build the time stepper that `PositiveSolver` drives."""
+
+    def _at(self, t: float) -> "GridEquation":
+        """The equation that is in force at t. Only a scenario with changes has several."""
+        return self
 
     def arrivals(self, state: Any, n: Floats, potential: Floats, drift: Floats) -> Floats:
         """Compute −∇·(f n) + D ∇²n, from the potential and the drift by cell."""
@@ -113,7 +123,7 @@ class GridEquation(pde.PDEBase):
         """The equation on this state's grid, in the form that the kernels take."""
         sensing = self._sensing(state)
         law, h = self._kernel_law.sensing(sensing.sites, sensing.spacing), sensing.cell_width
-        slope = None if sensing.has_boxes else self._slope.program
+        slope = None if sensing.has_boxes else self._slope
         return System(law, h, float(self._upwind_quitting), slope, self._is_seeded)
 
     def _sensing(self, state: Any) -> Sensing:

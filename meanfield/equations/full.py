@@ -9,6 +9,10 @@ from pde.backends.base import BackendBase
 
 from economy import InputError, Law, Scenario
 from economy.arrays import Floats, plane
+from economy.change import require_no_changes
+from economy.formulas.curves import evaluate
+from economy.model.law import fields_of
+from economy.model.parameter_fields import QUITTING
 from economy.model.schweitzer import law_for
 from meanfield.equations.base import GridEquation, discretised
 from meanfield.equations.overriding import changes_rate, require_numba
@@ -44,7 +48,7 @@ class MigrationPDE(GridEquation):
     Raises
     ------
     InputError
-        If the scenario's `meanfield.equation` is not "full".
+        If the scenario's `meanfield.equation` is not "full", or if it has changes.
     """
 
     def __init__(self, scenario: Scenario, law: Law | None = None) -> None:
@@ -53,6 +57,7 @@ class MigrationPDE(GridEquation):
                 "MigrationPDE is for the full equations, but meanfield.equation is "
                 f'"{equation}". Use ReducedPDE.'
             )
+        require_no_changes(scenario.change, "Unlike solve, MigrationPDE")
         super().__init__(scenario, law_for(scenario, law))
 
     def evolution_rate(self, state: pde.FieldCollection, t: float = 0) -> pde.FieldCollection:  # type: ignore[override]
@@ -76,8 +81,10 @@ class MigrationPDE(GridEquation):
             sensing.by_cell(by_site) for by_site in self._kernel_law.conditions(*self.sensed(state))
         )
         if self._upwind_quitting:
-            slopes = [steepness(potential, self._slope(l), axis, h) for axis in range(l.ndim)]
-            firing *= np.exp(self._upwind_quitting * np.linalg.norm(slopes, axis=0))
+            (rising,) = evaluate(self._slope, l, fields := fields_of(self.law, l.shape))
+            slopes = [steepness(potential, rising, axis, h) for axis in range(l.ndim)]
+            q = self._upwind_quitting * (fields[QUITTING] if len(fields) else 1)
+            firing *= np.exp(q * np.linalg.norm(slopes, axis=0))
         hired = hiring * n - firing * l
 
         rate = state.copy()

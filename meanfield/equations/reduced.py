@@ -8,6 +8,7 @@ import pde
 
 from economy import InputError, Law, NumericalError, Scenario
 from economy.arrays import Floats
+from economy.change import require_no_changes
 from economy.errors import warn
 from economy.model.balance import Balance
 from economy.model.schweitzer import law_for
@@ -63,6 +64,7 @@ class ReducedPDE(GridEquation):
                 'ReducedPDE is for the reductions, but meanfield.equation is "full". '
                 "Use MigrationPDE."
             )
+        require_no_changes(scenario.change, "A reduced equation")
         if (
             law is None
             and not scenario.economy.has_d_eff

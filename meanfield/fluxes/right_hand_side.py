@@ -70,17 +70,20 @@ def fill_band(
 ) -> float:
     """`fill_rates` for the rows of sites from `first` to `last`. `change` has only those."""
     law, h, halo = system.law, system.cell_width, 0
-    landscape, box_rows = law.landscape, state.shape[1] // len(sensed)
+    landscape, fields, box_rows = law.landscape, law.fields, state.shape[1] // len(sensed)
     if last - first < len(sensed):
         halo = _HALO
         sensed = _window(sensed, first - halo, last + halo)
         landscape = _window(landscape, first - halo, last + halo)
+        fields = np.empty((len(fields), *landscape.shape))
+        for field in range(len(fields)):
+            _fill_window(law.fields[field], first - halo, fields[field])
     if slope is None:
-        conditions = sense(sensed, landscape, law)
+        conditions = sense(sensed, landscape, fields, law)
         return fill_box_rates(state, conditions, law.diffusion, h, first * box_rows, halo, change)
-    conditions = sense_without_drift(sensed, landscape, law)
+    conditions = sense_without_drift(sensed, landscape, fields, law)
     if system.upwind_quitting:
-        add_quitting(conditions, sensed, slope, system.upwind_quitting, h)
+        add_quitting(conditions, sensed, fields, slope, system.upwind_quitting, h)
     return fill_point_rates(state, conditions, law.diffusion, h, first, halo, change)
 
 
@@ -123,8 +126,13 @@ def as_sensed(l: Floats, averages: Floats, system: System, slope: Program | None
 @helper
 def _window(values: Floats, first: int, last: int) -> Floats:
     window = np.empty((last - first, values.shape[1]))
-    for row in range(last - first):
+    _fill_window(values, first, window)
+    return window
+
+
+@helper(allocates=False)
+def _fill_window(values: Floats, first: int, window: Floats) -> None:
+    for row in range(len(window)):
         source = (first + row) % len(values)
         for column in range(values.shape[1]):
             window[row, column] = values[source, column]
-    return window

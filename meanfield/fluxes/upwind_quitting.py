@@ -5,12 +5,14 @@ difference sees no slope at a peak, and on a fine grid leaves a spurious spike t
 therefore taken upwind, by Godunov's scheme with second-order ENO differences.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from economy.arrays import Floats
+from economy.arrays import Floats, plane
 from economy.formulas.curves import Program, run
 from economy.kernels.compiling import helper
-from economy.model.law import Conditions, quitting_factor
+from economy.model.law import Conditions, Law, program_for, quitting_at, quitting_factor
 
 
 def steepness(potential: Floats, rising: Floats, axis: int, h: float) -> Floats:
@@ -20,12 +22,32 @@ def steepness(potential: Floats, rising: Floats, axis: int, h: float) -> Floats:
     return np.vectorize(_godunov_slope)(*row) / h
 
 
+def conditions_at_points(law: Law, l: Floats, h: float) -> Conditions:
+    """`law.conditions`, with the firing rate that the solver uses under point sensing."""
+    if law.signed or not law.quitting:
+        return law.conditions(l, h)
+    shape, without = plane(l.shape), replace(law, quitting=0.0)
+    conditions = Conditions(*map(np.ascontiguousarray, without.conditions(l, h)))
+    views = Conditions(
+        conditions.potential.reshape(shape),
+        conditions.drift.reshape(-1, *shape),
+        conditions.hiring.reshape(shape),
+        conditions.firing.reshape(shape),
+    )
+    slope = program_for(law, [law.curve(law.potential).derivative().formula])
+    fields, l = law.sensing(l.shape, h).fields, np.array(l, float, order="C").reshape(shape)
+    add_quitting(views, l, fields, slope, float(law.quitting), h)
+    return conditions
+
+
 @helper
-def add_quitting(conditions: Conditions, l: Floats, slope: Program, q: float, h: float) -> None:
+def add_quitting(
+    conditions: Conditions, l: Floats, fields: Floats, slope: Program, q: float, h: float
+) -> None:
     """Multiply the firing rates by exp(q |f|)."""
     rows, columns = l.shape
     rising = np.empty((1, l.size))
-    run(slope, l.reshape(-1), rising)
+    run(slope, l.reshape(-1), fields.reshape(len(fields), l.size), rising)
     p = conditions.potential
     for i in range(rows):
         i1, i2, i3, i4 = (i - 2) % rows, i - 1, (i + 1) % rows, (i + 2) % rows
@@ -38,7 +60,9 @@ def add_quitting(conditions: Conditions, l: Floats, slope: Program, q: float, h:
             f_y = _godunov_slope(
                 s * p[i, j1], s * p[i, j2], s * p[i, j], s * p[i, j3], s * p[i, j4]
             )
-            conditions.firing[i, j] *= quitting_factor(f_x / h, f_y / h, q, False)
+            conditions.firing[i, j] *= quitting_factor(
+                f_x / h, f_y / h, quitting_at(q, fields, i, j), False
+            )
 
 
 @helper

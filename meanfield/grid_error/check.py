@@ -36,7 +36,7 @@ from meanfield.steppers.grid_dependence import range_note
 # The patterns of these presets grow from an instability, and meeting 1% in every frame would cost
 # 20 times as much or more. They get `sensitivity_note` in place of the warning.
 _SENSITIVE_PRESETS = ("centres", "paper-as-printed", "paper-fitted")
-_MODEL_SECTIONS = ("economy", "reading", "space", "start", "meanfield")
+_MODEL_SECTIONS = ("economy", "reading", "space", "start", "meanfield", "change")
 _PROMISED = 0.01  # the relative error above which a run must warn
 _LIMIT = 0.9 * _PROMISED  # with a margin, since errors are only estimated
 _DECISIVE_GAP = 0.04  # a gap to the coarser grid that is reported without a finer run
@@ -158,7 +158,7 @@ class GridCheck:
         if coarser := (yield from self._reference_at(0, t, boxes, full_budget)):
             gap = distance(coarser.boxes, boxes) / (self._own_cells / self._cells[0] - 1)
         is_second_order, estimate = self._is_second_order(fields, t), None
-        bound = self._error_bound(fields, boxes, gap)
+        bound = self._error_bound(fields, t, boxes, gap)
         if is_second_order:
             bound = _SECOND_ORDER_RATIO * gap / (self._own_cells / self._cells[0] + 1)
         decisive = _DECISIVE_GAP if self.run_work < _LARGE_WORK else _DECISIVE_GAP_IF_LARGE
@@ -197,12 +197,12 @@ class GridCheck:
             if own := part_of(state, f"{level}."):
                 self._new_reference(level).restore(own)
 
-    def _error_bound(self, fields: Any, boxes: Floats, gap: float) -> float:
+    def _error_bound(self, fields: Any, t: float, boxes: Floats, gap: float) -> float:
         """An empirical bound on the error, from the gap to the coarser grid."""
         is_rough = has_rough_boxes(boxes)
         if not is_rough and gap * _STEEP_RATIO < _LIMIT / 2:
             return gap * _STEEP_RATIO
-        law, h = self._equation.law, fields.grid.discretization[0]
+        law, h = self._equation._at(t).law, fields.grid.discretization[0]
         drift = np.abs(law.conditions(*self._equation.sensed(fields)).drift).max()
         # A rough initial condition can lead to several patterns, and the grid may decide which.
         if is_rough and (self._began_rough or drift * h > law.diffusion):
@@ -211,7 +211,7 @@ class GridCheck:
 
     def _is_second_order(self, fields: Any, t: float) -> bool:
         """Whether even the coarser grid resolves the sensing range and all boundary layers."""
-        law, scenario = self._equation.law, self._equation.scenario
+        law, scenario = self._equation._at(t).law, self._equation.scenario
         if not (sensing_of(scenario).is_smooth and self._cells[0]):
             return False
         h = scenario.space.box_size / self._cells[0]

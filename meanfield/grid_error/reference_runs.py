@@ -9,7 +9,6 @@ from economy import NumericalError
 from economy.arrays import Floats, average, plane
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.equations.base import GridEquation
-from meanfield.steppers.switching import Switching
 
 _MOST_STEPS, _MOST_WORK = 64, 100_000_000  # in one call
 _NEGLIGIBLE_CHANGE = 5e-4  # relative, in the box averages
@@ -46,13 +45,11 @@ class ReferenceRun:
         return work
 
     def state(self) -> State:
-        stepper = self._advance.state() if isinstance(self._advance, Switching) else {}
-        return attributes(self, (*_STATE, "beside")) | stepper
+        return attributes(self, (*_STATE, "beside")) | self._advance.state()
 
     def restore(self, state: State) -> None:
         restore_attributes(self, _STATE, state)
-        if isinstance(self._advance, Switching):
-            self._advance.restore(state)
+        self._advance.restore(state)
         self.boxes = self._averages()
         self.beside = take(state, "beside", self.boxes) if "beside" in state else self.boxes
 

@@ -9,6 +9,7 @@ import numpy as np
 from economy import Law, Scenario
 from economy.errors import warn
 from economy.model.balance import Balance, Local
+from economy.model.law import fields_of
 from economy.model.sensing import sensing_of
 from economy.notes import Note
 from economy.running.diagnosis import place
@@ -25,26 +26,30 @@ _LEAST_CELLS = 2  # per sensing range; growing modes are then at least four cell
 class GridDependenceMonitor:
     """Warns once if the sensing range is unresolved, or a local equation becomes ill-posed."""
 
-    def __init__(self, law: Law, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.note: Note | None = None
-        self._balance = Balance(law) if sensing_of(scenario).is_local else None
+        self._is_local = sensing_of(scenario).is_local
+        self._balance: Balance | None = None
         self._equation, self._scenario = scenario.meanfield.equation, scenario
 
     @property
     def steps_between_checks(self) -> int:
         """Few while a check is needed, since a run may cross an unstable band of l quickly."""
-        return 4 if self._balance and not self.note else sys.maxsize
+        return 4 if self._is_local and not self.note else sys.maxsize
 
-    def __call__(self, state: Any, t: float) -> None:
+    def __call__(self, law: Law, state: Any, t: float) -> None:
         if not self.note and (note := range_note(self._scenario, state.grid.discretization[0])):
             self.note = note
             warn(note)
-        if self.note or not self._balance:
+        if self.note or not self._is_local:
             return
+        if not (self._balance and self._balance.law is law):
+            self._balance = Balance(law)
         l = state.data[0]
-        if l.size > _FEW_CELLS and not self._may_be_unstable(l.min(), l.max()):
+        fields = fields_of(law, l.shape)
+        if l.size > _FEW_CELLS and not (len(fields) or self._may_be_unstable(l.min(), l.max())):
             return
-        if (unstable := self._is_unstable(local := self._balance.at(l))).any():
+        if (unstable := self._is_unstable(local := self._balance.at(l, fields))).any():
             site = np.unravel_index(np.argmax(unstable), unstable.shape)
             self.note = Note(
                 f"{_OPENINGS[self._equation]} by t = {t:.6g} at "

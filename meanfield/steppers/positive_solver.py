@@ -36,6 +36,8 @@ class Steppable(Protocol):
 
     def sensed(self, state: Any) -> tuple[Floats, float]: ...
 
+    def _at(self, t: float) -> "Steppable": ...
+
 
 class PositiveSolver(SolverBase):
     """An adaptive py-pde solver that conserves agents and keeps every density non-negative.
@@ -165,7 +167,7 @@ class Stepper:
         self._stall_monitor = StallMonitor(work, scenario.run.max_steps)
         self._hook = solver._hook(state)
         self.last_work = 0.0
-        self._grid_monitor = GridDependenceMonitor(self._pde.law, scenario)
+        self._grid_monitor = GridDependenceMonitor(scenario)
 
     def __call__(self, state: Any, t_start: float, t_end: float) -> float:
         solver, t = self._solver, float(t_start)
@@ -194,7 +196,7 @@ class Stepper:
         """Step the state in place, yielding the time every fraction of a second."""
         stall_monitor, grid_monitor = self._stall_monitor, self._grid_monitor
         values = np.ascontiguousarray(state.data, dtype=float).reshape(2, *plane(state.grid.shape))
-        grid_monitor(state, t)
+        grid_monitor(self._pde._at(t).law, state, t)
         while t < t_stop:
             before = t
             most_steps = (
@@ -213,8 +215,8 @@ class Stepper:
                 raise self._failure(state, t, complaint)
             if stall_monitor.is_long_run and not self._has_warned:
                 self._has_warned = True
-                self._warn_of_length(state, stall_monitor.forecast)
-            grid_monitor(state, t)
+                self._warn_of_length(state, t, stall_monitor.forecast)
+            grid_monitor(self._pde._at(before).law, state, t)
             self._update_info()
             yield t
 
@@ -240,20 +242,22 @@ class Stepper:
 
     def _failure(self, state: Any, t: float, reason: str) -> NumericalError:
         l, spacing = self._pde.sensed(state)
-        return failure("The mean field", t, reason, self._pde.law, l, spacing, self._remedy())
+        return failure(
+            "The mean field", t, reason, self._pde._at(t).law, l, spacing, self._remedy(t)
+        )
 
-    def _warn_of_length(self, state: Any, steps: float) -> None:
-        cause = fastest_process(self._pde.law, *self._pde.sensed(state))
+    def _warn_of_length(self, state: Any, t: float, steps: float) -> None:
+        cause = fastest_process(self._pde._at(t).law, *self._pde.sensed(state))
         message = (
             f"This run will be slow: the mean field needs {steps:.1g} steps at this pace. {cause}"
         )
-        warn(f"{message} {self._remedy()}", "run.long", steps=steps)
+        warn(f"{message} {self._remedy(t)}", "run.long", steps=steps)
 
-    def _remedy(self) -> str:
+    def _remedy(self, t: float) -> str:
         remedy = "A lower meanfield.cells_per_box allows longer steps."
         if not sensing_of(self._pde.scenario).is_local:
             return self._grid_monitor.note or remedy
-        if self._pde.law.quitting:
+        if self._pde._at(t).law.quitting:
             remedy += " Under point sensing, a jump in l makes quitting very fast unless q = 0."
         if self._pde.scenario.meanfield.equation == "full":
             remedy += " Set economy.sensing_range above 0 to smooth what agents sense."

@@ -9,7 +9,7 @@ from economy.arrays import Floats, Integers
 from economy.kernels.compiling import inlined, kernel
 from economy.model.law import HIRING, POTENTIAL, drift_at, quitting_factor
 from particles.motion import edge_limit, move_limit
-from particles.rate_table import Rules, event_rates
+from particles.rate_table import Rules, event_rates, quitting_in, row_of, rows_of
 
 # As the reference method, this one takes a quarter of `move_limit`, and `edge_limit` for D / 4.
 MOVE_FRACTION = 0.25
@@ -30,7 +30,8 @@ class BoxState(NamedTuple):
 
 def make_box_state(counts: Integers, rules: Rules, table: Floats) -> BoxState:
     employed, mobile = counts.reshape(2, -1).copy()
-    potential = (table[employed, POTENTIAL] + rules.landscape).reshape(rules.rows, rules.columns)
+    potential = table[rows_of(rules, table, employed), POTENTIAL] + rules.landscape
+    potential = potential.reshape(rules.rows, rules.columns)
     return BoxState(
         employed, mobile, potential, np.zeros((employed.size, 2)), np.ones(employed.size)
     )
@@ -42,7 +43,8 @@ def refresh(boxes: BoxState, rules: Rules, row: int, column: int) -> None:
     box = row * boxes.potential.shape[1] + column
     f_x, f_y = drift_at(boxes.potential, row, column, rules.box_size)
     boxes.drift[box, 0], boxes.drift[box, 1] = f_x, f_y
-    boxes.quit_factor[box] = quitting_factor(f_x, f_y, rules.quitting, rules.signed)
+    q = quitting_in(rules.windows, rules, box)
+    boxes.quit_factor[box] = quitting_factor(f_x, f_y, q, rules.signed)
 
 
 @kernel
@@ -62,7 +64,8 @@ def longest_move(boxes: BoxState, rules: Rules, table: Floats) -> float:
         fastest, total = max(fastest, f_x, f_y), total + f_x + f_y
         speeds += boxes.mobile[box] * (f_x + f_y)
         squares += boxes.mobile[box] * (f_x * f_x + f_y * f_y)
-        top_hiring = max(top_hiring, table[boxes.employed[box], HIRING])
+        row = row_of(rules.windows, rules, table, box, boxes.employed[box])
+        top_hiring = max(top_hiring, table[row, HIRING])
     if not math.isfinite(total):
         return np.nan
     short = move_limit(fastest, rules.box_size, rules.diffusion, len(boxes.drift))
@@ -72,8 +75,9 @@ def longest_move(boxes: BoxState, rules: Rules, table: Floats) -> float:
 
 
 @inlined
-def box_rates(boxes: BoxState, table: Floats, box: int) -> tuple[float, float]:
+def box_rates(boxes: BoxState, rules: Rules, table: Floats, box: int) -> tuple[float, float]:
     """Hirings and firings per unit time. A rate that acts on nobody may be anything."""
     employed, mobile = boxes.employed[box], boxes.mobile[box]
-    hirings, firings = event_rates(table, employed, mobile, boxes.quit_factor[box])
+    row = row_of(rules.windows, rules, table, box, employed)
+    hirings, firings = event_rates(table, row, employed, mobile, boxes.quit_factor[box])
     return hirings if mobile else 0.0, firings if employed else 0.0

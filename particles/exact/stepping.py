@@ -29,15 +29,17 @@ from particles.exact.sensing import (
 )
 from particles.method import Method
 from particles.motion import displace, noise_length
-from particles.rate_table import LARGEST_RATE, Rules, make_rules, tabulate
+from particles.rate_table import LARGEST_RATE, Rules, make_rules, make_table, row_of
 from particles.stopping import MOST_STEPS_PER_SAMPLE, Sampled, SamplingPlan, record_sample
+from particles.tracking import Tracker, log_event, origin_of, shift_origin, swap_tags
 
 
 class ParticleArrays(NamedTuple):
-    """The particles, with the unemployed first. The field names are keys of checkpoints."""
+    """The particles, with the unemployed first."""
 
     offset: Floats  # by particle and axis
     site: Integers  # row and column, by particle
+    tracker: Tracker | None = None
 
 
 class ExactRun(Method):
@@ -48,8 +50,8 @@ class ExactRun(Method):
     def __init__(
         self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
     ) -> None:
-        self._rules = make_rules(scenario, law, fineness)
-        self._table = tabulate(self._rules, int(counts.sum()))
+        self._rules = make_rules(scenario, law, counts, fineness)
+        self._table = make_table(self._rules, int(counts.sum()))
         self._boxes = make_box_state(counts, self._rules, self._table)
         self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
 
@@ -85,17 +87,18 @@ class ExactRun(Method):
         return _run_sampled(*state, plan, fixed_dt, most_steps)
 
     def configuration(self) -> list[Any]:
-        return [*self._arrays, *self._boxes]
+        return [*self._arrays[:2], *self._boxes]
 
     def positions(self) -> Floats:
-        offset, site = self._arrays
+        offset, site, _ = self._arrays
         # An offset may have been rounded up to 1, which would be the next box.
         places = np.minimum(site + offset, (site + 1) * (1 - 1e-14))
         return np.vstack([places.T, np.arange(len(site)) >= self.mobile.sum()])
 
     def state(self) -> State:
         words = self._random.bit_generator.state["state"]["state"]
-        return {**self._arrays._asdict(), "migrants": self.mobile.sum(), "random": words}
+        offset, site, _ = self._arrays
+        return {"offset": offset, "site": site, "migrants": self.mobile.sum(), "random": words}
 
     def restore(self, state: State) -> None:
         saved = {name: take(state, name, like) for name, like in self.state().items()}
@@ -134,7 +137,7 @@ def _advance(
         steps += 1
         total = 0.0
         for box in range(employed.size):
-            hirings, firings = box_rates(boxes, table, box)
+            hirings, firings = box_rates(boxes, rules, table, box)
             cumulative[2 * box] = total + hirings
             total = cumulative[2 * box + 1] = cumulative[2 * box] + firings
         longest = longest_move(boxes, rules, table)
@@ -160,6 +163,8 @@ def _advance(
         )
         _move_with(arrays, boxes, rules, random, migrants, wait, chosen)
         t = min(t + wait, t_stop)
+        x, y = arrays.offset[chosen, 0], arrays.offset[chosen, 1]
+        log_event(arrays.tracker, chosen, t, not is_firing, x, y)
         _switch(arrays, boxes, rules, table, chosen, migrants - 1 + is_firing, is_firing)
         migrants += 1 if is_firing else -1
     return t, steps, True, coarseness
@@ -208,7 +213,7 @@ def _move(
     migrants: int,
     dt: float,
 ) -> None:
-    offset, site = arrays
+    offset, site, tracker = arrays
     drift, mobile = boxes.drift, boxes.mobile
     rows, columns = boxes.potential.shape
     reach, noise = dt / rules.box_size, noise_length(rules.diffusion, rules.box_size, dt)
@@ -218,9 +223,11 @@ def _move(
         if rows > 1:
             moved = offset[particle, 0] + drift[box, 0] * reach + noise * random.standard_normal()
             offset[particle, 0], row = displace(moved, row, rows)
+            shift_origin(tracker, particle, np.floor(moved), 0.0)
         if columns > 1:
             moved = offset[particle, 1] + drift[box, 1] * reach + noise * random.standard_normal()
             offset[particle, 1], column = displace(moved, column, columns)
+            shift_origin(tracker, particle, 0.0, np.floor(moved))
         if row * columns + column != box:
             site[particle, 0], site[particle, 1] = row, column
             mobile[box] -= 1
@@ -238,10 +245,13 @@ def _move_with(
     chosen: int,
 ) -> None:
     """As `_move`, but the chosen particle's move is undone if it leaves its box."""
-    offset, site = arrays
+    offset, site, tracker = arrays
     x, y, row, column = offset[chosen, 0], offset[chosen, 1], site[chosen, 0], site[chosen, 1]
+    before = origin_of(tracker, chosen)
     _move(arrays, boxes, rules, random, migrants, dt)
     if site[chosen, 0] != row or site[chosen, 1] != column:
+        after = origin_of(tracker, chosen)
+        shift_origin(tracker, chosen, before[0] - after[0], before[1] - after[1])
         boxes.mobile[site[chosen, 0] * rules.columns + site[chosen, 1]] -= 1
         boxes.mobile[row * rules.columns + column] += 1
         offset[chosen, 0], offset[chosen, 1], site[chosen, 0], site[chosen, 1] = x, y, row, column
@@ -258,16 +268,18 @@ def _switch(
     is_firing: int,
 ) -> None:
     """Hire or fire a particle, by swapping it to the border between the mobile and the rest."""
-    offset, site = arrays
+    offset, site, tracker = arrays
     rows, columns = boxes.potential.shape
     row, column = site[particle, 0], site[particle, 1]
     for axis in range(2):
         offset[particle, axis], offset[border, axis] = offset[border, axis], offset[particle, axis]
         site[particle, axis], site[border, axis] = site[border, axis], site[particle, axis]
+    swap_tags(tracker, particle, border)
     box, hired = row * columns + column, -1 if is_firing else 1
     boxes.mobile[box] -= hired
     boxes.employed[box] += hired
-    boxes.potential[row, column] = table[boxes.employed[box], POTENTIAL] + rules.landscape[box]
+    entry = row_of(rules.windows, rules, table, box, boxes.employed[box])
+    boxes.potential[row, column] = table[entry, POTENTIAL] + rules.landscape[box]
     refresh(boxes, rules, next_site(row, rows), column)
     refresh(boxes, rules, (row - 1) % rows, column)
     refresh(boxes, rules, row, next_site(column, columns))

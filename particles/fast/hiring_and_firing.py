@@ -1,6 +1,7 @@
 """The reaction substep of the fast method: Gillespie's algorithm, while no particle moves.
 
-Both variants return whether the rates stayed finite.
+The substep lasts `duration` and ends at `t_end`. Both variants return whether the rates stayed
+finite.
 """
 
 import math
@@ -11,9 +12,10 @@ from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, inlined
 from economy.kernels.memory import on_stack, prefetch
 from economy.model.law import drift_at, next_site, quitting_factor
-from particles.fast.memory_layout import Boxes, ParticleArrays, margin, recount
+from particles.fast.memory_layout import Boxes, ParticleArrays, margin, offsets_of, recount
 from particles.random_numbers import LANES, STRIDE, bits, exponential, uniform
-from particles.rate_table import Rules, as_index, as_int, event_rates
+from particles.rate_table import Rules, as_index, as_int, event_rates, quitting_in, row_of
+from particles.tracking import Tracker, log_event, swap_tags
 
 _MOST_EVENTS = 100_000  # per particle in one substep; beyond this, the rates have diverged
 _BATCH = 512  # boxes that are processed together
@@ -22,7 +24,13 @@ _DRAWS = 2 * _BATCH
 
 @helper(allocates=False)
 def react_by_box(
-    arrays: ParticleArrays, boxes: Boxes, rules: Rules, table: Floats, tile: int, duration: float
+    arrays: ParticleArrays,
+    boxes: Boxes,
+    rules: Rules,
+    table: Floats,
+    tile: int,
+    duration: float,
+    t_end: float,
 ) -> bool:
     """Run each box independently, with the drift in its quitting factor frozen for the substep.
 
@@ -56,7 +64,7 @@ def react_by_box(
             for entry in range(listed):
                 box, draw = as_index(busy[entry]), as_index(used + entry)
                 count, others = as_int(employed[box]), as_int(mobile[box])
-                hirings, firings = event_rates(table, count, others, quit_factor[box])
+                hirings, firings = _rates(rules, table, box, count, others, quit_factor[box])
                 if not hirings + firings < math.inf:
                     return False
                 time_left = -clock[box] / (hirings + firings)
@@ -64,8 +72,11 @@ def react_by_box(
                 borders[entry], choices[entry] = first[box] + border, first[box] + chosen
                 prefetch(slots, borders[entry])
                 prefetch(slots, choices[entry])
-                hirings, firings = event_rates(
-                    table, count + hired, others - hired, quit_factor[box]
+                _track(
+                    arrays.tracker, slots, borders[entry], choices[entry], hired, t_end - time_left
+                )
+                hirings, firings = _rates(
+                    rules, table, box, count + hired, others - hired, quit_factor[box]
                 )
                 clock[box] = waits[draw] - (hirings + firings) * time_left
                 mobile[box] = others - hired
@@ -100,7 +111,7 @@ def _run_down(clock: Floats, boxes: Boxes, low: int, duration: float) -> None:
 
 @helper
 def react_coupled(
-    arrays: ParticleArrays, boxes: Boxes, rules: Rules, table: Floats, duration: float
+    arrays: ParticleArrays, boxes: Boxes, rules: Rules, table: Floats, duration: float, t_end: float
 ) -> bool:
     """The direct method for all boxes together. Each event updates its neighbours' rates."""
     rows, columns, size = rules.rows, rules.columns, boxes.employed.size
@@ -132,10 +143,12 @@ def react_coupled(
                 node += 1
         box = node - size
         count, others = as_int(employed[box]), as_int(mobile[box])
-        hirings, firings = event_rates(table, count, others, quit_factor[box])
+        hirings, firings = _rates(rules, table, box, count, others, quit_factor[box])
         counters[0] += STRIDE
         hired, border, chosen = _event(count, others, hirings, firings, bits(counters[0]))
-        _swap(arrays.slots, arrays.first[box] + border, arrays.first[box] + chosen)
+        border, chosen = arrays.first[box] + border, arrays.first[box] + chosen
+        _track(arrays.tracker, arrays.slots, border, chosen, hired, t_end - duration)
+        _swap(arrays.slots, border, chosen)
         mobile[box] = others - hired
         recount(boxes, rules, table, as_index(box), count + hired)
         row, column = divmod(box, columns)
@@ -162,13 +175,35 @@ def _update(
 ) -> None:
     box = row * rules.columns + column
     f_x, f_y = drift_at(potential, row, column, rules.box_size)
-    boxes.quit_factor[box] = quit_factor = quitting_factor(f_x, f_y, rules.quitting, rules.signed)
-    hirings, firings = event_rates(table, boxes.employed[box], boxes.mobile[box], quit_factor)
+    q = quitting_in(rules.windows, rules, box)
+    boxes.quit_factor[box] = quit_factor = quitting_factor(f_x, f_y, q, rules.signed)
+    hirings, firings = _rates(
+        rules, table, box, boxes.employed[box], boxes.mobile[box], quit_factor
+    )
     node = tree.size // 2 + box
     tree[node] = hirings + firings
     while node > 1:
         node //= 2
         tree[node] = tree[2 * node] + tree[2 * node + 1]
+
+
+@inlined
+def _rates(
+    rules: Rules, table: Floats, box: int, employed: int, mobile: int, quit_factor: float
+) -> tuple[float, float]:
+    row = row_of(rules.windows, rules, table, box, employed)
+    return event_rates(table, row, employed, mobile, quit_factor)
+
+
+@inlined
+def _track(
+    tracker: Tracker | None, slots: Integers, border: int, chosen: int, hired: int, t: float
+) -> None:
+    """Call this before the two slots are swapped."""
+    if tracker is not None:
+        x, y = offsets_of(slots[chosen])
+        log_event(tracker, chosen, t, hired > 0, x, y)
+        swap_tags(tracker, border, chosen)
 
 
 @inlined

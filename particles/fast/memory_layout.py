@@ -16,7 +16,8 @@ from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, inlined
 from economy.model.law import FIRING, HIRING, POTENTIAL
 from economy.storage.checkpoints import State, require, take
-from particles.rate_table import FALL, RISE, Rules, as_index
+from particles.rate_table import FALL, RISE, Rules, as_index, row_of, rows_of
+from particles.tracking import Tracker, copy_tag
 
 Counts = NDArray[np.int32]
 
@@ -50,6 +51,8 @@ class ParticleArrays(NamedTuple):
     transfers: Integers
     target: Integers
     lists: Integers
+    # Its tags are by slot, then by entry of `transfers`, and then as many again to copy through.
+    tracker: Tracker | None = None
 
 
 def make_boxes(counts: Integers, rules: Rules, table: Floats) -> Boxes:
@@ -72,17 +75,16 @@ def by_count(
     employed: Counts, rules: Rules, table: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The fields of `Boxes` from `potential` to `fall`."""
-    potential = np.pad(table[employed, POTENTIAL] + rules.landscape, margin(rules), "wrap")
-    hiring, firing, rise, fall = (
-        table[employed, column] for column in (HIRING, FIRING, RISE, FALL)
-    )
+    rows = rows_of(rules, table, employed)
+    potential = np.pad(table[rows, POTENTIAL] + rules.landscape, margin(rules), "wrap")
+    hiring, firing, rise, fall = (table[rows, column] for column in (HIRING, FIRING, RISE, FALL))
     return potential, hiring, firing, rise, fall
 
 
 @inlined
 def recount(boxes: Boxes, rules: Rules, table: Floats, box: int, count: int) -> None:
     """Set a box's number of employed particles, and update its potential and rates."""
-    row = as_index(count)
+    row = row_of(rules.windows, rules, table, box, count)
     boxes.employed[box] = count
     boxes.potential[as_index(margin(rules)) + box] = table[row, POTENTIAL] + rules.landscape[box]
     boxes.hiring[box], boxes.firing[box] = table[row, HIRING], table[row, FIRING]
@@ -132,6 +134,11 @@ def positions_of(arrays: ParticleArrays, boxes: Boxes, columns: int) -> Floats:
     return positions
 
 
+@inlined
+def offsets_of(slot: int) -> tuple[float, float]:
+    return ((slot >> 32) % 2**32 + 0.5) / 2**32, (slot % 2**32 + 0.5) / 2**32
+
+
 @register_jitable
 def margin(rules: Rules) -> int:
     """Where box 0 lies in `Boxes.potential`."""
@@ -160,6 +167,7 @@ def deliver(arrays: ParticleArrays, boxes: Boxes) -> int:
             if present == capacity[box]:
                 most = max(most, _enlarge(arrays, boxes, box))
             slots[first[box] + present] = transfers[entry]
+            copy_tag(arrays.tracker, slots.size + entry, first[box] + present)
             mobile[box] += 1
     return most
 
@@ -172,6 +180,7 @@ def _enlarge(arrays: ParticleArrays, boxes: Boxes, full: int) -> int:
     if free + capacity_for(present) <= slots.size:
         for rank in range(present):
             slots[free + rank] = slots[first[full] + rank]
+            copy_tag(arrays.tracker, first[full] + rank, free + rank)
         first[full], capacity[full], first[-1] = (
             free,
             capacity_for(present),
@@ -180,15 +189,18 @@ def _enlarge(arrays: ParticleArrays, boxes: Boxes, full: int) -> int:
         return capacity[full]
 
     kept, count, most = np.empty(arrays.transfers.size, np.int64), 0, 0
+    spare = slots.size + kept.size
     for box in range(capacity.size):
         for rank in range(boxes.employed[box] + boxes.mobile[box]):
             kept[count] = slots[first[box] + rank]
+            copy_tag(arrays.tracker, first[box] + rank, spare + count)
             count += 1
     count = free = 0
     for box in range(capacity.size):
         present = boxes.employed[box] + boxes.mobile[box]
         for rank in range(present):
             slots[free + rank] = kept[count + rank]
+            copy_tag(arrays.tracker, spare + count + rank, free + rank)
         first[box], capacity[box] = free, capacity_for(present)
         count, free, most = count + present, free + capacity[box], max(most, capacity[box])
     first[-1] = free

@@ -9,6 +9,7 @@ from particles.fast.sensing import MOBILE
 from particles.motion import noise_length
 from particles.random_numbers import LANES, NORMALS, STRIDE, bits, four_picks
 from particles.rate_table import Rules, as_index, as_int
+from particles.tracking import copy_tag, shift_origin
 
 LONGEST_JUMP = 30_000  # boxes in one move; beyond this, the drift has run away
 _BOX = 2**32  # a box's side, in the units of a slot
@@ -41,6 +42,7 @@ def move(arrays: ParticleArrays, boxes: Boxes, rules: Rules, tile: int, dt: floa
     employed, mobile = boxes.employed, boxes.mobile
     transfers, target = arrays.transfers[start:], arrays.target[start:]
     leaving = _displace(arrays, boxes, rules, tile, dt)
+    tracker, tags = arrays.tracker, slots.size + start
 
     # Take them out from the last to the first, so that whoever fills a gap is one that stays.
     for leaver in range(leaving - 1, -1, -1):
@@ -50,10 +52,11 @@ def move(arrays: ParticleArrays, boxes: Boxes, rules: Rules, tile: int, dt: floa
             as_index(low + (transfers[entry] >> _SLOT_BITS)),
         )
         mobile[box] -= 1
-        transfers[entry], slots[slot] = (
-            slots[slot],
-            slots[as_index(first[box] + employed[box] + mobile[box])],
-        )
+        last = as_index(first[box] + employed[box] + mobile[box])
+        transfers[entry], slots[slot] = slots[slot], slots[last]
+        shift_origin(tracker, slot, target[entry] >> 32, as_int(np.int32(target[entry])))
+        copy_tag(tracker, slot, tags + leaver)
+        copy_tag(tracker, last, slot)
         row, column = divmod(np.uint32(box), np.uint32(rules.columns))
         new_row = _wrapped(as_int(row) + (target[entry] >> 32), rules.rows)
         new_column = _wrapped(as_int(column) + np.int32(target[entry]), rules.columns)
@@ -64,9 +67,11 @@ def move(arrays: ParticleArrays, boxes: Boxes, rules: Rules, tile: int, dt: floa
         box = as_index(target[entry])
         if low <= target[entry] < high and employed[box] + mobile[box] < capacity[box]:
             slots[as_index(first[box] + employed[box] + mobile[box])] = transfers[entry]
+            copy_tag(tracker, tags + entry, first[box] + employed[box] + mobile[box])
             mobile[box] += 1
         else:
             transfers[waiting], target[waiting] = transfers[entry], target[entry]
+            copy_tag(tracker, tags + entry, tags + waiting)
             waiting += 1
     arrays.lists[tile, 1] = waiting
 

@@ -12,7 +12,7 @@ from economy.kernels import exp_log
 from economy.kernels.compiling import helper, inlined, variables
 from economy.model.law import quitting_exponent
 from particles.fast.memory_layout import Boxes, margin
-from particles.rate_table import Rules, as_index
+from particles.rate_table import Rules, as_index, quitting_in
 
 # The columns of `Boxes.reports`. First the sums: the total hiring and firing rates, the two counts,
 # |f| and f² over the migrants, and the rate at which firings change the potential.
@@ -33,7 +33,7 @@ def fill_ghost_boxes(boxes: Boxes, rules: Rules) -> None:
 @helper(allocates=False)
 def sense(boxes: Boxes, rules: Rules, tile: int) -> None:
     """Update the drift and the quitting factor, and fill in the tile's report."""
-    report, end, q = boxes.reports[tile], boxes.tiles[tile + 1], rules.quitting
+    report, end = boxes.reports[tile], boxes.tiles[tile + 1]
     for column in range(report.size):
         report[column] = 0
     for low in range(boxes.tiles[tile], end, _BATCH):
@@ -44,13 +44,15 @@ def sense(boxes: Boxes, rules: Rules, tile: int) -> None:
             boxes.drift[1, low:high],
             boxes.quit_factor[low:high],
         )
-        if q:
+        if rules.quitting:
             unsuited = 0
             for box in range(quit_factor.size):
+                q = quitting_in(rules.windows, rules, low + box)
                 x = quitting_exponent(f_x[box], f_y[box], q, rules.signed)
                 quit_factor[box] = exp_log.exp(x)
                 unsuited += not abs(x) < exp_log.LARGEST_EXPONENT
             for box in range(quit_factor.size if unsuited else 0):
+                q = quitting_in(rules.windows, rules, low + box)
                 quit_factor[box] = math.exp(quitting_exponent(f_x[box], f_y[box], q, rules.signed))
         _add_to(report, boxes, low, high)
 

@@ -25,6 +25,7 @@ from particles.fast.memory_layout import (
     deliver,
     make_arrays,
     make_boxes,
+    occupied,
     positions_of,
     restore_arrays,
 )
@@ -33,7 +34,7 @@ from particles.fast.sensing import fill_ghost_boxes, sense
 from particles.fast.step_size import choose_step, turnover
 from particles.method import Method
 from particles.motion import equal_step, move_limit, noise_length
-from particles.rate_table import Rules, make_rules, tabulate
+from particles.rate_table import Rules, make_rules, make_table, tabulate
 from particles.stopping import MOST_STEPS_PER_SAMPLE, Sampled, SamplingPlan, record_sample
 
 
@@ -45,8 +46,8 @@ class FastRun(Method):
     def __init__(
         self, scenario: Scenario, law: Law, counts: Integers, fineness: float = 1.0
     ) -> None:
-        self._rules = make_rules(scenario, law, fineness)
-        self._table = tabulate(self._rules, int(capacity_for(counts.sum(axis=0).max())))
+        self._rules = make_rules(scenario, law, counts, fineness)
+        self._table = make_table(self._rules, int(capacity_for(counts.sum(axis=0).max())))
         self._boxes = make_boxes(counts, self._rules, self._table)
         self.employed, self.mobile = self._boxes.employed, self._boxes.mobile
         _sense((0, len(self._boxes.reports)), self._boxes, self._rules)
@@ -71,7 +72,8 @@ class FastRun(Method):
         self, t: float, t_stop: float, fixed_dt: float, most_steps: int, threads: int
     ) -> tuple[float, int, bool, float]:
         given = self._arrays, self._boxes, self._rules, self._table, t, t_stop, fixed_dt, most_steps
-        threads = min(threads, len(self._boxes.reports))
+        # The tiles would all write to the one log of a tracker.
+        threads = 1 if self._arrays.tracker else min(threads, len(self._boxes.reports))
         outcome = run_shared(_advance, ThreadPool(threads), *given)
         t, steps, finite, coarseness, self._table = outcome
         return t, steps, finite, coarseness
@@ -87,12 +89,16 @@ class FastRun(Method):
     def positions(self) -> Floats:
         return positions_of(self._arrays, self._boxes, self._rules.columns)
 
+    def storage(self) -> tuple[int, Integers]:
+        arrays = self._arrays
+        return arrays.slots.size + 2 * arrays.transfers.size, occupied(arrays, self._boxes)
+
     def state(self) -> State:
         return arrays_state(self._arrays, self._boxes)
 
     def restore(self, state: State) -> None:
         restore_arrays(self._arrays, self._boxes, state)
-        self._table = tabulate(self._rules, int(self._arrays.capacity.max()))
+        self._table = make_table(self._rules, int(self._arrays.capacity.max()))
         boxes, columns = self._boxes, by_count(self.employed, self._rules, self._table)
         boxes.potential[:], boxes.hiring[:], boxes.firing[:], boxes.rise[:], boxes.fall[:] = columns
         _sense((0, len(self._boxes.reports)), self._boxes, self._rules)
@@ -121,13 +127,13 @@ def _advance(
             if not dt > 0:
                 return t, steps, False, coarseness, table
             coarseness += dt * dt / max(needed, 1e-300)
-        substep = (last_dt + dt) / 2
+        substep, t_end = (last_dt + dt) / 2, t + dt / 2
         if substep > longest_uncoupled:
-            finite = react_coupled(arrays, boxes, rules, table, substep)
+            finite = react_coupled(arrays, boxes, rules, table, substep, t_end)
         elif pool is None:
-            finite = _react((0, tiles), arrays, boxes, rules, table, substep)
+            finite = _react((0, tiles), arrays, boxes, rules, table, substep, t_end)
         else:
-            finite = all(pool.share(_react, tiles, arrays, boxes, rules, table, substep))
+            finite = all(pool.share(_react, tiles, arrays, boxes, rules, table, substep, t_end))
         fill_ghost_boxes(boxes, rules)
         if pool is None:
             _sense((0, tiles), boxes, rules)
@@ -146,7 +152,7 @@ def _advance(
             else:
                 pool.share(_move, tiles, arrays, boxes, rules, dt / pieces)
             most = deliver(arrays, boxes) if is_waiting(arrays) else 0
-            if most >= len(table):
+            if most >= len(table) and rules.windows is None:
                 table = tabulate(rules, 2 * most)
         steps += pieces
         t = t_stop if dt == t_stop - t else t + dt
@@ -192,12 +198,18 @@ def _pieces(rules: Rules, size: int, fastest: float, dt: float, is_fixed: bool) 
 # The phases of a step. Within one, no tile writes what another reads.
 @inlined
 def _react(
-    tiles: Part, arrays: ParticleArrays, boxes: Boxes, rules: Rules, table: Floats, substep: float
+    tiles: Part,
+    arrays: ParticleArrays,
+    boxes: Boxes,
+    rules: Rules,
+    table: Floats,
+    substep: float,
+    t_end: float,
 ) -> bool:
     """Backwards, so that each pass begins with what is still in the cache."""
     finite = True
     for tile in range(tiles[1] - 1, tiles[0] - 1, -1):
-        finite = react_by_box(arrays, boxes, rules, table, tile, substep) and finite
+        finite = react_by_box(arrays, boxes, rules, table, tile, substep, t_end) and finite
     return finite
 
 

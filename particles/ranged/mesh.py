@@ -18,7 +18,7 @@ from economy.model.sensing import kernel_of
 from particles.rate_table import as_index
 
 MARGIN = 2  # nodes that are copied across the periodic boundary, on each side
-_SPLINE_VARIANCE = 1 / 3
+SPLINE_VARIANCE = 1 / 3
 
 
 class Mesh(NamedTuple):
@@ -38,7 +38,7 @@ def nodes_per_box(scenario: Scenario) -> int:
 def make_mesh(scenario: Scenario, per_box: int) -> Mesh:
     space, spacing = scenario.space, scenario.space.box_size / per_box
     shape = plane(tuple(boxes * per_box for boxes in space.boxes))
-    width = math.sqrt((scenario.economy.sensing_range / spacing) ** 2 - 2 * _SPLINE_VARIANCE)
+    width = math.sqrt((scenario.economy.sensing_range / spacing) ** 2 - 2 * SPLINE_VARIANCE)
     density = 1 / (scenario.particles.scale * spacing ** len(space.boxes))
     return Mesh(
         *shape, per_box, spacing, density, convolution_for(shape, kernel_of(scenario), width)

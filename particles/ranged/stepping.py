@@ -22,10 +22,12 @@ from economy.storage.checkpoints import State, require, take
 from particles.method import Method
 from particles.motion import equal_step
 from particles.random_numbers import STRIDE, bits, normal_pair, uniform
+from particles.ranged.hidden_events import log_path
 from particles.ranged.mesh import nodes_per_box, sensed_field
 from particles.ranged.sensing import F_X, F_Y, MeshRules, conditions_at, make_mesh_rules, wrapped
 from particles.ranged.step_size import choose_step
 from particles.stopping import MOST_STEPS_PER_SAMPLE, Sampled, SamplingPlan, record_sample
+from particles.tracking import Tracker, shift_origin
 
 _RELATIVE_COST, _BYTES_PER_NODE = 40, 48
 _BLOCK = 1024  # particles at a time
@@ -35,6 +37,7 @@ class ParticleArrays(NamedTuple):
     places: Floats  # by particle and axis, on the mesh
     employed: NDArray[np.bool_]
     counter: NDArray[np.uint64]  # of random numbers
+    tracker: Tracker | None = None
 
 
 class RangedRun(Method):
@@ -111,8 +114,11 @@ class RangedRun(Method):
     def positions(self) -> Floats:
         return np.vstack([self._arrays.places.T / self._rules.mesh.per_box, self._arrays.employed])
 
+    def origins(self, positions: Floats) -> Floats:
+        return positions  # they move with the particles
+
     def state(self) -> State:
-        places, employed, counter = self._arrays
+        places, employed, counter, _ = self._arrays
         return {"places": places, "is_employed": employed.view(np.uint8), "counter": counter}
 
     def restore(self, state: State) -> None:
@@ -132,7 +138,7 @@ class RangedRun(Method):
     def _choose_step(self) -> tuple[float, float, float]:
         if not hasattr(self, "_arrays"):  # any places will do
             self.place(np.random.default_rng(0))
-        places, employed, _ = self._arrays
+        places, employed = self._arrays[:2]
         field = sensed_field(self._rules.mesh, places, employed, True)
         return choose_step(self._rules, field, places, employed)
 
@@ -146,7 +152,7 @@ def _advance(
     fixed_dt: float,
     most_steps: int,
 ) -> tuple[float, int, bool, float]:
-    places, employed, counter = arrays
+    places, employed, counter, tracker = arrays
     earlier = np.empty((2, employed.size))  # the rates of the first half
     steps, coarseness = 0, 0.0
     while t < t_stop and steps < most_steps:
@@ -165,7 +171,7 @@ def _advance(
                     conditions[FIRING, i],
                 )
             finite = finite and _react(
-                kinds, conditions[HIRING], conditions[FIRING], dt / 2, counter
+                kinds, conditions[HIRING], conditions[FIRING], t, dt / 2, counter, tracker, low
             )
 
         field = sensed_field(rules.mesh, places, employed, True)
@@ -185,11 +191,15 @@ def _advance(
                 counter,
                 hiring,
                 firing,
+                tracker,
+                low,
             )
             for i in range(kinds.size):
                 hiring[i] -= earlier[0, low + i]
                 firing[i] -= earlier[1, low + i]
-            finite = finite and _react(kinds, hiring, firing, dt / 2, counter)
+            finite = finite and _react(
+                kinds, hiring, firing, t + dt / 2, dt / 2, counter, tracker, low
+            )
         if not finite:
             return t, steps, False, coarseness
         steps, coarseness = steps + 1, coarseness + dt * dt / needed
@@ -202,12 +212,16 @@ def _react(
     employed: NDArray[np.bool_],
     hiring: Floats,
     firing: Floats,
+    t: float,
     duration: float,
     counter: NDArray[np.uint64],
+    tracker: Tracker | None,
+    low: int,
 ) -> bool:
     """Draw each particle's state after `duration` at fixed rates, by the exact two-state solution.
 
-    A negative rate counts as 0. Returns whether all rates were finite.
+    A negative rate counts as 0. `low` is the number of the first particle. Returns whether all
+    rates were finite.
     """
     first, not_finite = counter[0], 0
     for i in range(employed.size):
@@ -215,7 +229,9 @@ def _react(
         hired, fired = max(hiring[i], 0.0), max(firing[i], 0.0)
         relaxed = 1 - exp_log.exp(-min((hired + fired) * duration, 100.0))
         draw = uniform(bits(first + np.uint64(i + 1) * STRIDE)) * (hired + fired)
-        employed[i] ^= draw < relaxed * (fired if employed[i] else hired)
+        was_employed = employed[i]
+        employed[i] ^= draw < relaxed * (fired if was_employed else hired)
+        log_path(tracker, low + i, (was_employed, employed[i]), (hired, fired), t, duration)
     counter[0] = first + np.uint64(employed.size) * STRIDE
     return not_finite == 0
 
@@ -231,6 +247,8 @@ def _move(
     counter: NDArray[np.uint64],
     hiring: Floats,
     firing: Floats,
+    tracker: Tracker | None,
+    low: int,
 ) -> bool:
     """Move the unemployed, and add the resulting change to their rates. False if not finite."""
     mesh, movers, count = rules.mesh, np.empty(employed.size, np.int64), 0
@@ -249,6 +267,8 @@ def _move(
         guesses[mover, 1] = wrapped(
             places[i, 1] + reach * conditions[F_Y, i] + noise * z_y, mesh.columns
         )
+        x, y = reach * conditions[F_X, i] + noise * z_x, reach * conditions[F_Y, i] + noise * z_y
+        shift_origin(tracker, low + i, x / mesh.per_box, y / mesh.per_box)
     there = conditions_at(rules, field, guesses, 0.0)
     for mover in range(count):
         i = movers[mover]
@@ -258,6 +278,7 @@ def _move(
         )
         places[i, 0] = wrapped(guesses[mover, 0] + x, mesh.rows)
         places[i, 1] = wrapped(guesses[mover, 1] + y, mesh.columns)
+        shift_origin(tracker, low + i, x / mesh.per_box, y / mesh.per_box)
         hiring[i] += there[HIRING, mover] - conditions[HIRING, i]
         firing[i] += there[FIRING, mover] - conditions[FIRING, i]
         total += x + y

@@ -30,7 +30,7 @@ from economy.display import Block, Listing, Tabled
 from economy.errors import require_between
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_text
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.model.balance import Balance
 from economy.model.sensing import sensing_of
@@ -181,7 +181,7 @@ def check_claims(
     >>> finding.right
     'k_minus*(D - (1 + 2*D)*l*dw)/(k_plus + k_minus*(1 - 2*l*dw))'
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The check of claims")
     require_between("The time for a proof", seconds, 0)
     if measured is not None:
         require_measurement_of(scenario, measured)

@@ -7,7 +7,7 @@ from compare.derivations.paper.rows import Row
 from economy import load
 from economy.display import Listing
 from economy.errors import quietly
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.scenario import RULES
 
 
@@ -52,7 +52,7 @@ def verify(scenario: ScenarioLike, printed: Printed | None = None) -> list[Row]:
     >>> findings["14"]
     'fails as checked, and holds if D = 1'
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The check of the paper")
     scenario = load(
         scenario, {"economy.sensing_range": 0} | {f"economy.{key}": "" for key in RULES}
     )

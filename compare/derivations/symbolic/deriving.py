@@ -9,7 +9,7 @@ from compare.theory.negative_bands import D_EFF_INAPPLICABLE
 from economy import Scenario, law_of
 from economy.formulas.parser import Term, parse
 from economy.formulas.printing import as_latex, as_text, latex_name
-from economy.inputs.loading import ScenarioLike, as_scenario
+from economy.inputs.loading import ScenarioLike, as_homogeneous
 from economy.inputs.starts import mean_density
 from economy.model.balance import Balance
 from economy.model.replaced_wage import replaced_wage_notes
@@ -120,7 +120,7 @@ def derive(scenario: ScenarioLike) -> Derivation:
     >>> print(formulas["invariant"].text)
     log(l) - (2 + 1/D)*w
     """
-    scenario = as_scenario(scenario)
+    scenario = as_homogeneous(scenario, "The derivation")
     model = model_of(scenario)
     results, stated = model.results, ["Y"] * model.uses_wage + ["phi", "k_plus", "k_minus"]
     used = model.names_in(*results.values(), *(model.definitions[name] for name in stated))

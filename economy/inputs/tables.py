@@ -1,4 +1,4 @@
-"""An initial condition from a table with the columns x, y, l and n.
+"""Tables with a row for each box: an initial condition, or the values of a change.
 
 Column names may be in any letter case, and empty rows are skipped. A table has one decimal mark,
 which its numbers must settle:
@@ -14,13 +14,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from economy.arrays import CENTRE_TOLERANCE, Floats
-from economy.errors import InputError, warn
+from economy.errors import InputError, suggest, warn
 from economy.formulas.spelling import plain_letters
 from economy.inputs.text_files import MAY_BE_THOUSANDS, parse_number, read_text
 from economy.limits import LARGEST_TABLE, require_memory
@@ -30,17 +30,57 @@ _QUOTES = "\"'“”„‘’"
 
 Row = tuple[int, dict[str, str]]  # a line's number, and its text by column
 Records = Iterator[tuple[int, list[str]]]  # the same, before the columns are known
+Header = tuple[str, list[str], Records]  # the separator, the column names, and the lines below
 
 
 def read_start_table(path: Path, space: Space) -> Floats:
-    """l and n for every box, stacked. Each box must appear in the table exactly once."""
+    """l and n for every box, stacked."""
+    text = _text_of(path)
+    header = _header(path, text, (*space.axes, "l", "n"), str.lower)
+    densities = _by_box(path, text, header, ("l", "n"), space)
+    if not densities.any():
+        raise InputError(f"{path}: every density is 0, so there are no agents.")
+    return densities
+
+
+def read_change_table(path: Path, space: Space, keys: Sequence[str]) -> dict[str, Floats]:
+    """The values by box of each of these keys that has a column. Other columns get a warning."""
+
+    def key_of(column: str) -> str:
+        section, dot, name = column.rpartition(".")
+        spellings = section.lower() + dot + name, column.lower(), f"parameters.{column}"
+        plain = (re.sub(r"^economy\.", "", one).replace(" ", "_") for one in spellings)
+        return next((one for one in plain if one in ("x", "y", *keys)), column)
+
+    text = _text_of(path)
+    header = _header(path, text, space.axes, key_of)
+    others = [name for name in header[1] if name and name not in ("x", "y", *keys)]
+    if not (columns := [name for name in header[1] if name in keys]):
+        hint = suggest(others[0] if others else "", keys)
+        raise InputError(f"{path}: no column is a parameter that can change. {hint}")
+    if others:
+        warn(
+            f"{path}: these columns are ignored, since they are not parameters that can change: "
+            f"{', '.join(others)}. Such parameters are {', '.join(keys)}.",
+            "input.ignored-columns",
+            columns=others,
+        )
+    return dict(zip(columns, _by_box(path, text, header, columns, space), strict=True))
+
+
+def _text_of(path: Path) -> str:
     text = plain_letters(read_text(path, LARGEST_TABLE))
     require_memory(800 * text.count("\n"), f"Reading {path}", "Use fewer boxes.")
-    separator, header, records = _header(path, text, space)
-    rows = list(_rows(path, header, records))
+    return text
+
+
+def _by_box(path: Path, text: str, header: Header, columns: Sequence[str], space: Space) -> Floats:
+    """The columns' values for every box, stacked. Each box must appear exactly once."""
+    separator, names, records = header
+    rows = list(_rows(path, names, records, columns))
     is_plain_csv = separator == "," and not re.search(rf'"{MAY_BE_THOUSANDS.pattern}"', text)
     values = _values(path, rows, is_plain_csv)
-    densities = np.zeros((*space.boxes, 2))
+    by_box = np.zeros((*space.boxes, len(columns)))
     lines: dict[tuple[int, ...], int] = {}
     for (line, _), row, box in zip(rows, values, _boxes(path, rows, values, space), strict=True):
         if box in lines:
@@ -49,16 +89,14 @@ def read_start_table(path: Path, space: Space) -> Floats:
                 "A table must hold one time of one replica."
             )
         lines[box] = line
-        densities[box] = row["l"], row["n"]
+        by_box[box] = [row[name] for name in columns]
     if absent := math.prod(space.boxes) - len(lines):
         box = next(box for box in np.ndindex(space.boxes) if box not in lines)
         raise InputError(
             f"{path}: box {_name(box)} is missing ({absent} in all), "
             f"with space.boxes = {list(space.boxes)}."
         )
-    if not densities.any():
-        raise InputError(f"{path}: every density is 0, so there are no agents.")
-    return np.moveaxis(densities, -1, 0).copy()
+    return np.moveaxis(by_box, -1, 0).copy()
 
 
 def _boxes(
@@ -90,19 +128,18 @@ def _boxes(
     return list(map(tuple, indices.tolist()))
 
 
-def _header(path: Path, text: str, space: Space) -> tuple[str, list[str], Records]:
-    """Find the header. Returns the separator, the column names and the remaining lines."""
-    needed = (*space.axes, "l", "n")
+def _header(path: Path, text: str, needed: Sequence[str], name_of: Callable[[str], str]) -> Header:
+    """Find the first line with the `needed` columns. `name_of` gives a cell's usual spelling."""
     for separator in ",;\t|":
         records = _records(path, text, separator)
         for _, record in records:
-            if set(needed) <= set(names := [cell.lower().lstrip("# ") for cell in record]):
+            if set(needed) <= set(names := [name_of(cell.lstrip("# ")) for cell in record]):
                 return separator, names, records
     raise InputError(f"{path}: no line is a header with the columns {', '.join(needed)}.")
 
 
-def _rows(path: Path, header: list[str], records: Records) -> Iterator[Row]:
-    wanted = [name for name in header if name in ("x", "y", "l", "n")]
+def _rows(path: Path, header: list[str], records: Records, columns: Sequence[str]) -> Iterator[Row]:
+    wanted = [name for name in header if name in ("x", "y", *columns)]
     if len(set(wanted)) < len(wanted):
         raise InputError(
             f"{path}: the header has the column {max(wanted, key=wanted.count)} twice."
@@ -141,6 +178,8 @@ def _values(path: Path, rows: list[Row], is_plain_csv: bool) -> list[dict[str, f
         for name, text in cells.items():
             if text not in numbers:
                 numbers[text], lines[text] = _parse_cell(text, name, f"{path}, line {line}"), line
+            if name in ("x", "y", "l", "n") and min(numbers[text].values()) < 0:
+                raise InputError(f"{path}, line {line}: {name} is {text}, but cannot be negative.")
     mark = _decimal_mark(path, numbers, lines)
     if mark is None:
         _warn_of_thousands(path, rows, is_plain_csv)
@@ -151,8 +190,6 @@ def _parse_cell(text: str, name: str, place: str) -> dict[str, float]:
     values = parse_number(text)
     if not values or not all(map(math.isfinite, values.values())):
         raise InputError(f"{place}: {name} must be a finite number, not {text!r}.")
-    if min(values.values()) < 0:
-        raise InputError(f"{place}: {name} is {text}, but cannot be negative.")
     return values
 
 
@@ -188,10 +225,10 @@ def _decimal_mark(
 
 def _warn_of_thousands(path: Path, rows: list[Row], is_plain_csv: bool) -> None:
     """Warn if every point in the table could also be a thousands separator."""
-    densities = [(line, cells[name]) for line, cells in rows for name in "ln"]
-    points = [(line, text) for line, text in densities if MAY_BE_THOUSANDS.fullmatch(text)]
+    values = [(line, cells[name]) for line, cells in rows for name in cells if name not in "xy"]
+    points = [(line, text) for line, text in values if MAY_BE_THOUSANDS.fullmatch(text)]
     # Bare numbers between commas have decimal points, but no program writes 1.250 beside 900.
-    is_uneven = len(points) < len(densities) and any(text.endswith("0") for _, text in points)
+    is_uneven = len(points) < len(values) and any(text.endswith("0") for _, text in points)
     if points and (is_uneven or not is_plain_csv):
         line, text = points[0]
         warn(
