@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 VALIDATE := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation
 
-.PHONY: demo lab lesson docs test test-slow validate validate-quick validate-faults lint check-install check-newest bench bench-lab animation bias waiting replication phases states centres
+.PHONY: demo lab lesson docs test test-slow validate validate-quick validate-faults lint check-install check-newest bench bench-lab animation changes bias waiting replication phases states centres
 
 demo: .venv/.has-sweep
 	$(BIN)/agglo compare paper --set particles.replicas=8 -o out/paper --force
@@ -61,6 +61,9 @@ animation: .venv/.has-agglo
 	$(BIN)/agglo compare paper-fitted --set run.t_end=6000 --set run.save_every=100 \
 		--set particles.positions=all --no-explain -o out/both --force
 	$(BIN)/agglo plot out/both/meanfield.nc out/both/particles.nc -o docs/images/both.gif --force
+
+changes: .venv/.has-agglo
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.changes
 
 bias: .venv/.has-agglo
 	$(BIN)/python benchmarks/bias.py

@@ -14,6 +14,7 @@ from economy.arrays import Floats, Integers, plane
 from economy.formulas.curves import Program, run
 from economy.inputs.starts import particles_per_density
 from economy.kernels.compiling import helper, inlined, kernel, variable
+from economy.kernels.memory import prefetch
 from economy.model.law import FIRING, HIRING, POTENTIAL
 from economy.model.parameter_fields import QUITTING
 
@@ -21,12 +22,14 @@ from economy.model.parameter_fields import QUITTING
 as_index: Any = np.uintp
 as_int: Any = np.int64
 RISE, FALL = 3, 4  # further columns: how much one hiring or one firing changes the potential
+_COLUMNS = 5
 LARGEST_RATE = 1e300  # replaces infinity, so that its product with a count of 0 is 0
 _LEAST_ROWS, _ROWS_PER_DEVIATION = 8, 3  # of a window; a count varies by about its square root
 
 
 class Windows(NamedTuple):
     fields: Floats  # the regional parameters, by box, by parameter, and along an axis of length 1
+    quitting: Floats  # q by box
     lowest: Integers  # by box, the count in the first row of its window
     rows: int  # of each window
 
@@ -52,7 +55,9 @@ def make_rules(scenario: Scenario, law: Law, counts: Integers, fineness: float) 
     if len(sensing.fields):
         fields = sensing.fields.reshape(len(sensing.fields), -1, 1).swapaxes(0, 1).copy()
         rows = max(_LEAST_ROWS, int(_ROWS_PER_DEVIATION * math.sqrt(counts.sum() / len(fields))))
-        windows = Windows(fields, np.full(len(fields), -rows), rows)
+        windows = Windows(
+            fields, sensing.quitting * fields[:, QUITTING, 0], np.full(len(fields), -rows), rows
+        )
     return Rules(
         sensing.program,
         float(particles_per_density(scenario)),
@@ -72,13 +77,13 @@ def make_table(rules: Rules, most: int) -> Floats:
     if (windows := rules.windows) is None:
         return tabulate(rules, most)
     windows.lowest[:] = -windows.rows
-    return np.zeros((windows.lowest.size * windows.rows, 5))
+    return np.zeros((windows.lowest.size * windows.rows, _COLUMNS))
 
 
 @kernel
 def tabulate(rules: Rules, most: int) -> Floats:
     """The law by the count of the employed. l takes only these values, so the table is exact."""
-    table = np.zeros((most + 1, 5))
+    table = np.zeros((most + 1, _COLUMNS))
     _fill(table, rules, np.empty((0, 0)), variable(0))
     return table
 
@@ -109,11 +114,25 @@ def row_of(windows: Windows | None, rules: Rules, table: Floats, box: int, count
     """The table's row for this count in this box. It is valid until the box's next call."""
     if windows is None:
         return as_index(count)
-    first = as_int(box) * windows.rows
-    if not 0 <= count - windows.lowest[box] < windows.rows:
-        windows.lowest[box] = lowest = max(count - windows.rows // 2, 0)
-        _fill(table[first : first + windows.rows], rules, windows.fields[box], lowest)
-    return as_index(first + count - windows.lowest[box])
+    if as_index(count - windows.lowest[box]) >= as_index(windows.rows):
+        _refill(windows, rules, table, as_int(box), as_int(count))
+    return as_index(as_int(box) * windows.rows + count - windows.lowest[box])
+
+
+@helper
+def _refill(windows: Windows, rules: Rules, table: Floats, box: int, count: int) -> None:
+    windows.lowest[box] = lowest = max(count - windows.rows // 2, 0)
+    _fill(table[box * windows.rows : (box + 1) * windows.rows], rules, windows.fields[box], lowest)
+
+
+@inlined
+def prefetch_row(windows: Windows | None, table: Floats, box: int, count: int) -> None:
+    """Ask for the rows beside this count's, since windows are too many to stay in the cache."""
+    if windows is not None:
+        row = as_int(box) * windows.rows + count - windows.lowest[box]
+        prefetch(table, _COLUMNS * (row - 1))
+        prefetch(table, _COLUMNS * row + 2)
+        prefetch(table, _COLUMNS * (row + 2) - 1)
 
 
 def rows_of(rules: Rules, table: Floats, employed: Any) -> Any:
@@ -132,12 +151,11 @@ def _rows_of(rules: Rules, table: Floats, employed: Integers) -> Integers:
 def quitting_in(windows: Windows | None, rules: Rules, box: int) -> float:
     if windows is None:
         return rules.quitting
-    return rules.quitting * windows.fields[box, QUITTING, 0]
+    return windows.quitting[as_index(box)]
 
 
 @inlined
-def event_rates(
-    table: Floats, row: int, employed: int, mobile: int, quit_factor: float
-) -> tuple[float, float]:
-    """Hirings and firings per unit time in a box."""
-    return table[row, HIRING] * mobile, table[row, FIRING] * employed * quit_factor
+def event_rates(boxes: Any, box: int) -> tuple[float, float]:
+    """Hirings and firings per unit time in a box, from the rates that a method keeps for it."""
+    hirings = boxes.hiring[box] * boxes.mobile[box]
+    return hirings, boxes.firing[box] * boxes.employed[box] * boxes.quit_factor[box]

@@ -79,9 +79,9 @@ def rank_size_figure(tables: dict[str, Any], ax: Axes | None) -> Figure:
     sizes, ranks = sizes if sizes.size else np.ones(1), max(map(len, tables.values()))
     axes.set(xlim=(0.9, 1.1 * max(ranks, 2)), ylim=(sizes.min() / 1.5, sizes.max() * 1.5))
     axes.set(xscale="log", yscale="log", xlabel="rank", ylabel="employed agents")
-    for axis in (axes.xaxis, axes.yaxis):
+    for axis, decades in ((axes.xaxis, 1.5), (axes.yaxis, 1.0)):
         axis.set_major_formatter(LogFormatter())
-        axis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.5)))
+        axis.set_minor_formatter(LogFormatter(minor_thresholds=(decades, 0.4)))
     axes.legend(frameon=False)
     return figure
 

@@ -15,7 +15,9 @@ def fit_to_axes(axes: Axes) -> None:
     figure = axes.figure.figure
     points = 72 / figure.dpi
     width = _WIDER * axes.get_position(original=True).width * figure.bbox.width * points
-    axes.title.set_text(_wrapped(axes.get_title(), width / float(axes.title.get_fontsize())))
+    axes.title.set_text(
+        _wrapped(axes.get_title(), max(width / float(axes.title.get_fontsize()), 19))
+    )
     if (old := axes.get_legend()) is None:
         return
     handles, labels = axes.get_legend_handles_labels()

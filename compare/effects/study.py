@@ -80,7 +80,7 @@ def effect(
     check_has_changes(scenario)
     if scenario.particles.replicas == 1:
         scenario = load(scenario, {"particles.replicas": USUAL_REPLICAS})
-    areas = _areas(scenario)
+    areas = areas_of(scenario)
     with quietly():  # each note is issued once below, with the name of its run
         results, levels, notes = _run(scenario, areas, threads, progress)
         notes += _notes_on_effect(scenario, results["policy"]["meanfield"], levels["particles"])
@@ -98,7 +98,7 @@ def check_has_changes(scenario: Scenario) -> None:
         )
 
 
-def _areas(scenario: Scenario) -> xr.DataArray:
+def areas_of(scenario: Scenario) -> xr.DataArray:
     inside = changed_boxes(scenario, scenario.run.t_end)
     masks = {"total": np.ones_like(inside)}
     if inside.any() and not inside.all():

@@ -348,7 +348,9 @@ def check_solvable(scenario: Scenario) -> None:
     """Raise `InputError` if Newton's method cannot be applied to the scenario."""
     if scenario.meanfield.equation != "full":
         raise InputError('Steady states can be found for meanfield.equation = "full" only.')
-    if not (all(map(np.any, rates_by_share(scenario))) and last_stage(scenario).law.diffusion):
+    stage = last_stage(scenario)
+    rates = (rate for case in (scenario, *stage.extremes()) for rate in rates_by_share(case))
+    if not (all(map(np.any, rates)) and stage.law.diffusion):
         raise InputError(
             "If economy.alpha, economy.diffusion, or the hiring or firing rate is 0, the steady "
             "states form continuous families, and Newton's method cannot single one out. Use a "

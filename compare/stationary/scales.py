@@ -2,7 +2,7 @@
 
 They come from the state and the model, so no verdict depends on the units of time, length or
 density. l and n are each measured against their own size, since either may be far the larger.
-With changes, they are for the economy after the last, with the means of any regional parameters.
+With changes, they are for the economy after the last, and the medians of regional parameters.
 """
 
 from functools import lru_cache

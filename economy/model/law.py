@@ -302,7 +302,7 @@ class Law:
 
 
 def field_names(law: Law) -> tuple[str, ...]:
-    """The parameters that are regional. `law.parameters` and `law.curve` have only their means."""
+    """The parameters that are regional. `law.parameters` and `law.curve` have their medians."""
     return law._fields.names if law._fields else ()
 
 

@@ -52,7 +52,7 @@ def _on_lattice(fields: ParameterFields, per_box: int, spread: float) -> Floats:
     share = np.ones([boxes * per_box for boxes in scenario.space.boxes])
     if "q" in values and fields.largest_q:
         share = values["q"] / fields.largest_q
-    return np.stack([share, *(values[key] for key in fields.keys.values())])
+    return np.array([share, *(values[key] for key in fields.keys.values())], order="C")
 
 
 def _smoothed(by_box: Floats, per_box: int, kind: Kernel, width: float) -> Floats:

@@ -23,7 +23,7 @@ class Stage:
     """The economy from the time `start` until the next stage.
 
     `scenario` has no changes, and holds the values in force. For a key that is regional, it holds
-    the mean, or for q the maximum. `regional` has those keys' values by box.
+    the median, or for q the maximum. `regional` has those keys' values by box.
     """
 
     start: float
@@ -100,7 +100,7 @@ def _stages(scenario: Scenario) -> tuple[Stage, ...]:
             key: by_box[key] for key in by_box if np.ptp(by_site[key]) or np.ptp(by_box[key])
         }
         typical = {
-            key: values.mean() if key in regional and key != "q" else values.max()
+            key: np.quantile(values, 1 if key == "q" else 0.5, method="nearest")
             for key, values in by_site.items()
         }
         fields = ParameterFields(scenario, done, regional) if regional else None

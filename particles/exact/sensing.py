@@ -7,9 +7,9 @@ import numpy as np
 
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import inlined, kernel
-from economy.model.law import HIRING, POTENTIAL, drift_at, quitting_factor
+from economy.model.law import FIRING, HIRING, POTENTIAL, drift_at, quitting_factor
 from particles.motion import edge_limit, move_limit
-from particles.rate_table import Rules, event_rates, quitting_in, row_of, rows_of
+from particles.rate_table import Rules, event_rates, quitting_in, rows_of
 
 # As the reference method, this one takes a quarter of `move_limit`, and `edge_limit` for D / 4.
 MOVE_FRACTION = 0.25
@@ -24,16 +24,25 @@ class BoxState(NamedTuple):
     employed: Integers
     mobile: Integers
     potential: Floats  # by row and column
+    hiring: Floats
+    firing: Floats  # without the quitting factor
     drift: Floats  # by box and axis
     quit_factor: Floats  # exp(q |f|), by which the drift raises firing
 
 
 def make_box_state(counts: Integers, rules: Rules, table: Floats) -> BoxState:
     employed, mobile = counts.reshape(2, -1).copy()
-    potential = table[rows_of(rules, table, employed), POTENTIAL] + rules.landscape
-    potential = potential.reshape(rules.rows, rules.columns)
+    rows = rows_of(rules, table, employed)
+    hiring, firing = table[rows, HIRING], table[rows, FIRING]
+    potential = (table[rows, POTENTIAL] + rules.landscape).reshape(rules.rows, rules.columns)
     return BoxState(
-        employed, mobile, potential, np.zeros((employed.size, 2)), np.ones(employed.size)
+        employed,
+        mobile,
+        potential,
+        hiring,
+        firing,
+        np.zeros((employed.size, 2)),
+        np.ones(employed.size),
     )
 
 
@@ -56,7 +65,7 @@ def refresh_all(boxes: BoxState, rules: Rules) -> None:
 
 
 @kernel
-def longest_move(boxes: BoxState, rules: Rules, table: Floats) -> float:
+def longest_move(boxes: BoxState, rules: Rules) -> float:
     """The longest move that the present state allows, or NaN if the drift is not finite."""
     fastest = total = speeds = squares = top_hiring = 0.0
     for box in range(len(boxes.drift)):
@@ -64,8 +73,7 @@ def longest_move(boxes: BoxState, rules: Rules, table: Floats) -> float:
         fastest, total = max(fastest, f_x, f_y), total + f_x + f_y
         speeds += boxes.mobile[box] * (f_x + f_y)
         squares += boxes.mobile[box] * (f_x * f_x + f_y * f_y)
-        row = row_of(rules.windows, rules, table, box, boxes.employed[box])
-        top_hiring = max(top_hiring, table[row, HIRING])
+        top_hiring = max(top_hiring, boxes.hiring[box])
     if not math.isfinite(total):
         return np.nan
     short = move_limit(fastest, rules.box_size, rules.diffusion, len(boxes.drift))
@@ -75,9 +83,8 @@ def longest_move(boxes: BoxState, rules: Rules, table: Floats) -> float:
 
 
 @inlined
-def box_rates(boxes: BoxState, rules: Rules, table: Floats, box: int) -> tuple[float, float]:
+def box_rates(boxes: BoxState, box: int) -> tuple[float, float]:
     """Hirings and firings per unit time. A rate that acts on nobody may be anything."""
     employed, mobile = boxes.employed[box], boxes.mobile[box]
-    row = row_of(rules.windows, rules, table, box, employed)
-    hirings, firings = event_rates(table, row, employed, mobile, boxes.quit_factor[box])
+    hirings, firings = event_rates(boxes, box)
     return hirings if mobile else 0.0, firings if employed else 0.0

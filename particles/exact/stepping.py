@@ -16,7 +16,7 @@ from economy import Law, Scenario
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, inlined, kernel
 from economy.kernels.disk_cache import is_cached
-from economy.model.law import POTENTIAL, next_site
+from economy.model.law import FIRING, HIRING, POTENTIAL, next_site
 from economy.storage.checkpoints import State, require, take
 from particles.exact.sensing import (
     MOVE_FRACTION,
@@ -68,7 +68,7 @@ class ExactRun(Method):
 
     def suitable_step(self) -> float:
         refresh_all(self._boxes, self._rules)
-        return longest_move(self._boxes, self._rules, self._table) / MOVE_FRACTION
+        return longest_move(self._boxes, self._rules) / MOVE_FRACTION
 
     def place(self, random: np.random.Generator) -> None:
         numbers = np.arange(self.employed.size)
@@ -137,10 +137,10 @@ def _advance(
         steps += 1
         total = 0.0
         for box in range(employed.size):
-            hirings, firings = box_rates(boxes, rules, table, box)
+            hirings, firings = box_rates(boxes, box)
             cumulative[2 * box] = total + hirings
             total = cumulative[2 * box + 1] = cumulative[2 * box] + firings
-        longest = longest_move(boxes, rules, table)
+        longest = longest_move(boxes, rules)
         if not (total < LARGEST_RATE and longest > 0):
             return t, steps, False, coarseness
 
@@ -280,6 +280,7 @@ def _switch(
     boxes.employed[box] += hired
     entry = row_of(rules.windows, rules, table, box, boxes.employed[box])
     boxes.potential[row, column] = table[entry, POTENTIAL] + rules.landscape[box]
+    boxes.hiring[box], boxes.firing[box] = table[entry, HIRING], table[entry, FIRING]
     refresh(boxes, rules, next_site(row, rows), column)
     refresh(boxes, rules, (row - 1) % rows, column)
     refresh(boxes, rules, row, next_site(column, columns))

@@ -14,7 +14,7 @@ from economy.kernels.memory import on_stack, prefetch
 from economy.model.law import drift_at, next_site, quitting_factor
 from particles.fast.memory_layout import Boxes, ParticleArrays, margin, offsets_of, recount
 from particles.random_numbers import LANES, STRIDE, bits, exponential, uniform
-from particles.rate_table import Rules, as_index, as_int, event_rates, quitting_in, row_of
+from particles.rate_table import Rules, as_index, as_int, event_rates, prefetch_row, quitting_in
 from particles.tracking import Tracker, log_event, swap_tags
 
 _MOST_EVENTS = 100_000  # per particle in one substep; beyond this, the rates have diverged
@@ -38,7 +38,7 @@ def react_by_box(
     events of a round are independent and free of branches, so the processor can overlap them.
     """
     slots, first, clock = arrays.slots, arrays.first, arrays.clock
-    employed, mobile, quit_factor = boxes.employed, boxes.mobile, boxes.quit_factor
+    employed, mobile = boxes.employed, boxes.mobile
     busy = on_stack(np.uint32, _BATCH)
     borders, choices = on_stack(np.int64, _BATCH), on_stack(np.int64, _BATCH)
     words = on_stack(np.uint64, _DRAWS)
@@ -62,9 +62,12 @@ def react_by_box(
                     counter += STRIDE + STRIDE
                     waits[draw] = exponential(bits(counter))
             for entry in range(listed):
+                box = as_index(busy[entry])
+                prefetch_row(rules.windows, table, box, employed[box])
+            for entry in range(listed):
                 box, draw = as_index(busy[entry]), as_index(used + entry)
                 count, others = as_int(employed[box]), as_int(mobile[box])
-                hirings, firings = _rates(rules, table, box, count, others, quit_factor[box])
+                hirings, firings = event_rates(boxes, box)
                 if not hirings + firings < math.inf:
                     return False
                 time_left = -clock[box] / (hirings + firings)
@@ -75,12 +78,10 @@ def react_by_box(
                 _track(
                     arrays.tracker, slots, borders[entry], choices[entry], hired, t_end - time_left
                 )
-                hirings, firings = _rates(
-                    rules, table, box, count + hired, others - hired, quit_factor[box]
-                )
-                clock[box] = waits[draw] - (hirings + firings) * time_left
                 mobile[box] = others - hired
                 recount(boxes, rules, table, box, count + hired)
+                hirings, firings = event_rates(boxes, box)
+                clock[box] = waits[draw] - (hirings + firings) * time_left
             for entry in range(listed):
                 box = as_index(busy[entry])
                 _swap(slots, borders[entry], choices[entry])
@@ -115,17 +116,12 @@ def react_coupled(
 ) -> bool:
     """The direct method for all boxes together. Each event updates its neighbours' rates."""
     rows, columns, size = rules.rows, rules.columns, boxes.employed.size
-    employed, mobile, quit_factor, counters = (
-        boxes.employed,
-        boxes.mobile,
-        boxes.quit_factor,
-        arrays.counters,
-    )
+    employed, mobile, counters = boxes.employed, boxes.mobile, arrays.counters
     potential = boxes.potential[margin(rules) : margin(rules) + size].reshape(rows, columns)
     # A binary tree of sums: the rate of each box is a leaf, and the total is at 1.
     tree = np.zeros(2 * size)
     for box in range(size):
-        _update(tree, boxes, rules, table, potential, box // columns, box % columns)
+        _update(tree, boxes, rules, potential, box // columns, box % columns)
 
     for _ in range(_MOST_EVENTS * arrays.transfers.size):
         if not math.isfinite(tree[1]):
@@ -143,7 +139,7 @@ def react_coupled(
                 node += 1
         box = node - size
         count, others = as_int(employed[box]), as_int(mobile[box])
-        hirings, firings = _rates(rules, table, box, count, others, quit_factor[box])
+        hirings, firings = event_rates(boxes, box)
         counters[0] += STRIDE
         hired, border, chosen = _event(count, others, hirings, firings, bits(counters[0]))
         border, chosen = arrays.first[box] + border, arrays.first[box] + chosen
@@ -159,7 +155,7 @@ def react_coupled(
             (row, next_site(column, columns)),
             (row, (column - 1) % columns),
         ):
-            _update(tree, boxes, rules, table, potential, site[0], site[1])
+            _update(tree, boxes, rules, potential, site[0], site[1])
     return False
 
 
@@ -168,7 +164,6 @@ def _update(
     tree: Floats,
     boxes: Boxes,
     rules: Rules,
-    table: Floats,
     potential: Floats,
     row: int,
     column: int,
@@ -176,23 +171,13 @@ def _update(
     box = row * rules.columns + column
     f_x, f_y = drift_at(potential, row, column, rules.box_size)
     q = quitting_in(rules.windows, rules, box)
-    boxes.quit_factor[box] = quit_factor = quitting_factor(f_x, f_y, q, rules.signed)
-    hirings, firings = _rates(
-        rules, table, box, boxes.employed[box], boxes.mobile[box], quit_factor
-    )
+    boxes.quit_factor[box] = quitting_factor(f_x, f_y, q, rules.signed)
+    hirings, firings = event_rates(boxes, box)
     node = tree.size // 2 + box
     tree[node] = hirings + firings
     while node > 1:
         node //= 2
         tree[node] = tree[2 * node] + tree[2 * node + 1]
-
-
-@inlined
-def _rates(
-    rules: Rules, table: Floats, box: int, employed: int, mobile: int, quit_factor: float
-) -> tuple[float, float]:
-    row = row_of(rules.windows, rules, table, box, employed)
-    return event_rates(table, row, employed, mobile, quit_factor)
 
 
 @inlined

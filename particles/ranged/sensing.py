@@ -59,7 +59,7 @@ def make_mesh_rules(scenario: Scenario, law: Law, fineness: float) -> MeshRules:
     nodes, fields = tuple(boxes * per_box for boxes in scenario.space.boxes), None
     if len(values := fields_of(law, nodes, SPLINE_VARIANCE * mesh.spacing**2)):
         values = values.reshape(-1, mesh.rows, mesh.columns)
-        padded = np.stack([np.pad(field, MARGIN, "wrap") for field in values])
+        padded = np.array([np.pad(field, MARGIN, "wrap") for field in values], order="C")
         fields = MeshFields(padded, int((values[QUITTING] == 1).all()))
     if law.landscape:
         landscape = np.pad(law.sensing(nodes, mesh.spacing).landscape, MARGIN, "wrap")

@@ -52,7 +52,7 @@ def test_constant_rates_give_the_closed_form(keys):
         ("potential", "log(l)", "not finite at l = 0.*empty box"),
         ("potential", "w + sqrt(40 - l)", "not finite at l = 40"),
         ("potential", "w^101", "exponent 101"),
-        ("potential", "w + x", "uses x, which has no value"),
+        ("potential", "w + x", "uses x, but.*let a change set it"),
         ("hiring", "__import__('os')", "cannot be read at '_', character 1"),
         ("hiring", "exp(exp(1000))", "not finite"),
     ],
