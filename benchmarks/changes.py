@@ -1,10 +1,10 @@
 """What a regional economy and tracking cost, how mobility depends on q, and coverage."""
 
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -28,18 +28,16 @@ RUNS: dict[str, dict[str, Any]] = {
 }
 
 
-def _cost(run: Callable[[], Any]) -> tuple[float, float]:
-    """The least time of three runs, and the peak of the memory that one allocates."""
-    seconds = []
-    for _ in range(4):  # the first compiles
-        began = time.perf_counter()
+def _cost(runs: list[Callable[[], Any]]) -> list[tuple[float, float]]:
+    """For each run, its least time in six turns, and the peak of the memory that it allocates."""
+    seconds = np.array([[timeit(run, number=1) for run in runs] for _ in range(6)])
+    peaks = []
+    for run in runs:
+        tracemalloc.start()
         run()
-        seconds.append(time.perf_counter() - began)
-    tracemalloc.start()
-    run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return min(seconds), peak
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    return list(zip(seconds.min(axis=0), peaks, strict=True))
 
 
 def costs() -> list[list[str]]:
@@ -52,9 +50,8 @@ def costs() -> list[list[str]]:
         is_field = name.startswith("mean field")
         solver: Any = partial(agglo.solve, check_grid=False) if is_field else agglo.simulate
         variants = [{}, regional, *([] if is_field else [{"particles.tracked": 1000}])]
-        (seconds, memory), *others = (
-            _cost(partial(solver, agglo.load(scenario, more), threads=1, progress=False))
-            for more in variants
+        (seconds, memory), *others = _cost(
+            [partial(solver, agglo.load(scenario, v), threads=1, progress=False) for v in variants]
         )
         ratios = [others[0][0] / seconds, others[0][1] / memory]
         tracked = "" if is_field else f"{others[1][0] / seconds:.2f}"
@@ -64,10 +61,11 @@ def costs() -> list[list[str]]:
 
 def mobility() -> list[list[str]]:
     """The spells that begin between t = 500 and 900 in 16 replicas, each followed to t = 1000."""
-    rows = [["preset", "q", "employed", "spells", "duration", "distance", "distance per time"]]
-    for preset in ("paper", "paper-fitted"):
-        for q in (0, 0.5, 1, 2, 4):
+    rows = [["preset", "A", "q", "employed", "spells", "duration", "distance", "distance per time"]]
+    for preset, A in (("paper", 2), ("paper", 20), ("paper-fitted", 20)):
+        for q in (0, 1, 2):
             keys = {"economy.q": q, "run.t_end": 1000, "particles.replicas": 16}
+            keys["economy.productivity"] = A
             result = agglo.simulate(agglo.load(preset, keys | {"particles.tracked": 200}))
             spells = agglo.spells(result).query("500 < start < 900").groupby("replica")
             columns = [
@@ -78,7 +76,9 @@ def mobility() -> list[list[str]]:
                 spells.distance.sum() / 200 / 400,
             ]
             estimates = map(mean_interval, columns)
-            rows.append([preset, f"{q:g}", *(f"{v:.3f} ± {hi - v:.3f}" for v, _, hi in estimates)])
+            rows.append(
+                [preset, str(A), str(q), *(f"{v:.3f} ± {hi - v:.3f}" for v, _, hi in estimates)]
+            )
     return rows
 
 

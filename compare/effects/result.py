@@ -18,6 +18,10 @@ from economy.notes import Note
 
 SOLVERS = ("meanfield", "particles")
 AREAS = {"total": "in total", "inside": "inside the region", "outside": "outside the region"}
+_WHY_INCONCLUSIVE = (
+    "Since many effects are compared at once, differ needs a wider interval than the one shown. So "
+    "a row can be inconclusive although the mean field lies outside its 95% interval."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -167,6 +171,11 @@ class Effect(Result):
             f"means from t = {first:g} to {last:g}, with {self.scenario.particles.replicas} "
             f"replicas. The changed region has {boxes}. pp means percentage points.",
             rows,
+            *(
+                [_WHY_INCONCLUSIVE]
+                if (self.verdicts.to_dataarray() == "inconclusive").any()
+                else []
+            ),
             *(f"Note: {note}" for note in self.notes),
         ]
 

@@ -34,8 +34,8 @@ TOTALS = {"total_output": "total output", "mean_wage": "mean wage of the employe
 APPROXIMATE = Note(
     "With a sensing range, wages and rates depend on where the particles are within their boxes, "
     "and this result does not hold all positions. The particles were taken as evenly spread in "
-    "each box, which can bias wages, output and rates by 10% or more. For exact values, run with "
-    'particles.positions = "all".',
+    "each box, which can put wages and rates off by 25%, or more for a short range. For exact "
+    'values, run with particles.positions = "all".',
     "accuracy.even-within-boxes",
 )
 _SITES_PER_RANGE, _MOST_POSITIONS = 4, 20_000_000

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.slow
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "examples").glob("*.ipynb"))
 SHOWN = {
     "check-a-derivation": ["does not hold", r"\begin{aligned}", "homogeneous steady state"],
+    "policy-experiment": ["agree on every effect", "with_policy", "jobs_outside"],
     "run-side-by-side": ["Verdict: differ", "another stable state", "Verdict: agree"],
     "teach": ["T = 1.626", "application/vnd.jupyter.widget-view"],
 }
