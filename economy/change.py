@@ -13,6 +13,7 @@ from economy.sections import Parameters, Real, Section, to_python
 CHANGES = "change."
 NUMBERS = ("productivity", "beta", "a1", "a2", "minimum_wage", "alpha", "q", "diffusion")
 MOST_CHANGES = 1000
+_NOT_WITHIN = ("economy", "reading", "space", "start", "run", "meanfield", "particles", "table")
 
 
 def _stripped(value: Any) -> Any:
@@ -107,6 +108,11 @@ def require_no_changes(changes: Mapping[str, Change], subject: str) -> None:
 def check_change(name: str, change: Change, economy: Any, boxes: tuple[int, ...]) -> None:
     """Check what needs no evaluation. A `ValueError` begins with the key at fault."""
     own, axes = CHANGES + name, "xy"[: len(boxes)]
+    if (section := name.rpartition("."))[1] and section[2] in _NOT_WITHIN:
+        raise ValueError(
+            f"{own} is not a key. A change takes the numbers of [economy] directly, as in "
+            f"{CHANGES}{section[0]}.q, and nothing from the other sections"
+        )
     if not (change.values or change.table or change.file):
         raise ValueError(f"{own} sets no parameter. Give it a value, such as minimum_wage = 0.4")
     if change.where:

@@ -8,7 +8,7 @@ from economy import Law, NumericalError, Scenario
 from economy.arrays import Floats, Integers
 from economy.inputs.starts import particles_per_density, replica_stream
 from economy.model.stages import end_of, number_at, stages_of
-from economy.running.diagnosis import failure
+from economy.running.diagnosis import advice_on_changes, failure
 from economy.running.stall_monitor import StallMonitor
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from economy.storage.positions import sample
@@ -118,4 +118,12 @@ class Replica:
             remedy = 'particles.dt = "auto" adapts the step to the rates.'
         l, box_size = self.densities()[0], self._scenario.space.box_size
         name = f"Replica {self._number} of the particles"
-        return failure(name, self.t, reason, self._law, l, box_size, remedy)
+        return failure(
+            name,
+            self.t,
+            reason,
+            self._law,
+            l,
+            box_size,
+            remedy + advice_on_changes(self._scenario, self.t),
+        )

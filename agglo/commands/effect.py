@@ -15,6 +15,13 @@ _DATA, _PICTURES = ("effect.json", "effect.csv"), ("effect.png", "maps.png")
 @click.command(epilog=options.SCENARIO_HELP)
 @options.scenario
 @options.output("DIR", f"A folder for {', '.join(_DATA + _PICTURES)}.", required=False)
+@click.option(
+    "--of",
+    metavar="NAME",
+    multiple=True,
+    help="Measure only this change, and keep the others in the baseline. "
+    "May be given more than once.",
+)
 @options.as_json
 @options.threads
 @options.quiet
@@ -23,6 +30,7 @@ def effect(
     settings: list[str],
     output: Path | None,
     force: bool,
+    of: tuple[str, ...],
     as_json: bool,
     threads: int | None,
     quiet: bool,
@@ -40,7 +48,7 @@ def effect(
     import compare
 
     with ProgressBars(quiet) as progress:
-        result = compare.effect(scenario, threads=threads, progress=progress.show)
+        result = compare.effect(scenario, of=of or None, threads=threads, progress=progress.show)
     summary = result.summary()
     if output:
         with writing_data(data, pictures) as (numbers, rows):

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from agglo.figures.charts import colour_of, panel
-from agglo.figures.marks import mark_times
+from agglo.figures.marks import held_until, mark_times
 from agglo.figures.style import Figure
 from compare.effects.estimates import QUANTITIES
 from compare.effects.result import AREAS
 from economy.arrays import Floats
 
-_HEADLINE = ("employed_share", "agents", "mean_wage", "output")
+_HEADLINE = ("employed_share", "employed", "agents", "mean_wage", "output")
 _LEAST_RANGE = 2e-3  # of the baseline, so that an effect of 0 looks like 0
 
 
@@ -21,12 +21,12 @@ def effect_figure(effect: Any, times: tuple[float, ...]) -> Figure:
     """A row for each of the main quantities, and a column for each area."""
     areas = effect.by_time.area.to_numpy().tolist()
     names = [name for name in _HEADLINE if name != "agents" or len(areas) > 1]
-    figure = Figure(figsize=(3.2 + 2.6 * len(areas), 2.1 * len(names) + 1), layout="constrained")
+    figure = Figure(figsize=(3.2 + 2.6 * len(areas), 1.9 * len(names) + 1), layout="constrained")
     figure.suptitle("Effect of the changes: with them, minus without")
     grid = figure.subplots(len(names), len(areas), sharex=True, sharey="row", squeeze=False)
     for row, name in zip(grid, names, strict=True):
         for axes, area in zip(row, areas, strict=True):
-            _draw_effect(axes, effect, name, area, "")
+            _draw_effect(axes, effect, times, name, area, "")
             mark_times(axes, times)
             axes.set_title(AREAS[area] if name == names[0] else "", fontsize="medium")
             axes.label_outer()
@@ -39,7 +39,7 @@ def one_effect_figure(effect: Any, times: tuple[float, ...], name: str, ax: Axes
     """One quantity, with a colour for each area."""
     figure, axes = panel("", ax)
     for number, area in enumerate(effect.by_time.area.to_numpy().tolist()):
-        _draw_effect(axes, effect, name, area, f"C{number}")
+        _draw_effect(axes, effect, times, name, area, f"C{number}")
     axes.plot([], [], "--", color=colour_of("meanfield"), label="mean field")
     axes.plot([], [], color=colour_of("meanfield"), label="particles, with 95% interval")
     mark_times(axes, times)
@@ -50,10 +50,13 @@ def one_effect_figure(effect: Any, times: tuple[float, ...], name: str, ax: Axes
     return figure
 
 
-def _draw_effect(axes: Axes, effect: Any, name: str, area: str, colour: str) -> None:
+def _draw_effect(
+    axes: Axes, effect: Any, times: tuple[float, ...], name: str, area: str, colour: str
+) -> None:
     """Without a `colour` for the area, each solver has its own, and a label."""
     factor, unit = (100, " (pp)") if name == "employed_share" else (1, "")
     values = factor * effect.by_time[name].sel(area=area)
+    values = held_until(values, times, jumps=name in ("mean_wage", "output"))
     field = values.sel(solver="meanfield", estimate="value")
     mean, low, high = values.sel(solver="particles").transpose("estimate", ...)
     own = colour or colour_of("particles")
@@ -77,11 +80,13 @@ def rank_size_figure(tables: dict[str, Any], ax: Axes | None) -> Figure:
         axes.plot(table["rank"], table.employed, marker=marker, ms=4, lw=1, label=label)
     sizes = np.concatenate([table.employed for table in tables.values()])
     sizes, ranks = sizes if sizes.size else np.ones(1), max(map(len, tables.values()))
-    axes.set(xlim=(0.9, 1.1 * max(ranks, 2)), ylim=(sizes.min() / 1.5, sizes.max() * 1.5))
+    axes.set(xlim=(0.9, 1.1 * max(ranks, 2)), ylim=(sizes.min() / 2.5, sizes.max() * 2.5))
     axes.set(xscale="log", yscale="log", xlabel="rank", ylabel="employed agents")
-    for axis, decades in ((axes.xaxis, 1.5), (axes.yaxis, 1.0)):
-        axis.set_major_formatter(LogFormatter())
-        axis.set_minor_formatter(LogFormatter(minor_thresholds=(decades, 0.4)))
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
     axes.legend(frameon=False)
     return figure
 

@@ -9,7 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
 from agglo.figures.style import ink
+from economy.storage.labels import Labelled
 
+OUTLINE_CAPTION = "Dashed: the changed region"
 Segment = list[tuple[float, float]]
 # White on black, so that it shows on every colour of a map.
 _OUTLINE: dict[str, Any] = {"colors": "white", "lw": 1.2, "linestyles": "--", "zorder": 4}
@@ -30,6 +32,16 @@ class Marks(NamedTuple):
 def mark_times(axes: Axes, times: Iterable[float]) -> None:
     for number, t in enumerate(sorted(set(times))):
         axes.axvline(t, color=ink(), ls=":", lw=1, label=None if number else "time of a change")
+
+
+def held_until(values: Labelled, times: Iterable[float], jumps: bool) -> Labelled:
+    """Hold each earlier frame until a change, so that no curve seems to anticipate it.
+
+    If the quantity never `jumps`, a frame at the very time of the change already does that.
+    """
+    saved = values.time.to_numpy()
+    held = [t for t in times if saved[0] < t <= saved[-1] and (jumps or t not in saved)]
+    return values.reindex(time=np.union1d(saved, np.nextafter(held, 0)), method="ffill")
 
 
 def outline(axes: Axes, marks: Marks, lengths: list[float]) -> Callable[[float], None]:

@@ -23,7 +23,7 @@ from agglo.figures.charts import (
     legend_below,
     panel,
 )
-from agglo.figures.marks import Marks, mark_space_time, outline
+from agglo.figures.marks import OUTLINE_CAPTION, Marks, mark_space_time, outline
 from agglo.figures.style import Figure
 from agglo.text.formatting import dots_caption
 from compare.observables.positions import Positions
@@ -31,6 +31,7 @@ from economy.arrays import Floats
 from economy.storage.results import MEANINGS
 
 _UNCLIPPED = 0.98  # at least this fraction of the cells in every frame lies within the scale
+_LEAST_RANGE = 0.05  # of the scale for a wage or a rate, relative to its top
 
 
 class Scene(NamedTuple):
@@ -197,15 +198,20 @@ def _side_by_side(
 def _keep_title(ax: Axes | None, scene: Scene) -> None:
     """Put the scene's title on the caller's panel, since the title may contain a warning."""
     if ax is not None:
-        ax.set_title(f"{scene.title}\n{ax.get_title()}", fontsize=9)
+        title = scene.title.replace(f"\n{OUTLINE_CAPTION}", "")  # a small panel has no room for it
+        ax.set_title(f"{title}\n{ax.get_title()}", fontsize=9)
 
 
 def _scale(scene: Scene) -> Normalize:
-    """One scale for all panels. It starts at 0, so that round-off does not look like a pattern."""
+    """One scale for all panels. Round-off must not look like a pattern, so densities start at 0."""
+    if scene.fields and _symbol(scene.fields[0]) not in MEANINGS:
+        known = np.concatenate([np.ravel(field) for field in scene.fields])
+        known = known[np.isfinite(known)]
+        low, high = (known.min(), known.max()) if known.size else (0, 1)
+        margin = max(_LEAST_RANGE * (abs(high) or 1) - (high - low), 0) / 2
+        return Normalize(low - margin, high + margin)
     top = colour_limit if scene.dots and len(scene.lengths) == 2 else np.max
-    values = [np.nan_to_num(field.to_numpy(), posinf=0, neginf=0) for field in scene.fields]
-    lowest = min([0.0, *(float(part.min()) for part in values if part.min() < -1e-9 * part.max())])
-    return Normalize(lowest, max((max(float(top(part)), 0.0) for part in values), default=1))
+    return Normalize(0, max((float(top(field.to_numpy())) for field in scene.fields), default=1))
 
 
 def _add_legends(
@@ -269,7 +275,7 @@ def _field_panel(
     edges = np.linspace(0, length, values.shape[1] + 1)
     steps = axes.stairs(values[0], edges, fill=True, color=colour)
     axes.set(xlim=(0, length), xlabel="x")
-    axes.set_ylim(1.05 * (scale.vmin or 0), 1.05 * (scale.vmax or 1))
+    axes.set_ylim(1.05 * min(scale.vmin or 0, 0), 1.05 * (scale.vmax or 1))
     axes.set_ylabel(field.attrs.get("units", ""))
     return lambda frame: steps.set_data(values[frame])
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 import compare
 from agglo import figures
-from agglo.figures.marks import Marks
+from agglo.figures.marks import OUTLINE_CAPTION, Marks, held_until
 from agglo.figures.negative_diffusion import negative_figure
 from agglo.figures.snapshots import Scene, frame_figure, snapshot_figure, space_time_figure
 from agglo.figures.style import Figure
@@ -27,7 +27,7 @@ from economy.model.sensing import sensing_of
 from economy.storage.labels import as_run, finite
 from economy.storage.positions import has_positions
 
-MAPS, CURVES = ("l", "n", *BY_BOX), {"share": "employed share", **TOTALS}
+MAPS, CURVES = ("l", "n", *BY_BOX), {"share": "employed share", **TOTALS, "mean_wage": "mean wage"}
 VIEWS = ("snapshots", "dots", "spacetime", *MAPS, *CURVES, "rank_size", "d_eff", "d_rho")
 _DEFINITIONS: dict[str, Any] = {"d_eff": "paper", "d_rho": "consistent"}
 _SNAPSHOTS, _MOST_SNAPSHOTS, _GIF_FRAMES, _DIAGRAM_FRAMES = 4, 12, 100, 1000
@@ -187,7 +187,7 @@ class Runs:
             scenario_of(run).is_fitted and "law" not in run.attrs for run in self.shown.values()
         ):
             title += "\nMobility and D fitted to the paper's results"
-        title += "\nDashed: the changed region" if marks.has_outline else ""
+        title += f"\n{OUTLINE_CAPTION}" if marks.has_outline else ""
         shares = None if view in BY_BOX else self.bands("share")
         return Scene(title, self.lengths, fields, dots, shares, self._replicas, marks)
 
@@ -235,7 +235,7 @@ def band_of(run: xr.Dataset, view: str = "share") -> xr.Dataset:
     values = finite(run, "employed_share") if view == "share" else compare.observe(run)[view]
     first, last = float(run.time.min()), float(run.time.max())
     changes = [t for t in marks_of(scenario_of(run)).times if first <= t <= last]
-    return band(values).assign_attrs(changes=changes)
+    return band(held_until(values, changes, jumps=view != "share")).assign_attrs(changes=changes)
 
 
 def marks_of(scenario: Scenario) -> Marks:

@@ -1,6 +1,6 @@
 """From runs with and without changes to effects, their intervals, and verdicts on them.
 
-docs/methods/changes.md has the method, and the measured coverage.
+docs/methods/policy.md has the method, and the measured coverage.
 """
 
 import numpy as np

@@ -19,8 +19,8 @@ from economy.notes import Note
 SOLVERS = ("meanfield", "particles")
 AREAS = {"total": "in total", "inside": "inside the region", "outside": "outside the region"}
 _WHY_INCONCLUSIVE = (
-    "Since many effects are compared at once, differ needs a wider interval than the one shown. So "
-    "a row can be inconclusive although the mean field lies outside its 95% interval."
+    'Many effects are compared at once, so the verdict "differ" needs a wider interval than the '
+    "one shown. A row can be inconclusive although the mean field lies outside its 95% interval."
 )
 
 
@@ -37,6 +37,8 @@ class Effect(Result):
     ----------
     scenario
         The scenario with its changes, and with the number of replicas that was run.
+    changes
+        The names of the changes whose effect this is. Any others are part of the baseline too.
     by_time
         The effects, by solver, area, time and estimate.
     late
@@ -60,6 +62,7 @@ class Effect(Result):
     """
 
     scenario: Scenario
+    changes: tuple[str, ...]
     by_time: xr.Dataset
     late: xr.Dataset
     window: tuple[float, float]
@@ -117,6 +120,7 @@ class Effect(Result):
             "reason": self.reason,
             "confidence": CONFIDENCE,
             "replicas": self.scenario.particles.replicas,
+            "changes": list(self.changes),
             "window": list(self.window),
             "first_difference": self.first_difference,
             "boxes_inside": int(self.region.sum()),
@@ -163,13 +167,16 @@ class Effect(Result):
                 if (area, name) != ("total", "agents"):
                     rows.append([label, *_columns(self._late(area, name), name)])
         first, last = self.window
+        count = self.by_time.time.sel(time=slice(first, last)).size
+        frames = "the one saved frame" if count == 1 else f"the {count} saved frames"
         boxes = f"{int(self.region.sum())} of the {self.region.size} boxes"
         return [
             f"{self.verdict}: {self.reason}",
-            *describe_changes(self.scenario),
+            *describe_changes(self.scenario, self.changes),
             f"The effect is the value with the changes minus the baseline without them. These are "
-            f"means from t = {first:g} to {last:g}, with {self.scenario.particles.replicas} "
-            f"replicas. The changed region has {boxes}. pp means percentage points.",
+            f"means over {frames} from t = {first:g} to {last:g}, with "
+            f"{self.scenario.particles.replicas} replicas. The changed region has {boxes}. "
+            "pp means percentage points.",
             rows,
             *(
                 [_WHY_INCONCLUSIVE]

@@ -1,12 +1,14 @@
 """The public function `effect`: the four runs, and what is measured on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 import meanfield
 import particles
+from compare.effects.caveats import notes_on_effect
 from compare.effects.estimates import (
     along_estimate,
     by_area,
@@ -16,15 +18,14 @@ from compare.effects.estimates import (
 )
 from compare.effects.result import SOLVERS, Effect
 from compare.observables.economic import observable, observe
-from compare.observables.settling import settling
 from compare.verdict.side_by_side import notes_on_model, notes_on_wage, stage_progress
 from economy import InputError, Scenario, load, notes_of, start_counts
-from economy.errors import quietly, warn
+from economy.errors import quietly, suggest, warn
 from economy.inputs.loading import ScenarioLike, as_scenario
 from economy.inputs.starts import counted_start
 from economy.model.regional import changed_boxes
-from economy.model.stages import last_stage, stages_of
-from economy.notes import Note, Notes
+from economy.model.stages import first_difference, stages_of
+from economy.notes import Note
 from economy.running.progress import in_parts
 from particles.selection import check_size
 
@@ -36,6 +37,7 @@ _ROUND_OFF = 1e-12  # relative to the baseline
 def effect(
     scenario: ScenarioLike,
     *,
+    of: str | Sequence[str] | None = None,
     threads: int | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Effect:
@@ -50,6 +52,9 @@ def effect(
     scenario
         A `Scenario`, the name of a preset, or the path of a scenario file. If it has one replica,
         eight are run, since an interval needs several.
+    of
+        The name of the change to measure, or a list of names. The other changes then stay in the
+        baseline, as a geography should. By default all changes are measured.
     threads
         The number of threads, by default one per core. The result does not depend on it.
     progress
@@ -64,7 +69,7 @@ def effect(
     Raises
     ------
     InputError
-        If the scenario is invalid, or has no change up to `run.t_end`.
+        If the scenario is invalid, or has no such change before `run.t_end`.
     NumericalError
         If a solver cannot continue.
 
@@ -77,29 +82,36 @@ def effect(
     True
     """
     scenario = as_scenario(scenario)
-    check_has_changes(scenario)
+    names = _measured_changes(scenario, of)
     if scenario.particles.replicas == 1:
         scenario = load(scenario, {"particles.replicas": USUAL_REPLICAS})
-    areas = areas_of(scenario)
+    baseline = scenario.model_copy(update={"change": {name: {} for name in names}})
+    areas = areas_of(scenario, names)
     with quietly():  # each note is issued once below, with the name of its run
-        results, levels, notes = _run(scenario, areas, threads, progress)
-        notes += _notes_on_effect(scenario, results["policy"]["meanfield"], levels["particles"])
+        results, levels, notes = _run(baseline, scenario, areas, threads, progress)
+        effect = _measured(baseline, scenario, names, areas, results, levels)
+        notes += notes_on_effect(effect, baseline, levels["particles"], is_chosen=of is not None)
     for note in notes:
         warn(note)
-    return _measured(scenario, areas, results, levels, notes)
+    return replace(effect, notes=tuple(notes))
 
 
-def check_has_changes(scenario: Scenario) -> None:
-    if not any(change.at <= scenario.run.t_end for change in scenario.change.values()):
+def _measured_changes(scenario: Scenario, of: str | Sequence[str] | None) -> tuple[str, ...]:
+    names = tuple(scenario.change if of is None else [of] if isinstance(of, str) else of)
+    for name in (name for name in names if scenario.change and name not in scenario.change):
         raise InputError(
-            f"The scenario has no change up to run.t_end = {scenario.run.t_end:g}, so there is no "
-            "effect to measure. Add a table [change.NAME], as the preset minimum-wage does, or "
-            "keys such as change.law.at=200 and change.law.minimum_wage=0.4."
+            f"The scenario has no change {name}. {suggest(str(name), scenario.change)}"
         )
+    if not any(c.at < scenario.run.t_end for name, c in scenario.change.items() if name in names):
+        raise InputError(
+            f"No change comes before run.t_end = {scenario.run.t_end:g}, so there is no effect to "
+            "measure. Raise run.t_end, or add a table [change.NAME] as in the preset minimum-wage."
+        )
+    return names
 
 
-def areas_of(scenario: Scenario) -> xr.DataArray:
-    inside = changed_boxes(scenario, scenario.run.t_end)
+def areas_of(scenario: Scenario, names: Sequence[str] | None = None) -> xr.DataArray:
+    inside = changed_boxes(scenario, scenario.run.t_end, names)
     masks = {"total": np.ones_like(inside)}
     if inside.any() and not inside.all():
         masks |= {"inside": inside, "outside": ~inside}
@@ -107,6 +119,7 @@ def areas_of(scenario: Scenario) -> xr.DataArray:
 
 
 def _run(
+    baseline: Scenario,
     scenario: Scenario,
     areas: xr.DataArray,
     threads: int | None,
@@ -116,7 +129,7 @@ def _run(
     count, start = int(start_counts(scenario).sum()), counted_start(scenario)
     check_size(scenario, count, threads)
     stages_of(scenario)  # so that an invalid change is refused before any run
-    cases = dict(zip(_CASES, (scenario.without_changes(), scenario), strict=True))
+    cases = dict(zip(_CASES, (baseline, scenario), strict=True))
     results: dict[str, dict[str, xr.Dataset]] = {name: {} for name in cases}
     levels, noted = {}, dict[Note, list[str]]()
     for solver in SOLVERS:
@@ -143,58 +156,26 @@ def _run(
     return results, levels, [*notes_on_model(scenario), *notes]
 
 
-def _notes_on_effect(scenario: Scenario, field: xr.Dataset, levels: xr.Dataset) -> list[Note]:
-    notes = Notes()
-    if not _alters_anything(scenario):
-        notes.add(
-            "The changes set only values that are already in force, so every effect is 0.",
-            "input.no-effect",
-            key="change",
-        )
-    elif (state := settling(field)).outcome != "stationary":
-        notes.add(
-            f"These may not be the long-run effects. In the mean field with the changes, "
-            f"{state.reason}. To check, raise run.t_end.",
-            "model.effect-not-settled",
-        )
-    if levels.mean_wage.sel(time=slice(_window(scenario)[0], None)).isnull().any():
-        notes.add(
-            "At some times nobody is employed in an area, so it has no mean wage. The effect on "
-            "the wage leaves out those times and replicas.",
-            "model.nobody-there",
-            field="l",
-        )
-    return notes
-
-
-def _alters_anything(scenario: Scenario) -> bool:
-    return _first_change(scenario) <= scenario.run.t_end
-
-
-def _first_change(scenario: Scenario) -> float:
-    """The time from which the economy differs from the baseline, or infinity."""
-    baseline = scenario.without_changes()
-    stages = (s for s in stages_of(scenario) if s.regional or s.scenario != baseline)
-    return next((stage.start for stage in stages), np.inf)
-
-
 def _window(scenario: Scenario) -> tuple[float, float]:
-    first = max(0.75 * scenario.run.t_end, last_stage(scenario).start)
-    return next(t for t in scenario.run.times if t >= first), scenario.run.t_end
+    """The frames of the last quarter that come after the last change."""
+    t_end = scenario.run.t_end
+    last = max(stage.start for stage in stages_of(scenario) if stage.start < t_end)
+    return next(t for t in scenario.run.times if t >= 0.75 * t_end and t > last), t_end
 
 
 def _measured(
+    without: Scenario,
     scenario: Scenario,
+    names: tuple[str, ...],
     areas: xr.DataArray,
     results: dict[str, dict[str, xr.Dataset]],
     levels: dict[str, xr.Dataset],
-    notes: list[Note],
 ) -> Effect:
     window, solvers = _window(scenario), xr.DataArray(list(SOLVERS), dims="solver")
     baseline = levels["meanfield"].sel(case="baseline", drop=True)
     field, agents = (_difference(levels[solver]) for solver in SOLVERS)
     particle = one_particle(levels["particles"].mean("case"), scenario.particles.scale)
-    particle = particle.where(particle.time >= _first_change(scenario), 0)
+    particle = particle.where(particle.time >= first_difference(without, scenario), 0)
     course = field, agents, particle, baseline
     late = [part.sel(time=slice(*window)).mean("time") for part in course]
 
@@ -203,9 +184,10 @@ def _measured(
         return xr.concat([exact, paired_interval(agents, particle)], solvers)
 
     differs = (verdicts(*course).to_dataarray() == "differ").any(("variable", "area"))
-    inside = changed_boxes(scenario, scenario.run.t_end)
+    inside = changed_boxes(scenario, scenario.run.t_end, names)
     return Effect(
         scenario,
+        names,
         estimates(*course[:3]).transpose("solver", "area", "time", "estimate"),
         estimates(*late[:3]),
         window,
@@ -219,7 +201,7 @@ def _measured(
         ),
         results["baseline"],
         results["policy"],
-        tuple(notes),
+        (),
     )
 
 

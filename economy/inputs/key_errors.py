@@ -67,6 +67,8 @@ def unknown_key(key: str) -> str:
 
 
 def _unknown_in_change(key: str, name: str) -> str:
+    if name == "economy":
+        return f"Unknown key {key}. Write the numbers of [economy] directly in the change."
     if name in Economy.model_fields and name not in NUMBERS:
         known = ", ".join(NUMBERS)
         return f"{key} cannot change. A change can set {known} and parameters.NAME."

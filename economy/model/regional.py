@@ -1,7 +1,7 @@
 """The values that a scenario's changes give its parameters, by box or by grid cell."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,24 +66,31 @@ def changed(
     return values
 
 
-def changed_boxes(scenario: Scenario, until: float) -> NDArray[np.bool_]:
-    """The region of the changes up to this time.
+def changed_boxes(
+    scenario: Scenario, until: float, names: Collection[str] | None = None
+) -> NDArray[np.bool_]:
+    """The region of the changes up to this time, or of those among them that are in `names`.
 
-    A change's region is its `where`. Without one, it is the boxes in which it alters a value.
+    A change's region is its `where`, or else the boxes in which its table alters a value. A change
+    that acts everywhere counts only if all do.
     """
-    inside, values = np.zeros(scenario.space.boxes, bool), dict[str, Floats]()
+    values, regions = dict[str, Floats](), []
     for name in in_order_of_time(scenario):
-        if scenario.change[name].at <= until:
-            before, values = values, changed(scenario, [name], before=values)
-            if scenario.change[name].where:
-                inside |= region_of(scenario, name)
-            for key, new in values.items():
-                inside |= new != before.get(key, value_in(scenario.economy, key))
-    return inside
+        if (change := scenario.change[name]).at > until:
+            break
+        before, values = values, changed(scenario, [name], before=values)
+        if names is None or name in names:
+            altered = [
+                values[k] != before.get(k, value_in(scenario.economy, k)) for k in change.table
+            ]
+            is_by_table = change.table and not change.where
+            regions.append(np.any(altered, axis=0) if is_by_table else region_of(scenario, name))
+    partial = [region for region in regions if region.any() and not region.all()]
+    return np.any([np.zeros(scenario.space.boxes, bool), *(partial or regions)], axis=0)
 
 
-def describe_changes(scenario: Scenario) -> list[str]:
-    """A sentence for each change that the run reaches."""
+def describe_changes(scenario: Scenario, names: Collection[str] | None = None) -> list[str]:
+    """A sentence for each change that the run reaches, or for those in `names`."""
     sentences = []
     for name in in_order_of_time(scenario):
         change = scenario.change[name]
@@ -92,7 +99,7 @@ def describe_changes(scenario: Scenario) -> list[str]:
         ]
         values += [f"{key} from a table" for key in change.table]
         place = f"where {change.where}" if change.where else "in all boxes"
-        if change.at <= scenario.run.t_end:
+        if change.at <= scenario.run.t_end and (names is None or name in names):
             sentences.append(f"From t = {change.at:g}, {place}: {', '.join(values)}.")
     return sentences
 

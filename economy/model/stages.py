@@ -15,7 +15,7 @@ from economy.model.law import Law
 from economy.model.parameter_fields import ParameterFields
 from economy.model.regional import Values, changed, in_order_of_time
 from economy.model.schweitzer import key_of, law_for, law_of, make_law, production
-from economy.scenario import Scenario
+from economy.scenario import Economy, Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +82,33 @@ def last_stage(scenario: Scenario) -> Stage:
     return stage_at(scenario, scenario.run.t_end)
 
 
+def first_difference(one: Scenario, other: Scenario) -> float:
+    """The time from which two scenarios with the same [economy] differ, or infinity."""
+
+    def values(scenario: Scenario, t: float) -> Values:
+        names = [name for name in in_order_of_time(scenario) if scenario.change[name].at <= t]
+        return changed(scenario, names, _cells_that_count(scenario))
+
+    for t in sorted({stage.start for scenario in (one, other) for stage in stages_of(scenario)}):
+        if _differ(one.economy, values(one, t), values(other, t)):
+            return t
+    return math.inf
+
+
+def _cells_that_count(scenario: Scenario) -> int:
+    """Under point sensing, a formula may vary between cells even if it does not between boxes."""
+    return scenario.meanfield.cells_per_box if scenario.sensing == "point" else 1
+
+
+def _differ(economy: Economy, one: Values, other: Values) -> bool:
+    usual = {key: value_in(economy, key) for key in {*one, *other}}
+    return any(np.any(one.get(key, usual[key]) != other.get(key, usual[key])) for key in usual)
+
+
 @lru_cache(maxsize=16)
 def _stages(scenario: Scenario) -> tuple[Stage, ...]:
     plain = scenario.without_changes()
-    # Under point sensing, a formula may differ between cells although it does not between boxes.
-    cells = scenario.meanfield.cells_per_box if scenario.sensing == "point" else 1
+    cells = _cells_that_count(scenario)
     stages, done = [Stage(0.0, plain)], tuple[str, ...]()
     by_box: Values = {}
     by_site: Values = {}
@@ -94,7 +116,7 @@ def _stages(scenario: Scenario) -> tuple[Stage, ...]:
         names, before = tuple(group), by_site
         by_box, done = changed(scenario, names, 1, by_box), done + names
         by_site = changed(scenario, names, cells, by_site) if cells > 1 else by_box
-        if all((by_site[k] == before.get(k, value_in(plain.economy, k))).all() for k in by_site):
+        if not _differ(plain.economy, before, by_site):
             continue
         regional = {
             key: by_box[key] for key in by_box if np.ptp(by_site[key]) or np.ptp(by_box[key])

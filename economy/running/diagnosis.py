@@ -6,6 +6,8 @@ from economy.arrays import Floats
 from economy.errors import NumericalError
 from economy.model.balance import kink_of
 from economy.model.law import Law
+from economy.model.regional import in_order_of_time
+from economy.scenario import Scenario
 
 STEEP = "Try a wage that is less steep (for the paper's Y, a smaller a1, a2, beta or productivity)"
 
@@ -19,6 +21,12 @@ def failure(
     """
     cause = fastest_process(law, l, spacing)
     return NumericalError(f"{solver} stopped at t = {t:.6g}: {reason}. {cause} {remedy}".rstrip())
+
+
+def advice_on_changes(scenario: Scenario, t: float) -> str:
+    """A sentence that points to the latest change by t, with a space before it, or ""."""
+    names = [name for name in in_order_of_time(scenario) if scenario.change[name].at <= t]
+    return f" Check the values in change.{names[-1]} too, which is in force." if names else ""
 
 
 def fastest_process(law: Law, l: Floats, spacing: float) -> str:

@@ -16,7 +16,7 @@ from economy.arrays import Floats, plane
 from economy.errors import warn
 from economy.model.sensing import sensing_of
 from economy.notes import note_data, restored
-from economy.running.diagnosis import failure, fastest_process
+from economy.running.diagnosis import advice_on_changes, failure, fastest_process
 from economy.running.stall_monitor import StallMonitor
 from economy.storage.checkpoints import State, attributes, restore_attributes, take
 from meanfield.steppers.advance import Advance
@@ -242,9 +242,8 @@ class Stepper:
 
     def _failure(self, state: Any, t: float, reason: str) -> NumericalError:
         l, spacing = self._pde.sensed(state)
-        return failure(
-            "The mean field", t, reason, self._pde._at(t).law, l, spacing, self._remedy(t)
-        )
+        remedy = self._remedy(t) + advice_on_changes(self._pde.scenario, t)
+        return failure("The mean field", t, reason, self._pde._at(t).law, l, spacing, remedy)
 
     def _warn_of_length(self, state: Any, t: float, steps: float) -> None:
         cause = fastest_process(self._pde._at(t).law, *self._pde.sensed(state))

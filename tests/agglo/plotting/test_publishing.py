@@ -31,7 +31,8 @@ def test_labelled_results_have_their_own_curves_and_the_time_of_the_change(effec
     runs = {"_$a$": effect.baseline["meanfield"], "policy": effect.policy["particles"]}
     (axes,) = agglo.plot(runs, view="total_output").axes
     first, second, mark = axes.lines
-    assert second.get_ydata() == pytest.approx(effect.levels.output[1, 1, 0].values)
+    output = effect.levels.output[1, 1, 0].values
+    assert second.get_ydata() == pytest.approx(np.insert(output, 3, output[2]))  # held until 12
     assert (first.get_color() != second.get_color(), mark.get_xdata()[0]) == (True, 12)
     assert axes.get_legend().get_texts()[0].get_text() == r" _\$a\$"
 

@@ -59,6 +59,28 @@ def test_the_solvers_disagree_about_a_minimum_wage_in_the_papers_economy():
     assert (field, agents) == pytest.approx((-0.0806, -0.18), abs=0.03)
 
 
+def test_a_geography_stays_in_the_baseline_and_leaves_the_region(effect):
+    land = {"change.land.productivity": "2 + 0.1 * exp(-(x - 4)^2)"}
+    scenario = economy.load(effect.scenario, land)
+    with pytest.warns(economy.ModelWarning, match="--of law"):
+        together = compare.effect(scenario)
+    alone = compare.effect(scenario, of="law")
+    assert alone.region.equals(effect.region)
+    assert together.region.equals(effect.region)
+    assert not alone.by_time.sel(time=slice(15)).fillna(0).to_dataarray().any()
+    assert list(economy.scenario_of(alone.baseline["particles"]).change) == ["land"]
+    with pytest.raises(economy.InputError, match="Did you mean law"):
+        compare.effect(scenario, of=["laws"])
+
+
+@pytest.mark.slow
+def test_it_says_when_only_the_particles_have_not_settled():
+    with quietly():
+        effect = compare.effect(economy.load("minimum-wage", {"particles.scale": 1}))
+    (note,) = (note for note in effect.notes if note.code == "model.effect-not-settled")
+    assert ("particles" in note, "mean field" in note) == (True, False)
+
+
 def test_without_a_force_each_box_balances_with_its_own_parameters():
     keys = RING | {"economy.potential": 0, "economy.diffusion": 1, "change.d": {"at": 9, "q": 0}}
     state = compare.stationary_state(meanfield.solve(economy.load("minimum-wage", keys)))

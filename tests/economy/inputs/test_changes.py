@@ -76,6 +76,11 @@ def test_a_bad_change_is_refused_by_its_key(change, message):
         load(change)
 
 
+def test_a_section_within_a_change_is_not_taken_for_another_change():
+    with pytest.raises(InputError, match=r"as in change\.law\.q"):
+        economy.load("minimum-wage", {"change.law.economy.q": 2})
+
+
 def test_a_change_that_cannot_act_warns():
     with pytest.warns(economy.InputWarning, match="at = 6000 is after run.t_end = 5000"):
         load({"at": 6000, "q": 2})
