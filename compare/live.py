@@ -8,6 +8,7 @@ from contextlib import suppress
 from copy import deepcopy
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,9 +38,11 @@ from particles.selection import check_size
 from particles.step_warnings import note_on_run
 
 MOST_PARTICLES, MOST_CELLS = 1_000_000, 512**2
-RUNNING_KEYS = ("economy.diffusion", "economy.q")  # changing any other key restarts the run
+_WAGE = "economy.minimum_wage"
+RUNNING_KEYS = ("economy.diffusion", "economy.q", _WAGE)  # any other key restarts the run
 KEYS = ("start.density", *RUNNING_KEYS, "particles.scale", "economy.sensing_range")
 _DENSITY = KEYS[0]
+_SAVED_REPLICAS = 8  # at the least, since one replica gives no verdict
 _ONE_FRAME = {"t_end": 1, "save_every": 1}  # for the check of memory: no frames are kept
 
 
@@ -58,23 +61,48 @@ class LiveRun:
     def __init__(self, scenario: Scenario) -> None:
         require_no_changes(scenario.change, "The lab")
         keys = {"particles.replicas": 1, "particles.positions": 0, "particles.tracked": 0}
+        self._replicas = max(scenario.particles.replicas, _SAVED_REPLICAS)
+        self._own_wage = scenario.economy.minimum_wage
         self._begin(economy.load(scenario, keys), None)
 
+    @property
+    def is_confined(self) -> bool:
+        """Whether the minimum wage holds in the left half only. The right keeps the scenario's."""
+        return bool(self.scenario.change)
+
     def value(self, key: str) -> float:
-        return self.density if key == _DENSITY else self.scenario.value(key)
+        return self.density if key == _DENSITY else self.scenario.value(self._in_scenario(key))
 
     def change(self, key: str, value: float) -> None:
         if key not in KEYS:
             raise InputError(f"{key} cannot be changed in a live run.")
         # An initial condition from a file would warn that start.density is unused. Here it is used.
         with quietly():
-            scenario = economy.load(self.scenario, {key: value})
+            scenario = economy.load(self.scenario, {self._in_scenario(key): value})
         if key not in RUNNING_KEYS:
             self._begin(scenario, value if key == _DENSITY else self.density)
-            return
+        else:
+            self._continue_with(scenario)
+
+    def confine_minimum_wage(self, is_confined: bool) -> None:
+        space, wage = self.scenario.space, self.value(_WAGE)
+        keys: dict[str, Any] = {_WAGE: wage}
+        if is_confined and space.boxes[0] < 2:
+            raise InputError("The domain is only one box wide, so it has no left half.")
+        if is_confined:
+            where = f"x < {space.boxes[0] // 2 * space.box_size:.12g}"
+            half = {"where": where, "minimum_wage": wage}
+            keys = {_WAGE: self._own_wage, "change.half": half}
+        with quietly():
+            self._continue_with(economy.load(self.scenario.without_changes(), keys))
+
+    def _in_scenario(self, key: str) -> str:
+        return "change.half.minimum_wage" if key == _WAGE and self.is_confined else key
+
+    def _continue_with(self, scenario: Scenario) -> None:
         self._discard_partial_frame()
         counts = np.rint(np.stack(self._agents.densities()) * particles_per_density(scenario))
-        agents = Replica(scenario, economy.law_of(scenario), 1.0, counts.astype(np.int64), 0)
+        agents = Replica(scenario, None, 1.0, counts.astype(np.int64), 0)
         agents.restore(self._agents.state())
         agents.forget_effort()
         self._field = _field_run(scenario, self._cells, self.t)
@@ -133,7 +161,8 @@ class LiveRun:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write a scenario and both states into a new subfolder of `folder`, and return its path.
 
-        Each state is a result with one frame, at t = 0. The scenario starts from the particles.
+        Each state is a result with one frame, at t = 0. The scenario starts from the particles,
+        and has enough replicas for a comparison.
         """
         self._discard_partial_frame()
         expanded(folder).mkdir(parents=True, exist_ok=True)
@@ -143,11 +172,13 @@ class LiveRun:
                 place.mkdir()
                 break
         paths = [place / name for name in ("scenario.toml", "meanfield.nc", "particles.nc")]
-        start = Start(kind="file", file=paths[2].name)
+        density, share = float(self._boxes.sum(axis=0).mean()), self.shares[1]
+        start = Start(kind="file", file=paths[2].name, density=density, employed_share=share)
         scenario = self.scenario.model_copy(update={"start": start})
         try:
             with replacing_all(paths) as (text, *temporaries):
-                text.write_text(economy.to_toml(scenario), "utf-8")
+                replicated = scenario.model_copy(update={"particles": {"replicas": self._replicas}})
+                text.write_text(economy.to_toml(replicated), "utf-8")
                 for result, temporary in zip(self._results(scenario), temporaries, strict=True):
                     economy.save_result(result.assign_attrs(saved_at=self.t), temporary)
         except BaseException:
@@ -173,7 +204,7 @@ class LiveRun:
         check_formula_range(scenario, wanted)
         counts = rounded(scenario, wanted)
         check_size(scenario.model_copy(update={"run": _ONE_FRAME}), int(counts.sum()), 1)
-        agents = Replica(scenario, economy.law_of(scenario), 1.0, counts, 0)
+        agents = Replica(scenario, None, 1.0, counts, 0)
         field = _field_run(scenario, counts / particles_per_density(scenario), 0.0)
         with quietly():
             self._notes = [*notes_on_model(scenario), rounding_note(scenario, counts, wanted)]

@@ -29,6 +29,7 @@ def lab(
 
     It needs the optional dependencies of pip install ".[lab]". The page is served to this machine
     only, and opens only from the address that is printed, which contains an access token.
+    The page keeps its settings in that address, after the #.
 
     Example: agglo lab centres
     """

@@ -51,10 +51,11 @@ def _write_handout(path: Path, force: bool, quiet: bool) -> None:
 
 
 def _open_notebook(port: int, no_browser: bool, quiet: bool) -> None:
-    if find_spec("marimo") is None:
+    if not all(map(find_spec, ("anywidget", "marimo"))):
         raise InputError(
-            'The notebook needs marimo. In agglo\'s folder, run: pip install ".[lesson]". '
-            "Or write the offline page, which does not need it: agglo lesson --handout lesson.html"
+            "The notebook needs marimo and anywidget. In agglo's folder, run: pip install "
+            '".[lesson]". Or write the offline page, which needs neither: '
+            "agglo lesson --handout lesson.html"
         )
     open_page("lesson", _prepare, port, no_browser, quiet)
 

@@ -12,7 +12,7 @@ from matplotlib.mathtext import MathTextParser
 
 from agglo.figures.style import page_style
 from agglo.lesson.exercises import exercises
-from agglo.lesson.steps import STEPS, TEXT, Step, picture
+from agglo.lesson.steps import STEPS, TEXT, Picture, Step, picture
 from agglo.lesson.two_cores import in_two
 from agglo.pages.templating import embedded, template
 from economy.running.progress import Progress
@@ -27,7 +27,7 @@ def render_handout(progress: Progress) -> str:
     progress(0.0)
     wanted = [(step, value) for step in STEPS for value in step.values]
 
-    def draw(step: Step, value: float) -> tuple[str, str]:
+    def draw(step: Step, value: float) -> Picture:
         if os.getpid() == own_process:
             progress(wanted.index((step, value)) / len(wanted))
         return picture(step, value)

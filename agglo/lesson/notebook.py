@@ -125,8 +125,10 @@ def _(workers: Any) -> None:
 
 
 @app.cell
-def _() -> None:
-    widgets.ending()
+def _() -> Any:
+    forms = widgets.questions()
+    widgets.ending(forms)
+    return (forms,)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 from agglo.figures.style import page_style
 from agglo.lesson import views
@@ -47,9 +48,14 @@ STEPS = (
 )
 
 
+class Picture(NamedTuple):
+    wide: str  # a data URL
+    narrow: str  # likewise, for a phone
+    caption: str
+
+
 @cache
-def picture(step: Step, value: float) -> tuple[str, str]:
-    """The view's figure as a data URL, and its caption."""
+def picture(step: Step, value: float) -> Picture:
     with _drawing, page_style():
         figure, caption = step.view(value)
-        return embedded(figure), caption
+        return Picture(embedded(figure), embedded(views.narrowed(figure)), caption)

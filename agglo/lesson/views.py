@@ -25,6 +25,7 @@ _HILL = IncomeModel([0.5, 0.57, 0.75, 1, 1.25, 1.43, 1.5, 1.43, 1.25, 1, 0.75, 0
 _HEAD_START = replace(THREE_REGIONS, start=[0.6, 0.25, 0.15])
 _TIMES = np.linspace(0, 40, 201)
 _PATH_FRAMES = 200
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class View(NamedTuple):
@@ -113,10 +114,12 @@ def noise(workers: float) -> View:
     draw.draw_lifetimes(axes, result.sel(workers=slice(workers)))
     axes.set(xlim=(0, 1.05 * WORKERS[-1]), ylim=(0, 17))
     chosen = float(result.log10_exact.sel(workers=workers))
+    factor, _, exponent = power_of_ten(chosen).partition("^")
+    lifetime = factor + exponent.translate(_SUPERSCRIPTS)
     axes.plot(workers, chosen, "o", color=COLOURS["particles"], ms=9)
     return View(
         figure,
-        f"With {workers:g} workers, the two cities last for {power_of_ten(chosen)} job spells "
+        f"With {workers:g} workers, the two cities last for {lifetime} job spells "
         f"on average. B is {result.barrier:.4f}.",
     )
 
@@ -138,6 +141,20 @@ def _two_rungs(model: IncomeModel, before: Rung, after: Rung) -> View:
         f"At t = {_TIMES[-1]:g} the best region has {ends[0]:.1%} without it, and {ends[1]:.1%} "
         "with it.",
     )
+
+
+def narrowed(figure: Figure) -> Figure:
+    """Rearrange a view for a phone, with its panels above each other and any legend below."""
+    rows = sum(len(legend.get_texts()) for legend in figure.legends)
+    legend, panel = 0.21 * rows, 2.8  # inches
+    height = legend + panel * len(figure.axes)
+    figure.set_size_inches(4, height)
+    for number, axes in enumerate(reversed(figure.axes)):
+        bottom = legend + number * panel + 0.5
+        axes.set_position((0.18, bottom / height, 0.78, (panel - 0.62) / height))
+    for each in figure.legends:
+        each.set_bbox_to_anchor((0.12, (legend + 0.1) / height))
+    return figure
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

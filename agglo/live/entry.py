@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 def lab(scenario: ScenarioLike = "paper", folder: str | os.PathLike[str] = "lab") -> "Lab":
     """Run the particles and the mean field live, as a widget for Jupyter or marimo.
 
-    The widget shows one replica beside its mean field, with sliders for the density, D, q, the
-    scale and the sensing range. It needs the extra `lab`: pip install ".[lab]".
+    The widget shows one replica beside its mean field, with a choice of preset, and sliders for
+    the density, D, q, the minimum wage, the scale and the sensing range. It needs the extra `lab`:
+    pip install ".[lab]".
 
     Parameters
     ----------
@@ -33,8 +34,8 @@ def lab(scenario: ScenarioLike = "paper", folder: str | os.PathLike[str] = "lab"
     Raises
     ------
     InputError
-        If the extra is not installed, or the scenario is invalid or has more than 10⁶ particles or
-        512² cells.
+        If the extra is not installed, or the scenario is invalid, has changes, or has more than
+        10⁶ particles or 512² cells.
     """
     scenario = as_scenario(scenario)
     require_extra("anywidget")

@@ -1,6 +1,14 @@
 const MOST_POINTS = 1500; // of the history, which is thinned as it grows
 const LINES = { field: "#000000", particles: "#D55E00", paper: "#0072B2", consistent: "#009E73" };
 const SYMBOLS = { paper: "the paper's D_eff", consistent: "the consistent D_ρ" };
+const WAITING = "Working. With a new kind of setting, a solver is compiled first, which can take a minute.";
+const WAITING_IN_NOTEBOOK = `${WAITING} If nothing happens, check that the notebook's kernel is running.`;
+const STOPPED = "The lab has stopped. Run agglo lab again, and open the address that it prints.";
+
+// A lab that was started again on the same port has another token.
+function admitted(response) {
+  if (!response.ok) throw new Error(response.statusText);
+}
 
 function ticks(low, high, most) {
   const rough = (high - low) / most;
@@ -41,7 +49,7 @@ function chart(canvas, [left, right], [bottom, top], along, format, legend) {
     line([[value, bottom], [value, top]], "#e3e6ea", [], 1);
     write(String(value), x(value), height - 18, "center");
   }
-  for (const value of ticks(bottom, top, height / 35)) {
+  for (const value of ticks(bottom, top, Math.max(3, height / 35))) {
     line([[left, value], [right, value]], value ? "#e3e6ea" : "#555c66", [], 1);
     write(format(value), 41, y(value) + 4, "right");
   }
@@ -68,7 +76,7 @@ function drawHistory(canvas, points, marks) {
   line(points, LINES.field, [5, 3]);
 }
 
-function drawCurve(canvas, { densities, coefficients }, density, highest) {
+function drawCurve(canvas, { densities, coefficients, bands }, density, highest) {
   const kinds = Object.entries(coefficients);
   // The wage's kink and D_ρ's poles would flatten the rest, so the axis goes by most of the curve.
   const values = kinds[0][1].curve.filter((v, i) => v !== null && densities[i] <= highest);
@@ -80,6 +88,10 @@ function drawCurve(canvas, { densities, coefficients }, density, highest) {
   const range = [low - margin, high + margin];
   const legend = kinds.map(([name]) => [SYMBOLS[name], LINES[name]]);
   const { pen, x, y, line } = chart(canvas, [0, highest], range, "density l + n", short, legend);
+  pen.fillStyle = "#0072b226";
+  for (const [from, to] of bands.filter(([from]) => from < highest)) {
+    pen.fillRect(x(from), y(range[1]), x(Math.min(to ?? highest, highest)) - x(from), y(range[0]) - y(range[1]));
+  }
   line(range.map((value) => [density, value]), "#555c66", [2, 2], 1);
   for (const [name, kind] of kinds) {
     line(densities.map((at, i) => [at, kind.curve[i]]), LINES[name], name === "paper" ? [] : [5, 3]);
@@ -92,31 +104,50 @@ function drawCurve(canvas, { densities, coefficients }, density, highest) {
   }
 }
 
-function diffusionCaption({ coefficients }, density) {
+function diffusionCaption({ diffusion: { coefficients, bands }, density, highest, border }) {
   const said = (value) => (value === null ? "undefined" : short(value));
   const parts = Object.entries(coefficients).map(
     ([name, { here }]) => `${SYMBOLS[name]} is ${here.map(said).join(" or ") || "undefined"}`,
   );
-  return `At density ${short(density)}, ${parts.join(", and ")}.`;
+  const symbol = coefficients.paper ? "D_eff" : "D_ρ";
+  const meaning = bands.some(([from]) => from < highest)
+    ? `Centres form in the shaded band, where ${symbol} < 0. Noise or quitting can also form them outside it.`
+    : `${symbol} is not negative at these densities.`;
+  return `${meaning} At density ${short(density)}${border ? " in the right half" : ""}, ${parts.join(", and ")}.`;
 }
 
-function addSlider(parent, label, values, onInput) {
+// Returns the function that gives the slider its values, and sets it to one of them.
+function addSlider(parent, label, onInput) {
   const [row, name, input, shown] = ["label", "span", "input", "output"].map((tag) => document.createElement(tag));
-  name.textContent = label;
-  Object.assign(input, { type: "range", min: 0, max: values.length - 1 });
+  let values = [];
+  [row.className, name.textContent, input.type] = ["row", label, "range"];
   input.setAttribute("aria-label", label.replace(" *", ""));
-  const set = (value) => {
-    input.value = values.indexOf(value);
+  const set = (value, choices) => {
+    values = choices;
+    Object.assign(input, { max: values.length - 1, value: values.indexOf(value) });
     shown.textContent = Number(value.toPrecision(5));
     input.setAttribute("aria-valuetext", shown.textContent);
   };
   input.addEventListener("input", () => {
-    set(values[input.value]);
+    if (!values.length) return;
+    set(values[input.value], values);
     onInput(values[input.value]);
   });
   row.append(name, input, shown);
   parent.append(row);
-  return set;
+  return Object.assign(set, { row });
+}
+
+// The actions that set the lab up as an address says, as in #preset=centres&q=0.
+function actionsFor(hash, sliders) {
+  const given = new URLSearchParams(hash.slice(1));
+  const actions = [{ do: "preset", value: given.get("preset") }];
+  for (const [name, value] of given) {
+    const key = sliders.find((slider) => slider.name === name)?.key;
+    if (name === "half") actions.push({ do: "half", value: !["0", "false", "no"].includes(value) });
+    else if (name !== "preset") actions.push({ do: "set", key: key ?? name, value });
+  }
+  return [...actions, { do: "reset" }];
 }
 
 const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength).slice();
@@ -124,21 +155,37 @@ const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byte
 function render({ model, el }) {
   const setup = model.get("setup");
   const root = document.createElement("div");
-  root.className = "agglo lab";
+  root.className = setup.ownsPage ? "agglo lab whole" : "agglo lab";
   root.innerHTML = setup.markup; // our own file. Whatever a user wrote is set as text
   el.append(root);
   const one = (selector) => root.querySelector(selector);
   const token = Math.random(); // a notebook may show one lab twice
-  let [isPlaying, speed, actions, asked, askedAt, timer] = [true, setup.speed, [], 0, null, null];
+  const sliders = [...setup.sliders, { key: "speed", label: "speed", name: "speed" }];
+  let [isPlaying, actions, asked, askedAt, timer] = [true, [], 0, null, null];
   let [points, marks, skipped, thinning, frame, settings] = [[], [], 0, 1, null, null];
+  const leaving = new AbortController();
   let hasFailed = false; // after a failure, play resumes once a setting is changed
 
   function ask() {
     clearTimeout(timer);
     if (askedAt !== null || !(isPlaying || actions.length)) return;
-    model.send({ id: `${token} ${++asked}`, actions, speed: isPlaying ? speed : 0 });
+    model.send({ id: `${token} ${++asked}`, actions, plays: isPlaying });
     [actions, askedAt] = [[], performance.now()];
-    timer = setTimeout(() => (one(".waiting").hidden = false), 1000);
+    timer = setTimeout(sayWhyLate, 1000, asked);
+  }
+
+  // A busy server still answers for its page, and one that has stopped does not.
+  async function sayWhyLate(request) {
+    const say = (textContent) => {
+      if (askedAt !== null && asked === request) Object.assign(one(".waiting"), { textContent, hidden: false });
+    };
+    try {
+      if (setup.ownsPage) await fetch(location.pathname, { cache: "no-store", signal: leaving.signal }).then(admitted);
+      say(setup.ownsPage ? WAITING : WAITING_IN_NOTEBOOK);
+      if (askedAt !== null && asked === request) timer = setTimeout(sayWhyLate, 2000, request);
+    } catch {
+      say(STOPPED);
+    }
   }
 
   function act(action) {
@@ -154,7 +201,7 @@ function render({ model, el }) {
 
   function remember({ t, shares, events }) {
     if (events.some((event) => event.do === "reset")) [points, marks, thinning] = [[], [], 1];
-    for (const { label } of events.filter((event) => event.do === "mark")) {
+    for (const { label } of events.filter((event) => event.do === "mark" && t > 0)) {
       marks = [...marks.filter((mark) => mark.t < t).slice(-50), { t, label }];
     }
     if (skipped) points.pop(); // that point was kept only until the next one
@@ -167,12 +214,13 @@ function render({ model, el }) {
   }
 
   function draw() {
-    if (!frame) return;
-    const [kind, { cells, words, shape }] = [one("select"), frame];
-    const [size, colours] = [cells.length / 2, setup.shadeMaps[kind.value]];
+    if (!(frame && settings)) return;
+    const { style, border } = settings;
+    const [kind, { cells, words, shape }] = [one(".kind"), frame];
+    const [size, colours] = [cells.length / 2, style.shadeMaps[kind.value]];
     paintShades(one(".field"), cells.subarray(kind.selectedIndex * size), shape, colours);
     paintBar(one(".ramp"), colours);
-    paintDots(one(".dots"), words, setup);
+    paintDots(one(".dots"), words, style);
     drawHistory(one(".history"), points, marks);
     one(".top").textContent = short(frame.top) + (frame.isClipped ? " or more" : "");
     one(".clock").textContent = `t = ${Number(frame.t.toPrecision(5))}`;
@@ -185,9 +233,30 @@ function render({ model, el }) {
       const note = (textContent) => Object.assign(document.createElement("p"), { className: "note", textContent });
       one(".notes").replaceChildren(...frame.notes.map(note));
     }
-    if (!settings) return;
-    drawCurve(one(".curve"), settings.diffusion, settings.density, setup.sliders[0].values.at(-1));
-    one(".here").textContent = diffusionCaption(settings.diffusion, settings.density);
+    drawCurve(one(".curve"), settings.diffusion, settings.density, settings.highest);
+    for (const line of root.querySelectorAll(".border")) {
+      line.hidden = !border;
+      line.style.left = `${50 + 100 * (border - 0.5) * Math.min(1, style.aspect)}%`;
+    }
+  }
+
+  function show(given) {
+    settings = given;
+    const { style, values, choices } = settings;
+    const isPending = (key) => actions.some((action) => action.key === key);
+    for (const { key } of sliders.filter(({ key }) => !isPending(key))) setters[key](values[key], choices[key]);
+    if (!isPending("preset")) one(".preset").value = settings.preset;
+    if (!isPending("half")) one(".half input").checked = Boolean(settings.border);
+    one(".here").textContent = diffusionCaption(settings);
+    root.querySelectorAll(".key").forEach((key, i) => (key.style.background = style.dotColours["ln"[i]]));
+    for (const canvas of [one(".field"), one(".dots")]) shapePanel(canvas, style.aspect);
+    one(".extent").textContent = style.extent;
+    if (setup.ownsPage) history.replaceState(history.state, "", `#${new URLSearchParams(settings.address)}`);
+  }
+
+  function followAddress() {
+    actions = actionsFor(location.hash, sliders);
+    if (askedAt === null) ask();
   }
 
   function receive(reply, buffers) {
@@ -196,18 +265,13 @@ function render({ model, el }) {
     clearTimeout(timer);
     [askedAt, one(".waiting").hidden] = [null, true];
     if (reply.stops) setPlaying(false);
-    else if (hasFailed && reply.events.some((event) => !event.message)) setPlaying(true);
+    else if (hasFailed && reply.events.some((event) => ["mark", "reset"].includes(event.do))) setPlaying(true);
     hasFailed = reply.stops || (hasFailed && !isPlaying);
-    if (reply.failure || reply.events.length) {
+    if (reply.failure || reply.events.some((event) => event.do !== "pace")) {
       const words = reply.failure ?? reply.events.find((event) => event.message)?.message ?? "";
       Object.assign(one(".message"), { textContent: words, hidden: !words });
     }
-    if (reply.values) {
-      settings = reply;
-      for (const [key, value] of Object.entries(reply.values)) {
-        if (!actions.some((action) => action.key === key)) setters[key](value);
-      }
-    }
+    if (reply.settings) show(reply.settings);
     if (buffers?.length) {
       frame = { ...reply, cells: bytesOf(buffers[0]), words: new Uint16Array(bytesOf(buffers[1]).buffer) };
       remember(reply);
@@ -217,11 +281,14 @@ function render({ model, el }) {
   }
 
   const setters = {};
-  for (const { key, label, values, restarts } of setup.sliders) {
+  for (const { key, label, restarts } of sliders) {
     const name = label + (restarts ? " *" : "");
-    setters[key] = addSlider(one(".sliders"), name, values, (value) => act({ do: "set", key, value }));
+    setters[key] = addSlider(one(".sliders"), name, (value) => act({ do: "set", key, value }));
   }
-  addSlider(one(".sliders"), "speed", setup.speeds, (value) => (speed = value))(speed);
+  setters["economy.minimum_wage"].row.after(one(".half"));
+  one(".half input").addEventListener("input", ({ target }) => act({ do: "half", key: "half", value: target.checked }));
+  one(".preset").append(...setup.presets.map(([name, words]) => new Option(words, name)));
+  one(".preset").addEventListener("input", ({ target }) => act({ do: "preset", key: "preset", value: target.value }));
   for (const button of root.querySelectorAll("[data-do]")) {
     button.addEventListener("click", () => act({ do: button.dataset.do }));
   }
@@ -229,16 +296,16 @@ function render({ model, el }) {
     setPlaying(!isPlaying);
     if (askedAt === null) ask();
   });
-  one("select").addEventListener("input", draw);
-  root.querySelectorAll(".key").forEach((key, i) => (key.style.background = setup.dotColours["ln"[i]]));
-  for (const canvas of [one(".field"), one(".dots")]) shapePanel(canvas, setup.aspect);
-  one(".extent").textContent = setup.extent;
+  one(".kind").addEventListener("input", draw);
   const watcher = new ResizeObserver(draw);
-  watcher.observe(one(".bench"));
+  for (const part of root.querySelectorAll(".below")) watcher.observe(part);
   model.on("msg:custom", receive);
-  act({ do: "refresh" });
+  if (setup.ownsPage) addEventListener("hashchange", followAddress, { signal: leaving.signal });
+  if (setup.ownsPage && location.hash) followAddress();
+  else act({ do: "refresh" });
   return () => {
     clearTimeout(timer);
+    leaving.abort();
     watcher.disconnect();
     model.off("msg:custom", receive);
   };

@@ -7,20 +7,25 @@ from typing import Any
 
 from agglo.live.widget import Lab
 from compare.live import LiveRun
-from economy import InputError, NumericalError, Scenario
+from economy import InputError, NumericalError, Scenario, load
 
 NOTEBOOK = Path(__file__).with_name("notebook.py")
 new_lab: Any = None
 
 
 def prepare(scenario: Scenario, folder: Path) -> None:
-    """Compile both solvers now, so that moving a slider never has to wait for it."""
+    """Compile the solvers now, so that moving a slider seldom has to wait for it."""
     global new_lab
-    run, stride = LiveRun(scenario), scenario.run.save_every
-    for width in (0 if scenario.economy.sensing_range else scenario.space.box_size, None):
-        with suppress(InputError, NumericalError):  # the page reports these if they recur
-            for _ in range(4):
-                run.advance(stride, 0.5)
-            if width is not None:
-                run.change("economy.sensing_range", width)
-    new_lab = partial(Lab, scenario, folder)
+    LiveRun(scenario)  # refuses a scenario that cannot run live
+    small = load("paper", {"space.boxes": [4, 4], "particles.method": scenario.particles.method})
+    for width, is_confined in ((0, False), (0, True), (1, False)):
+        with suppress(InputError):  # the exact method has no sensing range
+            run = LiveRun(load(small, {"economy.sensing_range": width}))
+            run.change("economy.minimum_wage", 0.2)
+            run.confine_minimum_wage(is_confined)
+            run.advance(1)
+    with suppress(InputError, NumericalError):  # the page reports these if they recur
+        run = LiveRun(scenario)
+        for _ in range(4):
+            run.advance(scenario.run.save_every, 0.5)
+    new_lab = partial(Lab, scenario, folder, owns_page=True)

@@ -3,96 +3,119 @@
 import json
 import math
 import os
-import shlex
 import time
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from agglo.figures.snapshots import colour_limit
+from agglo.live import messages
+from agglo.live.controls import CONTROLS, PRESETS, choices_for
 from agglo.pages.packing import coarsened, packed_dots, panel_style, shades
 from agglo.text.formatting import json_text
-from compare.live import KEYS, RUNNING_KEYS, LiveRun
+from compare.live import RUNNING_KEYS, LiveRun
 from compare.observables.positions import in_plane
 from compare.theory.summary import diffusion_by_density
-from economy import InputError, NumericalError, Scenario
+from economy import InputError, Scenario, load
 from economy.paths import expanded
 from particles.position_recorder import MOST_POSITIONS
 
 FRAMES_A_SECOND = 25
-_TARGET_SECONDS, _MOST_SECONDS = (
-    0.04,
-    0.1,
-)  # seconds: the target per frame, and the most between two replies
-_FIRST_STRIDE_DIVISOR = (
-    16  # after a change, the first stride is this many times shorter, in case it is slow
-)
-_LABELS = ("density", "D", "q", "scale", "sensing range")
-_DECADE = (1, 1.5, 2, 3, 5, 7)
-_RANGES = (0, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.25, 1.5, 2, 3)  # in boxes
+_TARGET_SECONDS, _MOST_SECONDS = 0.04, 0.1  # for a frame, and between two replies
+_FIRST_STRIDE_DIVISOR = 16  # the first stride after a change is short, in case it is slow
+_OWN = ""  # in place of a preset's name, for a scenario that is none
 
 
 class LabSession:
     def __init__(self, scenario: Scenario, folder: str | os.PathLike[str]) -> None:
-        self.run, self._folder = LiveRun(scenario), expanded(folder).absolute()
-        self._choices = _choices(self.run)
-        self._stride, self._spent, self._top = 0.0, 0.0, 0.0
-        self._speed = 2 * scenario.run.save_every
+        self._given, self._folder = scenario, expanded(folder).absolute()
+        is_preset = scenario.preset in PRESETS and scenario == load(scenario.preset)
+        self._first_preset = scenario.preset if is_preset else _OWN
+        self._stride = self._spent = self._top = 0.0
+        self._choose(self._first_preset)
 
     def setup(self) -> dict[str, Any]:
+        """What never changes."""
         sliders = [
-            {"key": key, "label": label, "values": values, "restarts": key not in RUNNING_KEYS}
-            for key, label, values in zip(KEYS, _LABELS, self._choices, strict=True)
+            {"key": key, **control._asdict(), "restarts": key not in RUNNING_KEYS}
+            for key, control in CONTROLS.items()
         ]
-        speeds = [float(f"{self._speed * 2.0**power:.3g}") for power in range(-6, 5)]
-        pace = {"speeds": speeds, "speed": speeds[6], "framesASecond": FRAMES_A_SECOND}
-        return {"sliders": sliders, **pace, **panel_style(self.run.scenario.space.lengths)}
+        presets = [[name, f"{name}: {meaning}"] for name, meaning in PRESETS.items()]
+        own = [[_OWN, "your scenario"]] if self._first_preset == _OWN else []
+        return {"sliders": sliders, "presets": own + presets, "framesASecond": FRAMES_A_SECOND}
 
     def answer(self, request: dict[str, Any]) -> tuple[dict[str, Any], list[bytes]]:
-        """Carry out the request's `actions`, or else advance towards a frame at its `speed`."""
+        """Carry out the request's `actions`, or else advance towards a frame if it `plays`."""
         reply: dict[str, Any] = {"id": request.get("id"), "events": []}
         actions, is_fresh = request.get("actions", []), False
         for action in actions:
             try:
                 reply["events"].append(self._act(**action))
             except Exception as error:  # the page must keep working after any error
-                reply["failure"] = f"The request was not carried out. {_error_text(error)}"
+                reply["failure"] = messages.refusal(error)
         try:
             if actions:
-                reply |= self._settings()
-            elif speed := request.get("speed"):
-                is_fresh = self._advance(float(speed) / FRAMES_A_SECOND)
+                reply["settings"] = self._settings()
+            elif request.get("plays"):
+                is_fresh = self._advance(self._speed / FRAMES_A_SECOND)
         except Exception as error:
-            advice = "Change a setting, or reset."
-            reply |= {"failure": f"The run is paused. {_error_text(error)} {advice}", "stops": True}
+            reply |= {"failure": messages.pause(self.run, error), "stops": True}
         frame, buffers = self._frame() if actions or is_fresh else ({}, [])
         return json.loads(json_text(reply | frame)), buffers
 
-    def _act(self, do: str, key: str = "", value: float = 0.0) -> dict[str, Any]:
+    def _choose(self, preset: str) -> None:
+        if preset not in (*PRESETS, self._first_preset):
+            raise InputError(f"The lab has no preset {preset}.")
+        self.run, self._preset = LiveRun(load(preset) if preset else self._given), preset
+        self._speed = float(f"{2 * self.run.scenario.run.save_every:.3g}")
+        speeds = {float(f"{self._speed * 2.0**power:.3g}") for power in range(-6, 5)}
+        self._choices = choices_for(self.run) | {"speed": speeds}
+        self._usual = self._values()
+
+    def _act(self, do: str, key: str = "", value: Any = 0.0) -> dict[str, Any]:
         run, event = self.run, {"do": do}
-        if do == "set":
-            run.change(key, value)
-            event = {"do": "mark", "label": f"{_LABELS[KEYS.index(key)]} = {value:g}"}
-            event = event if key in RUNNING_KEYS else {"do": "reset"}
+        if do == "preset":
+            self._choose(self._first_preset if value is None else value)
+            event = {"do": "reset"}
+        elif do == "set":
+            event = self._set(key, value)
+        elif do == "half":
+            run.confine_minimum_wage(bool(value))
+            event = {"do": "mark", "label": "left half only" if value else "everywhere"}
         elif do == "reset":
             run.reset()
         elif do == "restart":
             run.restart_field()
             event = {"do": "mark", "label": "restart"}
         elif do == "save":
-            event["message"] = _saved_text(run.t, run.save(self._folder))
+            event["message"] = messages.saved(run.t, run.save(self._folder))
         elif do != "refresh":
             raise InputError(f"The lab cannot {do!r}.")
         if event["do"] in ("mark", "reset"):
             self._stride = self._spent = 0.0
         return event
 
+    def _set(self, key: str, given: Any) -> dict[str, Any]:
+        """A value from the page's address is text, and may be any number in the slider's range."""
+        if key not in self._choices:
+            names = ", ".join(control.name for control in CONTROLS.values())
+            raise InputError(f"The address may set preset, {names}, half and speed, but not {key}.")
+        label, value = CONTROLS[key].label if key in CONTROLS else key, math.nan
+        with suppress(ValueError):
+            value = float(str(given).replace(",", "."))
+        low, high = min(self._choices[key]), max(self._choices[key])
+        if not low <= value <= high or (key == "particles.scale" and value % 1):
+            kind = "a whole number" if key == "particles.scale" else "a number"
+            raise InputError(f"The control {label} takes {kind} from {low:g} to {high:g}.")
+        if key == "speed":
+            self._speed = value
+            return {"do": "pace"}
+        self.run.change(key, value)
+        is_running = key in RUNNING_KEYS
+        return {"do": "mark", "label": f"{label} = {value:g}"} if is_running else {"do": "reset"}
+
     def _advance(self, wanted: float) -> bool:
-        self._stride, began = (
-            min(self._stride or wanted / _FIRST_STRIDE_DIVISOR, wanted),
-            time.monotonic(),
-        )
+        self._stride = min(self._stride or wanted / _FIRST_STRIDE_DIVISOR, wanted)
+        began = time.monotonic()
         is_reached = self.run.advance(self._stride, _MOST_SECONDS)
         self._spent += time.monotonic() - began
         if is_reached:
@@ -100,12 +123,25 @@ class LabSession:
             self._stride, self._spent = max(self._stride * factor, 1e-6 * wanted), 0.0
         return is_reached
 
+    def _values(self) -> dict[str, float]:
+        return {key: self.run.value(key) for key in CONTROLS} | {"speed": self._speed}
+
     def _settings(self) -> dict[str, Any]:
-        run = self.run
+        run, values = self.run, self._values()
+        highest, space = max(self._choices["start.density"]), run.scenario.space
+        address: dict[str, Any] = {"preset": self._preset} if self._preset else {}
+        for key in (key for key in values if values[key] != self._usual[key]):
+            address[CONTROLS[key].name if key in CONTROLS else key] = f"{values[key]:.10g}"
         return {
-            "values": {key: run.value(key) for key in KEYS},
+            "preset": self._preset,
+            "values": values,
+            "choices": {key: sorted({*self._choices[key], values[key]}) for key in values},
+            "border": space.boxes[0] // 2 / space.boxes[0] if run.is_confined else None,
+            "address": address | ({"half": 1} if run.is_confined else {}),
             "density": run.density,
-            "diffusion": diffusion_by_density(run.scenario, run.density, self._choices[0][-1]),
+            "highest": highest,
+            "diffusion": diffusion_by_density(run.scenario.without_changes(), run.density, highest),
+            "style": panel_style(space.lengths),
         }
 
     def _frame(self) -> tuple[dict[str, Any], list[bytes]]:
@@ -121,38 +157,6 @@ class LabSession:
             "top": self._top,
             "isClipped": bool(cells.max() > self._top),
             "particles": run.particles,
-            "notes": run.notes,
+            "notes": messages.notes_on(run),
         }
         return frame, [shades(cells, self._top), packed_dots(dots, run.scenario.space.lengths)]
-
-
-def _choices(run: LiveRun) -> list[list[float]]:
-    """The values that each slider offers, including the scenario's own."""
-
-    def decades(low: int, high: int) -> list[float]:
-        return [part * 10.0**power for power in range(low, high) for part in _DECADE]
-
-    offers = (
-        np.arange(0.5, 40.1, 0.5) * math.ceil(run.density / 30),
-        [0, *decades(-3, 0), 1, 1.5, 2, 3],
-        np.arange(0, 8.1, 0.25),
-        [value for value in [*decades(0, 4), 10_000] if value != 1.5],
-        np.multiply(_RANGES, run.scenario.space.box_size),
-    )
-    return [
-        sorted({run.value(key), *(float(f"{value:.6g}") for value in values)})
-        for key, values in zip(KEYS, offers, strict=True)
-    ]
-
-
-def _error_text(error: Exception) -> str:
-    if isinstance(error, InputError | NumericalError):
-        return str(error)
-    return f"{type(error).__name__}: {error}"
-
-
-def _saved_text(t: float, folder: Path) -> str:
-    return (
-        f"Saved the state at t = {t:.6g} in {folder}. To continue from the particles, run: "
-        f"agglo compare {shlex.quote(str(folder / 'scenario.toml'))} -o out"
-    )

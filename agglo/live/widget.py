@@ -23,10 +23,13 @@ class Lab(anywidget.AnyWidget):
     _esm, _css = _joined("js"), _joined("css")
     setup: Any = traitlets.Dict().tag(sync=True)
 
-    def __init__(self, scenario: Scenario, folder: str | os.PathLike[str]) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: str | os.PathLike[str], owns_page: bool = False
+    ) -> None:
+        """With `owns_page`, the lab keeps its settings in the page's address."""
         self._session = LabSession(scenario, folder)
         markup = (files("agglo.live") / "lab.html").read_text("utf-8")
-        super().__init__(setup=self._session.setup() | {"markup": markup})
+        super().__init__(setup=self._session.setup() | {"markup": markup, "ownsPage": owns_page})
         self.on_msg(self._reply)
 
     def _reply(self, _widget: Any, request: dict[str, Any], _buffers: Any) -> None:

@@ -22,8 +22,9 @@ from agglo.pages import animations
 from agglo.pages.templating import embedded, template
 from agglo.plotting.entry import plot
 from agglo.plotting.runs import band_of
-from agglo.text.verdict import advice, employment, finding, main_cause
+from agglo.text.verdict import advice, employment, finding, main_cause, visible_difference
 from compare import Comparison, employment_regions, structure_factor
+from compare.observables.appearance import appearance
 from compare.observables.negative_diffusion import CENTRE_FACTOR, negative_area
 from compare.observables.settling import (
     CONTRAST_CHANGE,
@@ -167,6 +168,7 @@ def render_report(comparison: Comparison, name: str, settings: Sequence[str] = (
         fit_caveat=FIT_CAVEAT if scenario.is_fitted else "",
         finding=finding(summary),
         employment=employment(summary),
+        visible=visible_difference(appearance(field, agents), replicas),
         main_cause=main_cause(summary),
         advice=advice(summary),
         explanations=EXPLANATIONS,

@@ -6,6 +6,7 @@ Each function reads `Comparison.summary`.
 from collections.abc import Iterable
 from typing import Any
 
+from compare.observables.appearance import Appearance
 from compare.verdict.wording import EXPLANATIONS, NO_CAUSE_FOUND, listed
 from economy import Scenario
 from economy.display import note_lines, percent, share_text, wrapped
@@ -65,6 +66,28 @@ def employment(summary: dict[str, Any]) -> str:
         f"Over the last quarter of the run, the mean field has {field} employed "
         f"and the particles {particles}."
     )
+
+
+def visible_difference(looks: Appearance, replicas: int) -> str:
+    """What stands out in the last frames, whatever the verdict on the whole run is."""
+    (own, other), (is_patterned, is_clustered) = looks.empty_areas, looks.has_patterns
+    opening = "At the end" + (" of replica 0" if replicas > 1 else "")
+    if max(own, other) > 2 * min(own, other):
+        names = "the particles have", "the mean field has"
+        more, less = names if other > own else names[::-1]
+        rest = f"only {min(own, other):.0%}" if min(own, other) else "none"
+        area = f"an empty area, {max(own, other):.0%} of the domain"
+        return f"{opening}, {more} {area}, and {less} {rest}."
+    if not is_patterned:
+        particles = (
+            "have gathered in clusters" if is_clustered else "vary little more than by chance"
+        )
+        return f"{opening}, the mean field is even, and the particles {particles}."
+    if looks.are_aligned:
+        return f"{opening}, both solvers have their jobs in about the same places."
+    if is_clustered:
+        return f"{opening}, both solvers have a pattern, but in different places."
+    return f"{opening}, the mean field has a pattern, but the particles show little beyond noise."
 
 
 def main_cause(summary: dict[str, Any]) -> str:

@@ -289,12 +289,16 @@ def _with_kink(scenario: Scenario, l: Floats) -> Floats:
 
 
 def diffusion_by_density(scenario: Scenario, density: float, highest: float) -> dict[str, Any]:
-    """Each coefficient as a `curve` over the total density, and its values `here`, at `density`."""
+    """Each coefficient as a `curve` over the total density, and its values `here`, at `density`.
+
+    `bands` are the ranges of density in which the first coefficient is negative.
+    """
     balance = Balance(economy.law_of(scenario))
     l = _with_kink(scenario, np.linspace(0, highest, 400))
     along, here = balance.at(l), balance.at(balance.employment(density))
     return {
         "densities": along.density.tolist(),
+        "bands": [band.density for band in negative_bands(scenario, definitions_for(scenario)[0])],
         "coefficients": {
             name: {
                 "curve": coefficient(along, name).tolist(),

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from economy.change import CHANGES, require_no_changes, split_key
-from economy.errors import InputError, warn
+from economy.errors import InputError, quietly, warn
 from economy.formulas.spelling import plain_choice, plain_letters
 from economy.inputs.formula_notes import formula_notes
 from economy.inputs.key_errors import explain, unknown_key
@@ -229,10 +229,25 @@ def _check_use(
     noted = [
         key
         for key in unused.keys() & set(stated) - set(own)
-        if scenario.value(key) != Scenario().value(key)
+        if scenario.value(key) != Scenario().value(key) and not _describes_file(scenario, key)
     ]
     # An unused parameter in the overrides is probably mistyped, so it is an error.
     warn_of_unused(unused, noted + own * ("economy.parameters" in stated), overrides.keys() & own)
+
+
+def _describes_file(scenario: Scenario, key: str) -> bool:
+    """Whether the key only repeats the mean density or the employed share of `start.file`."""
+    if scenario.start.kind != "file" or key not in ("start.density", "start.employed_share"):
+        return False
+    from economy.inputs.starts import read_start_file  # here, since it loads NumPy
+
+    try:
+        with quietly():
+            l, n = read_start_file(scenario).boxes.reshape(2, -1).mean(axis=1)
+    except InputError:
+        return False
+    value, actual = scenario.value(key), l + n if key == "start.density" else l / (l + n)
+    return isinstance(value, float) and math.isclose(value, actual)
 
 
 def _check_range(scenario: Scenario) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import groupby
@@ -130,5 +130,5 @@ def _stages(scenario: Scenario) -> tuple[Stage, ...]:
     return tuple(stages)
 
 
-def _with(scenario: Scenario, values: dict[str, float]) -> Scenario:
+def _with(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     return scenario.model_copy(update={"economy": with_values(scenario.economy, values)})

@@ -124,3 +124,18 @@ def test_the_command_line_carries_on_from_what_is_saved(agglo, tmp_path):
     assert agglo("meanfield", *words).exit_code == 0
     assert np.array_equal(economy.open_result("field.nc").l_cell[0], run.cells[0])
     assert agglo("plot", "moved/meanfield.nc", "moved/particles.nc", "-o", "a.png").exit_code == 0
+
+
+def test_a_minimum_wage_acts_on_the_running_state_in_one_half():
+    keys = {"space.boxes": 6, "start.kind": "uniform", "particles.scale": 400}
+    run = LiveRun(economy.load("paper", keys))
+    run.advance(2)
+    run.confine_minimum_wage(True)
+    run.change("economy.minimum_wage", 0.5)
+    run.advance(3)
+    change = {"change.a": {"at": 2, "where": "x < 3", "minimum_wage": 0.5}, "run.t_end": 5}
+    expected = meanfield.solve(economy.load("paper", keys | change), check_grid=False)
+    assert run.cells[0] == pytest.approx(expected.l_cell[-1].values, rel=1e-4)
+    assert run.shares[1] == pytest.approx(run.shares[0], abs=0.015)
+    run.confine_minimum_wage(False)
+    assert (run.t, run.scenario.economy.minimum_wage, run.scenario.change) == (5, 0.5, {})

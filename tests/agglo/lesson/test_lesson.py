@@ -47,11 +47,26 @@ def test_the_worked_answers():
     weights = np.exp([5, 6, 7.5])
     assert selection.count(", ".join(f"{w:.4f}" for w in weights / weights.sum())) == 2
     assert coexistence.count("0.2703, 0.3243, 0.4054") == 2
-    assert re.findall(r"\*\*(.*?)\*\*", lock_in) == ["0%", "100%"]
+    assert re.findall(r"\*\*(.*?)\*\*", lock_in) == ["2.25"]
+    assert re.findall(r"\d+%", lock_in) == ["0%", "100%"]
     assert f"**{7**0.25:.4f}**" in break_point
     assert re.findall(r"\*\*(\S+),", blocked) == ["1.0000", "0.2915"]
     estimate, exact = map(float, re.findall(r"(\d+\.\d) million", lifetime))
-    assert 1 < estimate / exact < 2
+    assert float(re.search(r"(\d+)% too high", lifetime)[1]) / 100 == pytest.approx(
+        estimate / exact - 1, abs=0.02
+    )
+    assert "^" not in views.noise(1000).caption
+
+
+def test_the_checked_answers_are_the_worked_ones_and_no_mistake_passes_for_them():
+    parts = [part for exercise in exercises() for part in exercise.parts]
+    said = [part.choices[part.right] if part.choices else part.right for part in parts]
+    numbers = [1 / (1 + np.exp(-1.5) + np.exp(-2.5)), 1.5 / 3.7, 2.25, 7**0.25, 9.2]
+    assert [x for x in said if not isinstance(x, str)] == pytest.approx(numbers, rel=0.005)
+    words = ["region 1", "regions 1 and 3", "at no transport cost, however high"]
+    assert [x for x in said if isinstance(x, str)] == words
+    for part in parts:
+        assert all(abs(x - part.right) > 2 * part.tolerance * part.right for x, _ in part.mistakes)
 
 
 @pytest.mark.slow
@@ -69,6 +84,38 @@ def test_the_handout_works_offline_with_its_formulas_typeset(agglo, open_page, m
     step = page.locator(".step").nth(3)
     step.locator("input").press("End")
     expect(step.locator("figure:visible")).to_have_text(views.income(0.75).caption)
+    expect(step.locator("input")).to_have_attribute("aria-valuetext", "0.75")
+    assert views.income(0.75).caption in step.locator("img.plot:visible").get_attribute("alt")
+    check_answers(page)
+
+
+def check_answers(page):
+    form = page.locator(".question").nth(1)
+    for given, words in {
+        "0,405": "Right.",
+        " 40.5 %": "Right.",
+        "15/37": "Right.",
+        ".41": "Right.",
+        "0.42": "Close.",
+        "40.5": "add the sign %",
+        "1": "needs γ = 1",
+        "0.9": "Find γ",
+        "0,4,1": "cannot be read",
+        "": "Enter a number",
+    }.items():
+        form.get_by_role("textbox").fill(given)
+        form.get_by_role("textbox").press("Enter")
+        expect(form.locator(".verdict")).to_contain_text(words)
+    form = page.locator(".question").nth(3)
+    for label, words in {
+        None: "Choose an answer",
+        "region 3": "delays",
+        "region 1": "Right.",
+    }.items():
+        if label:
+            form.get_by_label(label, exact=True).check()
+        form.get_by_role("button").click()
+        expect(form.locator(".verdict")).to_contain_text(words)
 
 
 @pytest.mark.slow
@@ -81,6 +128,8 @@ def test_the_notebook_loads_and_a_slider_changes_a_result(served):
     assert page.locator(".katex-error").count() == 0
     page.get_by_role("slider").nth(6).press("End")
     expect(page.locator(".caption").nth(6)).to_contain_text("100.0%, 0.0%, 0.0%", timeout=60_000)
+    expect(page.get_by_role("slider").nth(6)).to_have_attribute("aria-valuetext", "2")
+    check_answers(page)
 
 
 def test_a_missing_marimo_and_a_port_in_use_are_explained(agglo, monkeypatch):
