@@ -24,7 +24,6 @@ from economy.inputs.starts import (
     mean_density,
     particles_per_density,
     rounded,
-    rounding_note,
 )
 from economy.notes import Note
 from economy.paths import expanded
@@ -207,7 +206,7 @@ class LiveRun:
         agents = Replica(scenario, None, 1.0, counts, 0)
         field = _field_run(scenario, counts / particles_per_density(scenario), 0.0)
         with quietly():
-            self._notes = [*notes_on_model(scenario), rounding_note(scenario, counts, wanted)]
+            self._notes = notes_on_model(scenario)
         self.scenario, self.density, self.particles = scenario, density, int(counts.sum())
         self._agents, self._field = agents, field
         self._changed_at = 0.0

@@ -61,7 +61,7 @@ def _selection() -> Exercise:
     )
     return Exercise(
         "Three regions pay 1, 1.2 and 1.5, and begin with equal shares. Under Krugman's law with "
-        r"$\rho = 1$, what are the shares at $t = 5$?",
+        r"$\rho = 1$, what share does the best region have at $t = 5$?",
         r"By step 6, $\lambda_j \propto e^{5 w_j}$, which is $e^5$, $e^6$ and $e^{7.5}$. Dividing "
         f"by their sum gives **{_listed(krugman.replicator_shares(model, 5)[0])}**. "
         f"Integrating the law step by step gives {_listed(solved)}.",
@@ -81,7 +81,7 @@ def _coexistence() -> Exercise:
     )
     return Exercise(
         r"In the same regions, the migrants have $\chi = 1/2$ and $D = 1$. "
-        "Where do the shares end?",
+        "With what share does the best region end?",
         r"Here $\gamma = 1/2$, so the exponent of step 7 is $\gamma / (1 - \gamma) = 1$. "
         f"The shares are in proportion to the wages: **{_listed(krugman.lasting_shares(model))}**. "
         f"The full model, with none of the four assumptions, ends at {_listed(solved)}.",
@@ -109,7 +109,7 @@ def _lock_in() -> Exercise:
         f"**{right:g}** times as large. Integrating confirms this: a region that begins "
         f"2.2 times as large ends with {low:.0%}, "
         f"and one that begins 2.3 times as large with {high:.0%}.",
-        (Part("Times as large:", right, mistakes, hint),),
+        (Part("Times as large:", right, mistakes, hint, 0.002),),
     )
 
 

@@ -1,6 +1,6 @@
 const MOST_POINTS = 1500; // of the history, which is thinned as it grows
 const LINES = { field: "#000000", particles: "#D55E00", paper: "#0072B2", consistent: "#009E73" };
-const SYMBOLS = { paper: "the paper's D_eff", consistent: "the consistent D_ρ" };
+const SYMBOLS = { paper: "the paper's D_eff", consistent: "the corrected D_ρ" };
 const WAITING = "Working. With a new kind of setting, a solver is compiled first, which can take a minute.";
 const WAITING_IN_NOTEBOOK = `${WAITING} If nothing happens, check that the notebook's kernel is running.`;
 const STOPPED = "The lab has stopped. Run agglo lab again, and open the address that it prints.";
@@ -104,7 +104,7 @@ function drawCurve(canvas, { densities, coefficients, bands }, density, highest)
   }
 }
 
-function diffusionCaption({ diffusion: { coefficients, bands }, density, highest, border }) {
+function diffusionCaption({ diffusion: { coefficients, bands }, density, highest, otherHalf }) {
   const said = (value) => (value === null ? "undefined" : short(value));
   const parts = Object.entries(coefficients).map(
     ([name, { here }]) => `${SYMBOLS[name]} is ${here.map(said).join(" or ") || "undefined"}`,
@@ -113,7 +113,9 @@ function diffusionCaption({ diffusion: { coefficients, bands }, density, highest
   const meaning = bands.some(([from]) => from < highest)
     ? `Centres form in the shaded band, where ${symbol} < 0. Noise or quitting can also form them outside it.`
     : `${symbol} is not negative at these densities.`;
-  return `${meaning} At density ${short(density)}${border ? " in the right half" : ""}, ${parts.join(", and ")}.`;
+  const text = `${meaning} At density ${short(density)}, ${parts.join(", and ")}.`;
+  if (!otherHalf) return text;
+  return `${text} This is for the left half. In the right, ${symbol} is ${Object.values(otherHalf)[0].here.map(said).join(" or ")}.`;
 }
 
 // Returns the function that gives the slider its values, and sets it to one of them.
@@ -138,18 +140,6 @@ function addSlider(parent, label, onInput) {
   return Object.assign(set, { row });
 }
 
-// The actions that set the lab up as an address says, as in #preset=centres&q=0.
-function actionsFor(hash, sliders) {
-  const given = new URLSearchParams(hash.slice(1));
-  const actions = [{ do: "preset", value: given.get("preset") }];
-  for (const [name, value] of given) {
-    const key = sliders.find((slider) => slider.name === name)?.key;
-    if (name === "half") actions.push({ do: "half", value: !["0", "false", "no"].includes(value) });
-    else if (name !== "preset") actions.push({ do: "set", key: key ?? name, value });
-  }
-  return [...actions, { do: "reset" }];
-}
-
 const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength).slice();
 
 function render({ model, el }) {
@@ -160,7 +150,7 @@ function render({ model, el }) {
   el.append(root);
   const one = (selector) => root.querySelector(selector);
   const token = Math.random(); // a notebook may show one lab twice
-  const sliders = [...setup.sliders, { key: "speed", label: "speed", name: "speed" }];
+  const sliders = [...setup.sliders, { key: "speed", label: "speed" }];
   let [isPlaying, actions, asked, askedAt, timer] = [true, [], 0, null, null];
   let [points, marks, skipped, thinning, frame, settings] = [[], [], 0, 1, null, null];
   const leaving = new AbortController();
@@ -255,7 +245,7 @@ function render({ model, el }) {
   }
 
   function followAddress() {
-    actions = actionsFor(location.hash, sliders);
+    actions = [{ do: "open", value: [...new URLSearchParams(location.hash.slice(1))] }];
     if (askedAt === null) ask();
   }
 

@@ -12,10 +12,7 @@ _NOTES = {
     ),
     "accuracy.long-steps": (
         "The particles' time steps are too long for these settings, so their employed share may "
-        "be biased."
-    ),
-    "accuracy.rounded-start": (
-        "There are too few particles to match the initial densities. Raise the scale."
+        "be biased. Raise D, or lower q."
     ),
     "accuracy.ill-posed": "The mean field's pattern depends on its grid at these settings.",
     "model.different-sensing": (

@@ -16,12 +16,14 @@ from compare.live import RUNNING_KEYS, LiveRun
 from compare.observables.positions import in_plane
 from compare.theory.summary import diffusion_by_density
 from economy import InputError, Scenario, load
+from economy.errors import quietly, suggest
 from economy.paths import expanded
 from particles.position_recorder import MOST_POSITIONS
 
 FRAMES_A_SECOND = 25
 _TARGET_SECONDS, _MOST_SECONDS = 0.04, 0.1  # for a frame, and between two replies
 _FIRST_STRIDE_DIVISOR = 16  # the first stride after a change is short, in case it is slow
+_WAGE = "economy.minimum_wage"
 _OWN = ""  # in place of a preset's name, for a scenario that is none
 
 
@@ -64,7 +66,7 @@ class LabSession:
 
     def _choose(self, preset: str) -> None:
         if preset not in (*PRESETS, self._first_preset):
-            raise InputError(f"The lab has no preset {preset}.")
+            raise InputError(f"The lab has no preset {preset}. {suggest(preset, PRESETS)}")
         self.run, self._preset = LiveRun(load(preset) if preset else self._given), preset
         self._speed = float(f"{2 * self.run.scenario.run.save_every:.3g}")
         speeds = {float(f"{self._speed * 2.0**power:.3g}") for power in range(-6, 5)}
@@ -74,8 +76,10 @@ class LabSession:
     def _act(self, do: str, key: str = "", value: Any = 0.0) -> dict[str, Any]:
         run, event = self.run, {"do": do}
         if do == "preset":
-            self._choose(self._first_preset if value is None else value)
+            self._choose(value)
             event = {"do": "reset"}
+        elif do == "open":
+            event = {"do": "reset", "message": self._open(dict(value))}
         elif do == "set":
             event = self._set(key, value)
         elif do == "half":
@@ -93,6 +97,24 @@ class LabSession:
         if event["do"] in ("mark", "reset"):
             self._stride = self._spent = 0.0
         return event
+
+    def _open(self, address: dict[str, str]) -> str:
+        """Set the lab up as the page's address says. Returns a message on what was left out."""
+        self._choose(address.pop("preset", self._first_preset))
+        keys = {control.name: key for key, control in CONTROLS.items()}
+        failures: dict[str, InputError] = {}
+        for names in (list(address), failures):  # a setting may be possible only after a later one
+            for name in list(names):
+                try:
+                    if name == "half":
+                        self.run.confine_minimum_wage(address[name] not in ("0", "false", "no"))
+                    else:
+                        self._set(keys.get(name, name), address[name])
+                    failures.pop(name, None)
+                except InputError as error:
+                    failures[name] = error
+        self.run.reset()
+        return next((f"Part of the address was left out. {e}" for e in failures.values()), "")
 
     def _set(self, key: str, given: Any) -> dict[str, Any]:
         """A value from the page's address is text, and may be any number in the slider's range."""
@@ -129,6 +151,10 @@ class LabSession:
     def _settings(self) -> dict[str, Any]:
         run, values = self.run, self._values()
         highest, space = max(self._choices["start.density"]), run.scenario.space
+        with quietly():  # with the user's own rates, the minimum wage may have no effect
+            economies = [load(run.scenario.without_changes(), {_WAGE: values[_WAGE]})]
+        economies += [run.scenario.without_changes()] if run.is_confined else []
+        diffusion, *others = (diffusion_by_density(one, run.density, highest) for one in economies)
         address: dict[str, Any] = {"preset": self._preset} if self._preset else {}
         for key in (key for key in values if values[key] != self._usual[key]):
             address[CONTROLS[key].name if key in CONTROLS else key] = f"{values[key]:.10g}"
@@ -140,7 +166,8 @@ class LabSession:
             "address": address | ({"half": 1} if run.is_confined else {}),
             "density": run.density,
             "highest": highest,
-            "diffusion": diffusion_by_density(run.scenario.without_changes(), run.density, highest),
+            "diffusion": diffusion,
+            "otherHalf": others[0]["coefficients"] if others else None,
             "style": panel_style(space.lengths),
         }
 

@@ -19,6 +19,7 @@ _DIFFERENCES = {
     "l": "where the employed are",
     "n": "where the unemployed are",
 }
+_ALIKE, _RELATED = 0.7, 0.35  # correlations between two maps
 _MOST_LISTED = 3  # more differences than this are only counted
 
 
@@ -71,7 +72,7 @@ def employment(summary: dict[str, Any]) -> str:
 def visible_difference(looks: Appearance, replicas: int) -> str:
     """What stands out in the last frames, whatever the verdict on the whole run is."""
     (own, other), (is_patterned, is_clustered) = looks.empty_areas, looks.has_patterns
-    opening = "At the end" + (" of replica 0" if replicas > 1 else "")
+    opening = "In the last frame" + (" of replica 0" if replicas > 1 else "")
     if max(own, other) > 2 * min(own, other):
         names = "the particles have", "the mean field has"
         more, less = names if other > own else names[::-1]
@@ -83,10 +84,11 @@ def visible_difference(looks: Appearance, replicas: int) -> str:
             "have gathered in clusters" if is_clustered else "vary little more than by chance"
         )
         return f"{opening}, the mean field is even, and the particles {particles}."
-    if looks.are_aligned:
+    if looks.correlation > _ALIKE:
         return f"{opening}, both solvers have their jobs in about the same places."
-    if is_clustered:
-        return f"{opening}, both solvers have a pattern, but in different places."
+    if is_clustered or looks.correlation > _RELATED:
+        places = "partly in the same" if looks.correlation > _RELATED else "mostly in different"
+        return f"{opening}, both solvers have a pattern, {places} places."
     return f"{opening}, the mean field has a pattern, but the particles show little beyond noise."
 
 

@@ -18,7 +18,7 @@ from economy.errors import quietly, warn
 from economy.inputs.changes import change_notes
 from economy.inputs.labelled_start import StartState
 from economy.inputs.loading import assemble
-from economy.inputs.starts import read_start_file
+from economy.inputs.start_file import read_start_file
 from economy.inputs.unused_keys import unused_keys, warn_of_unused
 from economy.limits import MOST_RUNS, require_memory, require_within
 from economy.notes import Note

@@ -239,7 +239,7 @@ def _describes_file(scenario: Scenario, key: str) -> bool:
     """Whether the key only repeats the mean density or the employed share of `start.file`."""
     if scenario.start.kind != "file" or key not in ("start.density", "start.employed_share"):
         return False
-    from economy.inputs.starts import read_start_file  # here, since it loads NumPy
+    from economy.inputs.start_file import read_start_file  # here, since it loads NumPy
 
     try:
         with quietly():

@@ -9,12 +9,10 @@ from economy.arrays import Floats, Integers, centres, spread
 from economy.errors import InputError
 from economy.inputs.blocks import spaced_blocks
 from economy.inputs.formula_range import check_formulas
-from economy.inputs.labelled_start import StartState
 from economy.inputs.loading import ScenarioLike, as_scenario
-from economy.inputs.tables import read_start_table
+from economy.inputs.start_file import read_start_file
 from economy.limits import MOST_AGENTS, MOST_CELLS, require_memory, require_within
 from economy.notes import Note
-from economy.paths import expanded, is_result_file
 from economy.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -78,16 +76,6 @@ def given_start(scenario: Scenario, start: Any, cells_per_box: int = 1) -> Float
 
     grids = (scenario.meanfield.cells_per_box, cells_per_box)
     return state_of(start, scenario.space, grids).checked().on_grid(cells_per_box)
-
-
-def read_start_file(scenario: Scenario) -> StartState:
-    """Read `start.file`, which is a table or a result."""
-    path = expanded(scenario.start.file)
-    if not is_result_file(path):
-        return StartState(read_start_table(path, scenario.space))
-    from economy.inputs.labelled_start import read_start_result
-
-    return read_start_result(path, scenario.space)
 
 
 def check_formula_range(scenario: Scenario, densities: Floats, law: "Law | None" = None) -> None:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from economy import Law, start_densities
 from economy.inputs.labelled_start import state_of
 from economy.inputs.loading import ScenarioLike, as_scenario
-from economy.inputs.starts import check_formula_range, read_start_file
+from economy.inputs.start_file import read_start_file
+from economy.inputs.starts import check_formula_range
 
 
 def initial_state(

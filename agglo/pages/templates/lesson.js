@@ -1,10 +1,15 @@
 // Checks a student's answers, in the handout and in the notebook. lesson_parts.html has the markup.
 
-// A decimal comma, a percentage and a fraction are all read. Anything else is NaN.
+// A decimal comma, a percentage, a fraction, a power and the answer's unit are all read.
 function numberIn(text) {
-  const plain = text.normalize("NFKC").replace(/\s/g, "").replaceAll(",", ".").replace("−", "-");
-  const match = plain.match(/^([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?:(%)|[/⁄](\d+\.?\d*))?$/i);
-  return match ? Number(match[1]) / (match[2] ? 100 : Number(match[3] ?? 1)) : NaN;
+  const plain = text.replace("²", "^2").normalize("NFKC").replace(/\s/g, "").replace("−", "-")
+    .replace(/^[>≥≈=~]+|(x|×|times|millions?)$/gi, "")
+    .replace(/^\d{1,3}([.,])\d{3}(\1\d{3})+$/, (thousands) => thousands.replace(/\D/g, ""))
+    .replaceAll(",", ".");
+  const match = plain.match(/^([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?:(%)|([/⁄^])(\d+\.?\d*))?$/i);
+  if (!match) return NaN;
+  const [, first, percent, operator, second = 1] = match;
+  return operator === "^" ? first ** second : first / (percent ? 100 : second);
 }
 
 function judged(question, given) {
@@ -16,7 +21,7 @@ function judged(question, given) {
   if (isNear(right)) return [true, "Right."];
   const mistake = mistakes.find(([wrong]) => isNear(wrong));
   if (mistake) return [false, `Not yet. ${mistake[1]}`];
-  const isClose = !choices.length && Math.abs(value / right - 1) < 4 * tolerance;
+  const isClose = !choices.length && Math.abs(value / right - 1) < Math.max(0.05, 2 * tolerance);
   return [false, isClose ? "Close. Check your arithmetic, and give three digits." : `Not yet. ${hint}`];
 }
 

@@ -70,6 +70,23 @@ def test_every_preset_without_changes_can_be_chosen(tmp_path):
     assert reply["particles"] == 20
 
 
+def test_an_address_is_applied_in_any_order_and_the_chart_follows_the_left_half(tmp_path):
+    session = LabSession(economy.load("paper"), tmp_path)
+    address = {"preset": "agreement", "density": "30", "scale": "10", "minimum_wage": "0,6"}
+    reply, _ = session.answer({"actions": [{"do": "open", "value": address | {"half": "1"}}]})
+    assert (reply["particles"], reply["events"][0]["message"]) == (30_000, "")
+    shown = reply["settings"]["diffusion"]["coefficients"], reply["settings"]["otherHalf"]
+    for half, wage in zip(shown, (0.6, 0.1), strict=True):
+        keys = {"start.density": 30, "economy.minimum_wage": wage, "space.boxes": 3}
+        (state,) = compare.uniform_states(economy.load("paper", keys))
+        assert half["paper"]["here"] == [state.d_eff_paper]
+    reply, _ = session.answer({"actions": [{"do": "open", "value": {"preset": "centers", "q": 0}}]})
+    assert ("Did you mean centres?" in reply["failure"], session.run.value("economy.q")) == (
+        True,
+        1,
+    )
+
+
 def test_the_command_of_each_save_runs_twice_and_gives_a_verdict(agglo, tmp_path):
     keys = {"space.boxes": 4, "run.t_end": 50, "economy.q": 0}
     session = LabSession(economy.load("paper", keys), "my lab")

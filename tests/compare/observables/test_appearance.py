@@ -18,6 +18,8 @@ EVEN, VOID, WAVE = np.full((10, 10), 4.0), 4.0 * (X > 2), 20 + 15 * np.cos(X * n
         (EVEN, EVEN, "little more than by chance"),
         (EVEN / 20, EVEN / 20, "little more than by chance"),
         (EVEN / 4, EVEN / 4, "little more than by chance"),
+        (EVEN / 4, 3.0 * (X > 5), "the particles have an empty area, 6"),
+        (WAVE, np.roll(WAVE, 2, 0) + WAVE / 3, "partly in the same places"),
         (5 * EVEN, WAVE, "gathered in clusters"),
         (WAVE, WAVE, "about the same places"),
         (WAVE, np.roll(WAVE, 4, 0), "in different places"),
