@@ -82,10 +82,17 @@ def test_the_guide_to_derivations_prints_what_it_shows(agglo):
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text[:20])
 def test_the_example_files_load(text, tmp_path):
     (tmp_path / "s.toml").write_text(text)
-    (tmp_path / "start.csv").write_text(blocks("csv")[0])
-    keys = {"start.kind": "file", "start.file": tmp_path / "start.csv", "space.boxes": [2, 2]}
-    start = economy.start_densities(economy.load(tmp_path / "s.toml", keys))
-    assert start[0].tolist() == [[3.5, 0], [4, 2.5]]
+    assert economy.load(tmp_path / "s.toml") != economy.load("paper")
+
+
+def test_the_example_tables_load(tmp_path):
+    for name, text in zip(("change.csv", "start.csv"), blocks("csv"), strict=True):
+        (tmp_path / name).write_text(text)
+    keys = {"start.file": tmp_path / "start.csv", "change.a.file": tmp_path / "change.csv"}
+    keys |= {"space.boxes": [2, 2], "economy.potential": "k * w", "economy.parameters.k": 1}
+    scenario = economy.load("paper", keys)
+    assert economy.start_densities(scenario)[0].tolist() == [[3.5, 0], [4, 2.5]]
+    assert scenario.change["a"].table["minimum_wage"] == ((0.1, 0.4), (0.1, 0.2))
 
 
 def test_every_key_is_listed_with_its_default():
