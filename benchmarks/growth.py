@@ -4,15 +4,17 @@ import math
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from operator import call
 from typing import Any
 
 import numba
 import numpy as np
 from speed import WAVE, simulate
-from timing import timed
+from timing import Times, in_turns, timed
 
 import economy
 import meanfield
+import particles
 from meanfield.equations.base import discretised
 from meanfield.steppers import explicit
 from meanfield.steppers.implicit import ImplicitStepper
@@ -100,8 +102,7 @@ def field_growth() -> None:
 def range_cost() -> None:
     """Box sensing evaluates the law once per 64 cells, and nonlocal sensing once per cell.
 
-    The four convolutions of an explicit step alone cost more than a whole step with boxes. The
-    particles took 230, 180, 210 and 230 ns per particle and step, at 10³, 10⁴, 10⁵ and 10⁶.
+    The four convolutions of an explicit step alone cost more than a whole step with boxes.
     """
     print(
         "\n| a step on 256² cells | box sensing | a range of 4 cells | of 16 |\n|---|---|---|---|"
@@ -133,7 +134,31 @@ def range_cost() -> None:
         print(f"| {result.particles:.0e} | {seconds / (result.particles * steps) * 1e9:.0f} |")
 
 
+def range_step() -> None:
+    """About 30,000 particles.
+
+    With a range, a third of a step is interpolation. Where the mesh has more nodes than there are
+    particles, half of it is the three convolutions.
+    """
+    print("\n| ns per particle and step | boxes | a range of 1 | ratio |\n|---|---|---|---|")
+    for name, preset, keys in (
+        ("`round-centres` at scale 8", "round-centres", {"particles.scale": 8}),
+        ("`paper` at scale 60", "paper", {"particles.scale": 60}),
+        ("`paper` on 77² boxes", "paper", {"space.boxes": [77, 77]}),
+    ):
+        own = keys | {"particles.replicas": 1, "run.t_end": 30, "run.save_every": 30}
+        scenarios = (economy.load(preset, own | {"economy.sensing_range": s}) for s in (0, 1))
+        jobs = [partial(particles.simulate, scenario, threads=1) for scenario in scenarios]
+        updates = [run.particles * 30 / run.mean_dt for run in map(call, jobs)]
+        box, ranged = (
+            Times([1e9 * turn / count for turn in times.turns])
+            for times, count in zip(in_turns(*jobs), updates, strict=True)
+        )
+        print(f"| {name} | {box.usual:.2g} | {ranged.usual:.2g} | {ranged.over(box)} |")
+
+
 if __name__ == "__main__":
     particle_growth()
     field_growth()
     range_cost()
+    range_step()

@@ -1,12 +1,13 @@
 """The paper's particles as a competent user would write them, without agglo's solvers.
 
-Both take fixed steps: every migrant moves, and then each agent changes state with the probability
+All take fixed steps: every migrant moves, and then each agent changes state with the probability
 that a two-state process has under its box's rates. Each returns the employed share by step.
 """
 
 import math
 
 import mesa
+import numba
 import numpy as np
 
 from economy.arrays import Floats, Integers
@@ -53,6 +54,53 @@ def with_numpy(counts: Integers, t_end: float, dt: float, seed: int) -> Floats:
         employed ^= random.random(x.size) < np.where(employed, fired[box], hired[box])
         shares.append(np.count_nonzero(employed) / x.size)
     return np.array(shares)
+
+
+_compiled_wage = numba.njit(wage)
+
+
+def with_numba(counts: Integers, t_end: float, dt: float, seed: int) -> Floats:
+    random = np.random.default_rng(seed)
+    return _plain_loop(*scatter(counts, random), *counts.shape[1:], round(t_end / dt), dt, random)
+
+
+@numba.njit
+def _plain_loop(
+    x: Floats,
+    y: Floats,
+    employed: np.ndarray,
+    rows: int,
+    columns: int,
+    steps: int,
+    dt: float,
+    random: np.random.Generator,
+) -> Floats:
+    shares, noise = np.empty(steps), math.sqrt(2 * D * dt)
+    l = np.zeros((rows, columns))
+    f_x, f_y, hired, fired = np.empty((4, rows, columns))
+    for k in range(x.size):
+        l[int(x[k]), int(y[k])] += employed[k]
+    for step in range(steps):
+        w = _compiled_wage(l)
+        for i in range(rows):
+            for j in range(columns):
+                f_x[i, j] = (w[(i + 1) % rows, j] - w[i - 1, j]) / 2
+                f_y[i, j] = (w[i, (j + 1) % columns] - w[i, j - 1]) / 2
+                hiring = math.exp(w[i, j] - MINIMUM_WAGE)
+                firing = math.exp(math.sqrt(f_x[i, j] ** 2 + f_y[i, j] ** 2)) / hiring
+                change = -math.expm1(-(hiring + firing) * dt) / (hiring + firing)
+                hired[i, j], fired[i, j] = hiring * change, firing * change
+        for k in range(x.size):
+            i, j = int(x[k]) % rows, int(y[k]) % columns
+            if not employed[k]:
+                x[k] = (x[k] + f_x[i, j] * dt + noise * random.standard_normal()) % rows
+                y[k] = (y[k] + f_y[i, j] * dt + noise * random.standard_normal()) % columns
+                i, j = int(x[k]) % rows, int(y[k]) % columns
+            if random.random() < (fired[i, j] if employed[k] else hired[i, j]):
+                employed[k] = not employed[k]
+                l[i, j] += 1 if employed[k] else -1
+        shares[step] = l.sum() / x.size
+    return shares
 
 
 class Worker(mesa.Agent):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from field_baselines import with_fipy, with_py_pde
-from particle_baselines import with_mesa, with_numpy
+from particle_baselines import with_mesa, with_numba, with_numpy
 from timing import Times, in_turns
 
 import economy
@@ -47,7 +47,11 @@ def simulate(keys: dict[str, Any], threads: int | None = 1) -> Any:
 
 
 def paper_particles() -> None:
-    """The error is in the employed share over t = 10 to 50, against the exact method."""
+    """The error is in the employed share over t = 10 to 50, against the exact method.
+
+    The numba loop is cheap enough to find its step of equal error: the longest at which its error
+    is not significantly larger than agglo's.
+    """
     counts, early = (
         economy.start_counts(economy.load("paper")),
         {"run.t_end": 50, "run.save_every": 2},
@@ -57,26 +61,38 @@ def paper_particles() -> None:
         keys = {**early, "particles.method": method, "particles.replicas": replicas}
         return simulate(keys, None).employed_share.sel(time=slice(10, 50)).mean("time").to_numpy()
 
-    exact = mean_interval(shares("exact", 300))
+    exact = mean_interval(shares("exact", 2000))
 
     def error(samples: Iterable[float]) -> str:
         interval = mean_interval(list(samples))
         margin = np.hypot(interval.high - interval.value, exact.high - exact.value)
         return f", error {interval.value - exact.value:+.4f} ± {margin:.4f}"
 
-    own_error = error(shares("fast", 1000))
-    for name, baseline, t_end, runs in (
-        ("NumPy", with_numpy, 5000, 100),
-        ("Mesa", with_mesa, 1000, 24),
+    def early_shares(baseline: Callable[..., Floats], dt: float, runs: int) -> list[float]:
+        every = round(2 / dt)  # the same times as agglo's frames
+        by_step = (baseline(counts, 50, dt, seed) for seed in range(runs))
+        return [steps[5 * every - 1 :: every].mean() for steps in by_step]
+
+    own = mean_interval(own_shares := shares("fast", 4000))
+
+    def is_as_accurate(dt: float) -> bool:
+        other = mean_interval(early_shares(with_numba, dt, 2000))
+        margin = np.hypot(other.high - other.value, own.high - own.value)
+        return abs(other.value - exact.value) < abs(own.value - exact.value) + margin
+
+    equal_dt = next(filter(is_as_accurate, (0.2, 0.1, 0.05, 0.04, 0.025, 0.02, 0.01)))
+    own_error = error(own_shares)
+    for name, baseline, dt, t_end, runs in (
+        (f"numba, steps of {equal_dt}", with_numba, equal_dt, 5000, 2000),
+        ("NumPy", with_numpy, BASELINE_DT, 5000, 100),
+        ("Mesa", with_mesa, BASELINE_DT, 1000, 24),
     ):
         jobs = (
             partial(simulate, {"run.t_end": t_end}),
-            partial(baseline, counts, t_end, BASELINE_DT, 0),
+            partial(baseline, counts, t_end, dt, 0),
         )
         ours, other = in_turns(*jobs, rounds=3)
-        their_error = error(
-            baseline(counts, 50, BASELINE_DT, seed)[200:].mean() for seed in range(runs)
-        )
+        their_error = error(early_shares(baseline, dt, runs))
         row(f"`paper` particles to t = {t_end}", ours, own_error, name, other, their_error)
 
 
@@ -151,6 +167,18 @@ def wave_field() -> None:
         row("wave on 128² cells", ours, own, name, other, theirs)
 
 
+def fine_grids() -> None:
+    """On two cores. The time would grow 16-fold with ordinary explicit steps alone."""
+    scenarios = (
+        economy.load("paper", {"run.t_end": 25, "meanfield.cells_per_box": cells})
+        for cells in (32, 64)
+    )
+    jobs = [partial(meanfield.solve, scenario, check_grid=False) for scenario in scenarios]
+    jobs[0]()
+    coarse, fine = in_turns(*jobs, rounds=3)
+    row("`paper` to t = 25, 32 cells per box", coarse, "", "64 cells", fine, "")
+
+
 def long_fields() -> None:
     """Each saves 40 frames. The error is the largest at the end, against a tolerance of 1e-9.
 
@@ -183,6 +211,7 @@ if __name__ == "__main__":
         two_cores,
         field_on_two_cores,
         wave_field,
+        fine_grids,
         long_fields,
     ):
         if part.__name__ in sys.argv or len(sys.argv) == 1:

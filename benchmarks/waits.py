@@ -31,6 +31,15 @@ WAITS = {
     "`lesson --handout`": "lesson --handout lesson.html --force",
     "`--help`": "--help",
 }
+FITTED = "compare paper-fitted --set run.t_end=10000 --set particles.replicas=8 -o out --force"
+ROUND = "compare round-centres -o out --force"
+LONG_WAITS = {
+    "`compare paper-fitted`, 8 replicas to t = 10 000": FITTED,
+    "the same with `--no-explain`": FITTED + " --no-explain",
+    "`compare round-centres`": ROUND,
+    "that with `--no-explain`": ROUND + " --no-explain",
+    "`states paper`": "states paper",  # with a folder, it would reuse the first round's work
+}
 GROWTH = {
     "`meanfield centres` to t = 20": ("meanfield centres --set run.t_end=20 -o run.nc", 101),
     "`compare paper --no-explain`, 4 replicas to t = 500": (
@@ -80,6 +89,13 @@ def waits() -> None:
         wait(work, partial(run, command), 3 if "lesson" in command else 5)
 
 
+def long_waits() -> None:
+    for work, command in LONG_WAITS.items():
+        if "--no-explain" not in command:
+            run(command)
+        wait(work, partial(run, command), 3)
+
+
 def growth() -> None:
     print("\n| work | 32² boxes | ten times as many | ratio |\n|---|---|---|---|")
     for work, (command, side) in GROWTH.items():
@@ -92,6 +108,6 @@ def growth() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        for part in (waits, growth):
+        for part in (waits, long_waits, growth):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part()

@@ -26,7 +26,7 @@ from economy.inputs.starts import counted_start
 from economy.limits import require_disk
 from economy.paths import expanded
 from economy.storage.locks import only_writer_in
-from economy.storage.results import STILL_USABLE, is_usable, other_revision, reading, revision_of
+from economy.storage.results import caveat_on_reuse, is_usable, other_revision, reading, revision_of
 from particles.position_recorder import PositionRecorder
 from particles.precompiling import compiling_in_subprocess
 from particles.simulating import record_with_positions
@@ -163,7 +163,8 @@ def _check_same(path: Path, scenario: Scenario, start: np.ndarray) -> None:
             raise OtherComparison(f"{path} was computed by {other_revision(earlier)}.")
         if other_revision(earlier):
             warn(
-                f"{path} was computed by {other_revision(earlier)}. {STILL_USABLE}",
+                f"{path} was computed by {other_revision(earlier)}. "
+                + caveat_on_reuse(revision_of(earlier)),
                 "accuracy.other-revision",
                 **revision_of(earlier),
             )

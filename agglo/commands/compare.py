@@ -2,7 +2,9 @@
 
 import shutil
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +77,9 @@ def compare(
 ) -> None:
     """Run both solvers, test whether they agree, and write an HTML report.
 
-    It prints the verdict (agree, differ or inconclusive) and the main cause of a difference.
-    A verdict needs several replicas: if the scenario has only one, add --set particles.replicas=8.
+    It prints the verdict (agree, differ or inconclusive), and then looks for the cause of a
+    difference. A verdict needs several replicas: if the scenario has only one, add
+    --set particles.replicas=8.
 
     You can give saved results in place of a scenario. With a result of each solver, nothing is
     run. With one result, the other solver is run. If the comparison of a scenario is interrupted,
@@ -102,11 +105,21 @@ def compare(
             comparison = of_results(*results, allow_other_scenario=allow_other_scenario, **given)
         else:
             scenario = options.prepare_run(source, settings, paths, force)
-            comparison = _record(scenario, work, force, explain=not no_explain, **given)
+            comparison = _record(scenario, work, force, **given)
             recorded = {name: work / f"{name}.nc" for name in ("meanfield", "particles")}
-    from agglo.text.verdict import terminal_text
+    from agglo.text.verdict import cause_text, verdict_text
 
     summary, title = comparison.summary(), " and ".join(Path(n).name for n in (source, other) if n)
+    # The other notes have been shown as warnings during this command.
+    caveats = [n for n in comparison.notes if n.code in _NOT_WARNINGS or n in stored_notes]
+    texts = [verdict_text(summary, caveats)]
+    if summary["verdict"] == "differ":
+        if recorded and not no_explain:
+            with _resumable(work):
+                click.echo(texts.pop())
+                comparison = _with_causes(comparison, threads, quiet)
+            summary["causes"] = [asdict(cause) for cause in comparison.causes]
+        texts.append(cause_text(summary))
     page, *data = _to_write(paths, saved)
     with writing_data(data, [page]) as (numbers, *temporaries):
         for path, temporary in zip(data[1:], temporaries, strict=True):
@@ -118,9 +131,7 @@ def compare(
                 economy.save_result(getattr(comparison, path.stem), temporary)
         numbers.write_text(json_text(summary), "utf-8")
 
-    # The other notes have been shown as warnings during this command.
-    caveats = [n for n in comparison.notes if n.code in _NOT_WARNINGS or n in stored_notes]
-    click.echo(terminal_text(summary, caveats))
+    click.echo("\n".join(texts))
     try:
         write_pictures(
             {page: lambda: agglo.report(comparison, page, name=title, settings=settings)}
@@ -144,7 +155,7 @@ def _record(scenario: economy.Scenario, work: Path, force: bool, **given: Any) -
         work.mkdir(0o700 if is_replacing else 0o777, exist_ok=True)
         return record(scenario, work, **given)
 
-    try:
+    with _resumable(work):
         try:
             return run()
         except OtherComparison as error:
@@ -155,6 +166,22 @@ def _record(scenario: economy.Scenario, work: Path, force: bool, **given: Any) -
                 ) from None
             _clear(work)
             return run()
+
+
+def _with_causes(comparison: Any, threads: int | None, quiet: bool) -> Any:
+    from compare.verdict.causes import find_causes
+
+    runs = comparison.meanfield, comparison.particles
+    with ProgressBars(quiet) as progress:
+        causes = find_causes(*runs, comparison.agreement, threads, progress.of("causes"))
+    return replace(comparison, causes=causes)
+
+
+@contextmanager
+def _resumable(work: Path) -> Iterator[None]:
+    """Tell a user whose comparison is stopped how to resume it."""
+    try:
+        yield
     except BaseException as error:
         # Drop the solver's advice on resuming, which does not apply to a comparison.
         error.__notes__ = []

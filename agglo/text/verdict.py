@@ -23,17 +23,22 @@ _ALIKE, _RELATED = 0.7, 0.35  # correlations between two maps
 _MOST_LISTED = 3  # more differences than this are only counted
 
 
-def terminal_text(summary: dict[str, Any], caveats: Iterable[str] = ()) -> str:
-    """What `agglo compare` prints. `caveats` are notes to add to those of the verdict."""
+def verdict_text(summary: dict[str, Any], caveats: Iterable[str] = ()) -> str:
+    """What `agglo compare` prints first. `caveats` are notes to add to those of the verdict."""
     paragraphs = [f"Verdict: {summary['verdict']}. {finding(summary)}", employment(summary)]
-    if summary["verdict"] == "differ":
-        paragraphs += _cause_paragraphs(summary)
-    elif summary["verdict"] == "inconclusive":
+    if summary["verdict"] == "inconclusive":
         paragraphs.append(f"What to do: {advice(summary)}")
     if Scenario.model_validate(summary["scenario"]).is_fitted:
         paragraphs.append(FIT_CAVEAT)
     lines = [line for paragraph in paragraphs for line in wrapped(paragraph)]
     return "\n".join(lines + note_lines([*summary["agreement"]["notes"], *caveats]))
+
+
+def cause_text(summary: dict[str, Any]) -> str:
+    """What `agglo compare` prints after the verdict "differ"."""
+    return "\n".join(
+        line for paragraph in _cause_paragraphs(summary) for line in wrapped(paragraph)
+    )
 
 
 def finding(summary: dict[str, Any]) -> str:

@@ -20,6 +20,8 @@ TOLERANCE = 1e-8
 _NEAR_POLE = 1e-2  # the shift, relative to the other slow eigenvalues, if one is near 0
 _ROUGH_TOLERANCE = 3e-3
 _NEAREST = 2
+_MISSED, _MOST_POWERS = 1e-6, 48
+_SLACK = 100  # the decay varies from step to step, so iteration goes on unless far behind
 
 
 class Spectrum(NamedTuple):
@@ -80,8 +82,8 @@ class _RightmostSearch:
     Shift-invert Arnoldi iteration first finds those nearest 0. Let c be the real part of the last
     one wanted. The product of Cayley transforms Π (J − c + s) / (J − c − s), over some s > 0, maps
     exactly the eigenvalues with Re λ > c outside the unit circle. Arnoldi's method looks for any
-    there, with the known ones deflated. The s span all the rates of J, so that no time scale is
-    missed.
+    there, with the known ones deflated, unless power iteration rules them out. The s span all the
+    rates of J, so that no time scale is missed.
     """
 
     def __init__(self, linear: Linearised, count: int) -> None:
@@ -129,6 +131,8 @@ class _RightmostSearch:
                 v = v + 2 * s * solve(v)
             return v
 
+        if self.rates.size >= self._count and self._dies_out(transform):
+            return True
         # A rough pass is quick even among clusters, and mostly shows that nothing is left.
         values, _, is_complete = self._largest(transform, self._count + 2, _ROUGH_TOLERANCE)
         outside = (
@@ -145,6 +149,23 @@ class _RightmostSearch:
             }
             self._add(rates[min(rates, key=lambda s: abs(rates[s] - line - s) ** 2 / s)], v)
         return is_complete
+
+    def _dies_out(self, operator: Solve) -> bool:
+        """Whether power iteration shows, in few steps, that no new eigenvalue has a modulus ≥ 1.
+
+        The part of a standard normal vector along such an eigenvalue's unit left eigenvector would
+        not shrink. It is below `_MISSED` with a probability of less than `_MISSED`.
+        """
+        v, size = self._deflated(self._random.standard_normal(self._linear.size)), math.inf
+        for left in reversed(range(_MOST_POWERS)):
+            v = self._deflated(operator(v))
+            size, before = float(np.linalg.norm(v)), size
+            if size < _MISSED:
+                return True
+            is_settled = left < _MOST_POWERS * 3 // 4
+            if is_settled and not size * min(size / before, 1) ** left < _SLACK * _MISSED:
+                break
+        return False
 
     def _largest(self, operator: Solve, count: int, tolerance: float) -> tuple[Rates, Rates, bool]:
         """The largest new eigenvalues, their vectors by row, and whether all converged."""

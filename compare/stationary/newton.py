@@ -48,6 +48,7 @@ _SLOW_CENTRES = (
     "can last. Only agglo states reaches such times."
 )
 _MOST_ITERATIONS, _FAR = 30, 0.2
+_CHORD_CONTRACTION = 0.75  # the largest ratio of two steps at which the Jacobian is kept
 _SHAPE_CONVERGED, _MOST_TRANSLATION = 1e-6, 1 / 6  # a relative step; and a distance in cells
 _SMALL_STEP, _UNDAMPED_STEPS = 0.05, 8  # the first few steps are not damped if this small
 
@@ -286,10 +287,30 @@ def newton_solve(
                 break
         else:
             break
+        if fraction == 1 and not equation.sensing.is_smooth:  # its solves are not cheap
+            new, trial = _chord_steps(equation, inverse, new, trial, size)
         if relative_size(new - begin, begin) > reach:
             break
         u, rate = new, trial
     return u, False
+
+
+def _chord_steps(
+    equation: Discretised, inverse: Solve, u: Floats, rate: Floats, last_size: float
+) -> tuple[Floats, Floats]:
+    """Iterate with the same factors of the Jacobian while the steps shrink fast (chord method).
+
+    Such a step costs a hundredth of a factorisation. Returns the iterate and its rate.
+    """
+    size = relative_size(step := inverse(-rate), u)
+    while size < _CHORD_CONTRACTION * last_size:
+        trial = equation.rate(new := moved_by(u, step))
+        last_size, size = size, relative_size(step := inverse(-trial), new)
+        if size < last_size:
+            u, rate = new, trial
+        if last_size < TOLERANCE / 1000:
+            break
+    return u, rate
 
 
 def zero_employment_state(scenario: Scenario, equation: Discretised, u: Floats) -> Floats | None:

@@ -10,8 +10,8 @@ from economy import InputError
 from economy.errors import warn
 from economy.notes import Note
 from economy.storage.results import (
-    STILL_USABLE,
     UNSTATED_REVISIONS,
+    caveat_on_reuse,
     is_usable,
     revision_difference,
     revisions,
@@ -56,7 +56,8 @@ class Journal:
         for key in filter(self.earlier.__contains__, keys):
             action = "They are run again, and the old records stay in that file."
             if key in self.records:
-                action = f"They are reused. {STILL_USABLE} To run them again, move that file away."
+                caveat = caveat_on_reuse(self.earlier[key])
+                action = f"They are reused. {caveat} To run them again, move that file away."
             note = Note(
                 f"{self.path} holds runs by {revision_difference(self.earlier[key])}. {action}",
                 "accuracy.other-revision",

@@ -27,7 +27,8 @@ from economy.errors import quietly
 from economy.model.schweitzer import rate_constant
 from economy.model.sensing import sensing_of
 from economy.model.stages import last_stage
-from economy.running.progress import Progress, in_parts
+from economy.running.progress import Progress
+from economy.running.threads import ThreadPool, available_threads
 
 Outcome = Literal["a cause", "not a cause", "cannot tell"]
 
@@ -120,10 +121,11 @@ def find_causes(
     if scenario.meanfield.tolerance > LOOSE_TOLERANCE and not scenario.meanfield.accuracy:
         tests["a coarse mean-field step"] = _test_field_step
 
-    causes, reports = {}, in_parts(progress, [1] * len(tests))
-    for (name, test), report in zip(tests.items(), reports, strict=True):
-        causes[name] = _run_test(name, test, difference, report)
-        report(1.0)
+    # Each test shares its own runs among the threads. If those are all the cores, the tests also
+    # run at once, to fill each other's gaps. Otherwise that would take more cores than allowed.
+    at_once = len(tests) if available_threads(threads) >= available_threads(None) > 1 else 1
+    jobs = [partial(_run_test, name, test, difference) for name, test in tests.items()]
+    causes = {cause.name: cause for cause in ThreadPool(at_once).run(jobs, progress)}
     # Where hardly anybody is employed, four times as many are still too few to make a difference.
     for before, factor in itertools.pairwise((_MORE_PARTICLES, *_FAR_MORE_PARTICLES)):
         is_explained = any(cause.outcome == "a cause" for cause in causes.values())
@@ -144,7 +146,8 @@ def _run_test(name: str, test: _Test, difference: _Difference, progress: Progres
         with quietly():
             outcome, finding, remedy = test(difference, progress)
     except (InputError, NumericalError, LinAlgError) as error:  # the verdict still stands
-        return Cause(name, "cannot tell", wording.failed(error))
+        outcome, finding, remedy = "cannot tell", wording.failed(error), ""
+    progress(1.0)
     return Cause(name, outcome, finding, remedy if outcome == "a cause" else "")
 
 
@@ -169,6 +172,8 @@ def _test_other_state(
     can_try_more = count < min(difference.agents.sizes["replica"], _MORE_RESTARTS)
     if outcome == "cannot tell" and can_try_more and difference.field.l_cell[0].size <= _FEW_CELLS:
         return _test_other_state(difference, lambda _: None, _MORE_RESTARTS)
+    if outcome == "not a cause" and restarts.not_converged:  # they may be on their way to one
+        outcome = "cannot tell"
     scenario, means = scenario_of(difference.field), restarts.summary()
     states = wording.other_states(count, restarts.not_converged, restarts.families, means)
     depends_on_reading = means["empty_boxes"] and scenario.economy.uses_wage

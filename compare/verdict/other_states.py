@@ -19,7 +19,7 @@ from economy.arrays import Floats, average, spread
 from economy.model.no_employment import is_absorbing
 from economy.model.sensing import sensing_of
 from economy.model.stages import last_stage
-from economy.running.progress import Progress
+from economy.running.progress import Progress, in_parts
 from economy.running.threads import ThreadPool, available_threads
 from economy.storage.results import make_result
 
@@ -28,6 +28,8 @@ from economy.storage.results import make_result
 _WINDOW = 100
 _PERTURBATION = 0.01  # relative, to leave a state that is steady but unstable
 _MOST_POLISHED = 100_000  # unknowns, for Newton's method
+# If none of the first restarts converges within this part of its budget, no more are tried.
+_FIRST_RESTARTS, _FIRST_EFFORT = 2, 0.5
 _SAME = 0.02  # states within this relative distance are one. It is loose, as few are polished
 
 
@@ -84,12 +86,16 @@ class Restarts:
 def restart(
     field: xr.Dataset, agents: xr.Dataset, threads: int | None, progress: Progress, most: int
 ) -> Restarts:
-    """Restart the mean field from each of the first `most` replicas."""
+    """Restart the mean field from each of the first `most` replicas.
+
+    A restart that does not converge spends its whole budget, and tells nothing. So if the first
+    few all fail, only they are returned.
+    """
     scenario, agents = scenario_of(field), agents.isel(replica=slice(most))
     cells, axes = scenario.meanfield.cells_per_box, len(scenario.space.boxes)
 
-    def relax_from(start: Floats, report: Progress) -> tuple[Floats, bool]:
-        relaxed = relax(scenario, start, is_exact=False, progress=report)
+    def relax_from(start: Floats, report: Progress, effort: float = 1.0) -> tuple[Floats, bool]:
+        relaxed = relax(scenario, start, is_exact=False, progress=report, effort=effort)
         u, has_converged = relaxed.cells, relaxed.motion == "at rest"
         if (
             has_converged and u.size <= _MOST_POLISHED
@@ -115,9 +121,19 @@ def restart(
     perturbed = end * spread(
         1 + _PERTURBATION * random.uniform(-1, 1, scenario.space.boxes), cells, axes
     )
-    starts = [perturbed * (end.sum() / perturbed.sum()), *spread(frames, cells, axes)]
-    jobs = [partial(relax_from, start) for start in starts]
-    (own, _), *ends = ThreadPool(available_threads(threads)).run(jobs, progress)
+    starts = [*spread(frames, cells, axes), perturbed * (end.sum() / perturbed.sum())]
+    jobs, pool = (
+        [partial(relax_from, start) for start in starts],
+        ThreadPool(available_threads(threads)),
+    )
+    first = min(_FIRST_RESTARTS, len(frames))
+    early, later = in_parts(progress, [first, len(jobs) - first])
+    ends = pool.run([partial(job, effort=_FIRST_EFFORT) for job in jobs[:first]], early)
+    if not any(has_converged for _, has_converged in ends):
+        return Restarts(field, agents.isel(replica=slice(first)), (None,) * first, first)
+    done = {number: end for number, end in enumerate(ends) if end[1]}
+    rest = iter(pool.run([job for number, job in enumerate(jobs) if number not in done], later))
+    *ends, (own, _) = (done.get(number) or next(rest) for number in range(len(jobs)))
     own, slides = sensed_part(scenario, own), sensing_of(scenario).is_smooth
     states = (
         average(u.reshape(end.shape), cells, axes)

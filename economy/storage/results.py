@@ -21,17 +21,19 @@ from economy.storage.safe_writing import replacing
 
 FORMAT_VERSION = 1
 # A solver's revision rises whenever its results change, so that stored runs are not mixed in.
+# For the particles that means their distribution: another sample of the same one does not count.
 REVISION = 2  # of the particles
-FIELD_REVISION = 5  # of the mean field
+FIELD_REVISION = 6  # of the mean field
 # The revisions assumed for stored runs that state none, since earlier methods were as accurate.
 # The exception is the first exact method, which gets the note OLD_EXACT.
 UNSTATED_REVISIONS = {"meanfield": 4, "particles": 2}
-# A solver, a stored revision and the present one, where stored runs are wrong only in rare cases.
-_STILL_USABLE = {("meanfield", 4, 5)}
-STILL_USABLE = (
-    "That revision could miss a very slow instability, and was less accurate where one of l and n "
-    "is far smaller than the other."
-)
+# A solver, a stored revision and the present one, where stored runs may be reused; and how
+# those differ.
+_STILL_USABLE = {
+    ("meanfield", 4, 6): "That revision could miss a very slow instability, and was less accurate "
+    "where one of l and n is far smaller than the other.",
+    ("meanfield", 5, 6): "That revision is as accurate, but took other time steps on fine grids.",
+}
 PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 OLD_EXACT = Note(
     "This run was begun by an earlier exact method, which is biased where the hiring rate varies "
@@ -184,6 +186,12 @@ def is_usable(stored: Mapping[str, Any]) -> bool:
         stored.get(solver, present) == present or (solver, stored[solver], present) in _STILL_USABLE
         for solver, present in revisions().items()
     )
+
+
+def caveat_on_reuse(stored: Mapping[str, Any]) -> str:
+    """In words, how runs from these solver revisions differ, given that they are usable."""
+    pairs = ((solver, stored.get(solver), present) for solver, present in revisions().items())
+    return " ".join(_STILL_USABLE[pair] for pair in pairs if pair in _STILL_USABLE)
 
 
 def revision_of(result: xr.Dataset) -> dict[str, Any]:

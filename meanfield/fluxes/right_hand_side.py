@@ -5,6 +5,7 @@ otherwise. The result is bit-identical however the bands are cut. If `slope` is 
 only the code for box sensing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from meanfield.fluxes.point_sensing import fill_point_rates
 from meanfield.fluxes.upwind_quitting import add_quitting
 
 _HALO = 2  # the rows of sites on each side that a band's rates depend on
-_BAND_CELLS, _BAND_ROWS = 2**14, 16  # the least in a band
+_BAND_CELLS, _BAND_ROWS = 2**14, 16  # the least cells, and rows of cells, in a band
 
 
 class System(NamedTuple):
@@ -41,7 +42,9 @@ def box_averages(system: System, copies: tuple[int, ...] = ()) -> Floats:
 def bands_of(system: System, shape: tuple[int, ...]) -> Integers:
     """The first row of sites of each band, and the end."""
     rows = len(system.law.landscape)
-    count = min(rows // _BAND_ROWS, shape[1] * shape[2] // _BAND_CELLS)
+    # The halo's cost is by site, so a band of boxes with many cells may have few rows of them.
+    least_rows = math.ceil(_BAND_ROWS * rows / shape[1])
+    count = min(rows // least_rows, shape[1] * shape[2] // _BAND_CELLS)
     count = max(1, count - count % 2)  # so that two threads get the same
     return np.arange(count + 1) * rows // count
 

@@ -9,7 +9,9 @@ from scipy.sparse.linalg import splu
 from economy.arrays import NEGLIGIBLE, Floats
 from meanfield.fluxes.discretised import NUDGE, Discretised
 from meanfield.jacobian.ranged_solver import ranged_solver
-from meanfield.jacobian.sparse_solver import Solve, factored
+from meanfield.jacobian.sparse_solver import Solve, SparseSystem
+
+_CLEAR_SHIFT = 1e-6  # relative to the fastest rate; from here on J − shift is far from singular
 
 
 class Linearised:
@@ -49,7 +51,11 @@ class Linearised:
 
     def at_fixed_total(self, shift: complex) -> Solve:
         """A solver for J − shift, restricted to changes that conserve the number of agents."""
-        # The rates sum to 0, so one equation is redundant and the fixed total replaces it.
+        # The rates sum to 0, so a right-hand side that sums to 0 gives such a change by itself.
+        if not self._sensing.is_smooth and abs(shift) > _CLEAR_SHIFT * self._fastest:
+            plain = self.factor(shift)
+            return lambda right: plain(right - right.mean(axis=0))
+        # Near a shift of 0 one equation is redundant, and the fixed total replaces it.
         sums = np.ones((1, self.size))
         solve = self.factor(shift, sums, np.append(sums, [[0]], axis=1))
         return lambda right: solve(np.concatenate([right, np.zeros_like(right[:1])]))[:-1]
@@ -57,7 +63,7 @@ class Linearised:
     def implicit_step(self, g: float) -> Solve:
         """An approximate solver for 1 − g J, as a preconditioner. Not for nonlocal sensing."""
         blocks = sparse.eye_array(self.size) - g * self._motion, -g * self._response
-        return factored(*blocks, self._averaging, self._shape, accuracy=1e-4)
+        return SparseSystem(*blocks, self._averaging, self._shape).solver(accuracy=1e-4)
 
     def factor(
         self, shift: complex = 0.0, columns: Floats | None = None, rows: Floats | None = None
@@ -67,9 +73,22 @@ class Linearised:
         `rows` includes the corner block. The solver takes one right-hand side or, without a sensing
         range, one in each column.
         """
-        motion = self._motion - shift * sparse.eye_array(self.size)
         if not self._sensing.is_smooth:
-            return factored(motion, self._response, self._averaging, self._shape, columns, rows)
+            system = self._unbordered if columns is None else self._sparse_system(columns, rows)
+            return system.solver(shift)
+        motion = self._motion - shift * sparse.eye_array(self.size)
         if columns is None or rows is None:
             columns = rows = np.empty((0, self.size))
         return ranged_solver(motion, self._response, self._sensing, columns, rows)
+
+    @cached_property
+    def _fastest(self) -> float:
+        return self.distance()
+
+    @cached_property
+    def _unbordered(self) -> SparseSystem:
+        return self._sparse_system(None, None)
+
+    def _sparse_system(self, columns: Floats | None, rows: Floats | None) -> SparseSystem:
+        blocks = self._motion, self._response, self._averaging
+        return SparseSystem(*blocks, self._shape, columns, rows)

@@ -10,6 +10,7 @@ summation, so the total stays within round-off in long runs.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from economy.arrays import Floats, Integers
 from economy.kernels.compiling import helper, inlined, kernel, run_shared, variable
@@ -43,6 +44,12 @@ class Work(NamedTuple):
 
 def make_work(state: Floats, carry: Floats, spare: Floats, system: System) -> Work:
     return Work(state, carry, spare, box_averages(system, (2,)), bands_of(system, state.shape))
+
+
+@register_jitable
+def longest_step(fastest: float) -> float:
+    """The longest step that keeps densities non-negative, at this fastest loss rate of a cell."""
+    return CONTROL.safety * 2 / fastest
 
 
 def advance(
@@ -87,7 +94,7 @@ def _advance(
             steps += 1
             if not measure < np.inf:
                 return t, dt, steps, False
-            dt = min(dt, CONTROL.safety * 2 / measure) if measure else dt
+            dt = min(dt, longest_step(measure)) if measure else dt
             h = min(dt, t_stop - t)
             if steps % _STEPS_PER_SCALE == 0:
                 typical = _typical(work.state, tolerance)

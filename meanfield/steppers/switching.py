@@ -4,6 +4,10 @@ Work is counted and never timed, so that the choice does not depend on the machi
 
 Implicit steps are tried after `_patience` explicit ones. They continue while their `_credit`, the
 time gained over explicit steps of equal work, is not negative. Each failure doubles `_patience`.
+
+On a large grid, an explicit step is a stabilised one while `_stride`, the length that such a step
+can have, makes it the cheaper kind. Once it does not, ordinary steps follow for a `_pause`, which
+doubles with each rejected stabilised step, and shrinks with each accepted one.
 """
 
 import math
@@ -13,9 +17,9 @@ import numpy as np
 from economy.arrays import Floats
 from economy.kernels.step_control import Control, next_step
 from economy.running.threads import ThreadPool, available_threads
-from economy.storage.checkpoints import State, attributes, restore_attributes, take
+from economy.storage.checkpoints import State, attributes, require, restore_attributes, take
 from meanfield.fluxes.discretised import Discretised
-from meanfield.steppers import explicit
+from meanfield.steppers import explicit, stabilised
 from meanfield.steppers.advance import Advance
 from meanfield.steppers.error_control import ModeControl
 from meanfield.steppers.implicit import ImplicitStepper
@@ -32,6 +36,10 @@ _STALE_ITERATIONS = 20  # in one step, after which the sparse factors are comput
 _MOST_SPARSE, _WORTH_SHARING = 2**16, 2**16  # cells: the most for sparse LU, the least for threads
 # These names are keys of checkpoints, and must not change.
 _STATE = ("_carry", "_patience", "_wait", "_h", "_credit", "_elapsed", "_slope")
+_STABILISED_STATE = ("_stride", "_pause", "_paused_for")
+_WORTH_STABILISING = 2**15  # cells; on fewer, the call for each stage costs too much
+_LEAST_PAUSE = 16  # explicit steps
+_FIRST_STRIDE = 1.5  # times the step that the explicit error control asks for
 
 
 class Switching(Advance):
@@ -58,6 +66,10 @@ class Switching(Advance):
         self._patience = self._wait = math.ceil(self._iteration_cost * _USUAL_ITERATIONS / 2)
         self._h = 0.0  # the next implicit step, or 0 while steps are explicit
         self._credit = self._elapsed = 0.0
+        self._stabilised: stabilised.StabilisedStepper | None = None
+        self._can_stabilise = cells >= _WORTH_STABILISING and not system.is_seeded
+        self._stride = 0.0  # the next stabilised step, or 0 while steps are ordinary
+        self._pause = self._paused_for = _LEAST_PAUSE
 
     def __call__(
         self, values: Floats, t: float, t_stop: float, dt: float, most_steps: int
@@ -65,13 +77,17 @@ class Switching(Advance):
         steps, taken_explicitly, work, finite = 0, 0, 0.0, True
         while t < t_stop and max(steps, work) < most_steps and finite:
             before = t
-            if not self._h and self._wait <= 0:
+            if not (self._h or self._stride) and self._wait <= 0:
                 self._try_implicit(values, t_stop - t, dt)
             if self._h:
                 t, cost = self._implicit_step(values, t, t_stop, dt)
                 steps, work = steps + 1, work + cost
+            elif self._stride:
+                t, cost = self._stabilised_step(values, t, t_stop)
+                steps, work = steps + 1, work + cost
             else:
                 allowed = min(most_steps - steps, self._wait if self._wait > 0 else most_steps)
+                allowed = min(allowed, self._pause) if self._can_stabilise else allowed
                 system = self._equation.system
                 given = explicit.make_work(values, self._carry, self._spare, system)
                 t, dt, taken, finite = explicit.advance(
@@ -79,12 +95,16 @@ class Switching(Advance):
                 )
                 steps, self._wait = steps + taken, self._wait - taken
                 taken_explicitly += taken
+                self._pause -= taken * self._can_stabilise
+                if self._pause <= 0:
+                    self._pause, self._stride = self._paused_for, _FIRST_STRIDE * dt
             self._elapsed += t - before
         self.work = (taken_explicitly + work) * 4 * self._evaluation_cost
         return t, dt, steps, finite
 
     def state(self) -> State:
-        state = attributes(self, _STATE) | attributes(self._modes, ModeControl.STATE)
+        state = attributes(self, _STATE + _STABILISED_STATE)
+        state |= attributes(self._modes, ModeControl.STATE)
         if self._sparse:
             u, g = self._sparse.anchor or (self._slope, 0.0)
             state |= {"_anchor": u, "_anchor_g": g}
@@ -94,6 +114,9 @@ class Switching(Advance):
         restore_attributes(self, _STATE, state)
         if "decay" in state:  # checkpoints up to revision 4 lack it
             restore_attributes(self._modes, ModeControl.STATE, state)
+        if "_stride" in state:  # and those up to revision 5 lack these
+            restore_attributes(self, _STABILISED_STATE, state)
+            require(min(self._pause, self._paused_for) > 0 and self._stride >= 0)
         self._use_sparse(False)
         self._use_sparse("_anchor" in state and self._can_be_sparse)
         if self._sparse and (g := take(state, "_anchor_g", 0.0)):
@@ -119,6 +142,33 @@ class Switching(Advance):
         elif span > (worthwhile := self._iteration_cost * _USUAL_ITERATIONS * dt):
             self._modes.speed = math.inf  # explicit steps have moved the state since
             self._h, self._credit = 1.5 * worthwhile, 2 * worthwhile + upfront * dt
+            self._stabilised, self._stride = None, 0.0  # to free its memory
+
+    def _stabilised_step(self, values: Floats, t: float, t_stop: float) -> tuple[float, float]:
+        """Try a stabilised step if that pays. Returns the time and the cost."""
+        stepper = self._stabilised = self._stabilised or stabilised.StabilisedStepper(
+            self._equation.system, self._tolerance, self._spare, self._pool
+        )
+        stride, self._stride, span = self._stride, 0.0, t_stop - t
+        if not (fastest := stepper.prepare(values)) > 0:  # ordinary steps report a NaN
+            return t, 1 / 4
+        stride = min(stride, stabilised.longest_step(fastest))
+        h = span / math.ceil(span / stride)
+        cost = stabilised.evaluations(h, fastest) / 4
+        if cost * explicit.longest_step(fastest) >= h:
+            return t, 1 / 4
+        error = stepper.attempt(values, h, fastest)
+        wanted = next_step(h, error, explicit.CONTROL)
+        # A step that was cut short by t_stop is no reason for a shorter next one.
+        self._stride = max(wanted, stride) if wanted > h else wanted
+        self._wait -= math.ceil(cost)
+        if not error <= 1:
+            self._paused_for = self._pause = min(2 * self._paused_for, 2**30)
+            return t, cost
+        self._paused_for = self._pause = max(self._paused_for * 9 // 10, _LEAST_PAUSE)
+        if self._wait <= 0:
+            self._try_implicit(values, span, h / cost)
+        return t_stop if h == span else t + h, cost
 
     def _implicit_step(
         self, values: Floats, t: float, t_stop: float, dt: float

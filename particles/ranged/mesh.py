@@ -2,6 +2,9 @@
 
 Deposition and interpolation use cubic B-splines, whose variance is subtracted from that of the
 kernel. Positions are in units of the mesh spacing, and node j lies at j + 1/2.
+
+A deposit holds whole numbers, so it is the same in whatever order particles are added and removed.
+It can therefore follow each hiring and firing, and a resumed run is still bit-identical.
 """
 
 import math
@@ -11,14 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from economy import Scenario
-from economy.arrays import Floats, plane
-from economy.kernels.compiling import helper, kernel
+from economy.arrays import Floats, Integers, plane
+from economy.kernels.compiling import helper, inlined, kernel
+from economy.kernels.memory import on_stack
 from economy.model.convolution import Convolution, convolution_for, convolve
 from economy.model.sensing import kernel_of
 from particles.rate_table import as_index
 
 MARGIN = 2  # nodes that are copied across the periodic boundary, on each side
 SPLINE_VARIANCE = 1 / 3
+_WHOLE = 2**32  # a particle's weight in a deposit
+_LANES = 64  # particles that are interpolated together
+_BUFFER = 4 * _LANES
+_NEAR = 4 * _BUFFER
 
 
 class Mesh(NamedTuple):
@@ -48,65 +56,101 @@ def make_mesh(scenario: Scenario, per_box: int) -> Mesh:
 @kernel
 def sensed_field(mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool) -> Floats:
     """What `interpolate` turns into G ∗ the density of the particles of one kind."""
-    field = np.zeros((mesh.rows + 2 * MARGIN, mesh.columns + 2 * MARGIN))
-    _deposit(mesh, places, kinds, kind, field)
-    nodes = np.zeros((mesh.rows, mesh.columns))
-    columns = (np.arange(field.shape[1]) - MARGIN) % mesh.columns
-    for i in range(len(field)):
-        row = nodes[(i - MARGIN) % mesh.rows]
-        for j in range(columns.size):
-            row[columns[j]] += field[i, j] * mesh.density
-    nodes = convolve(nodes, mesh.convolution)
-    for i in range(len(field)):
-        row = nodes[(i - MARGIN) % mesh.rows]
-        for j in range(columns.size):
-            field[i, j] = row[columns[j]]
-    return field
+    return smoothed(mesh, deposited(mesh, places, kinds, kind))
 
 
-@helper(allocates=False)
-def _deposit(
-    mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool, field: Floats
-) -> None:
+@helper
+def deposited(mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool) -> Integers:
+    """The particles of one kind on the mesh and its margin, in units of 1 / `_WHOLE`."""
+    deposit = np.zeros((mesh.rows + 2 * MARGIN, mesh.columns + 2 * MARGIN), np.int64)
     for particle in range(kinds.size):
         if kinds[particle] == kind:
-            j, (a, b, c, d), _ = _spline(places[particle, 1])
-            i, shares, _ = _spline(places[particle, 0])
-            for row in range(4 if mesh.rows > 1 else 1):
-                share, into = shares[row] if mesh.rows > 1 else 1.0, as_index(i + row)
-                field[into, as_index(j)] += share * a
-                field[into, as_index(j + 1)] += share * b
-                field[into, as_index(j + 2)] += share * c
-                field[into, as_index(j + 3)] += share * d
+            add_particle(mesh, deposit, places[particle, 0], places[particle, 1], 1.0)
+    return deposit
+
+
+@helper
+def roughly_deposited(mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool) -> Integers:
+    """As `deposited`, but with each particle on its nearest node."""
+    deposit = np.zeros((mesh.rows + 2 * MARGIN, mesh.columns + 2 * MARGIN), np.int64)
+    for particle in range(kinds.size):
+        i, j = int(places[particle, 0]) + MARGIN, int(places[particle, 1]) + MARGIN
+        deposit[as_index(i), as_index(j)] += _WHOLE * (kinds[particle] == kind)
+    return deposit
+
+
+@inlined
+def add_particle(mesh: Mesh, deposit: Integers, x: float, y: float, sign: float) -> None:
+    """Add a particle or, with a `sign` of −1, remove exactly what it added."""
+    (i, shares, _), (j, along, _) = _spline(x), _spline(y)
+    for row in range(4 if mesh.rows > 1 else 1):
+        share = sign * _WHOLE * (shares[row] if mesh.rows > 1 else 1.0)
+        for column in range(4):
+            deposit[as_index(i + row), as_index(j + column)] += int(share * along[column])
+
+
+@helper
+def smoothed(mesh: Mesh, deposit: Integers) -> Floats:
+    """Fold a deposit's margin into the mesh, convolve it with G, and give it a margin again."""
+    nodes, field = np.zeros((mesh.rows, mesh.columns)), np.empty(deposit.shape)
+    scale = mesh.density / _WHOLE
+    for i in range(len(field)):
+        row, given = nodes[(i - MARGIN) % mesh.rows], deposit[i]
+        for j in range(mesh.columns):
+            row[j] += given[as_index(j + MARGIN)] * scale
+        for j in range(1, MARGIN + 1):
+            row[-j % mesh.columns] += given[MARGIN - j] * scale
+            row[(j - 1) % mesh.columns] += given[j - 1 - MARGIN] * scale
+    nodes = convolve(nodes, mesh.convolution)
+    for i in range(len(field)):
+        row, padded = nodes[(i - MARGIN) % mesh.rows], field[i]
+        for j in range(mesh.columns):
+            padded[as_index(j + MARGIN)] = row[j]
+        for j in range(1, MARGIN + 1):
+            padded[MARGIN - j] = row[-j % mesh.columns]
+            padded[j - 1 - MARGIN] = row[(j - 1) % mesh.columns]
+    return field
 
 
 @helper(allocates=False)
 def interpolate(mesh: Mesh, field: Floats, places: Floats, out: Floats) -> None:
     """Fill the three rows of `out` with the field's value, and its gradient along each axis."""
     per_length = 1 / mesh.spacing
-    for particle in range(len(places)):
-        j, along, along_slopes = _spline(places[particle, 1])
-        if mesh.rows > 1:
-            i, shares, slopes = _spline(places[particle, 0])
-            a, b, c, d = (
-                _row(field, i, j),
-                _row(field, i + 1, j),
-                _row(field, i + 2, j),
-                _row(field, i + 3, j),
-            )
-            mixed = _mix(shares, a, b, c, d)
-            across = _dot(along, _mix(slopes, a, b, c, d))
-        else:
-            mixed, across = _row(field, 0, j), 0.0
-        out[0, particle] = _dot(along, mixed)
-        out[1, particle] = across * per_length
-        out[2, particle] = _dot(along_slopes, mixed) * per_length
+    if mesh.rows == 1:
+        for particle in range(len(places)):
+            j, along, along_slopes = _spline(places[particle, 1])
+            nodes = _four(field[0], j)
+            out[0, particle], out[1, particle] = _dot(along, nodes), 0.0
+            out[2, particle] = _dot(along_slopes, nodes) * per_length
+        return
+    # Each particle's 4 × 4 nodes are first copied into four buffers, so that the arithmetic
+    # vectorises. The processor's own gather instructions take three times as long.
+    near = on_stack(np.float64, _NEAR)
+    xs, ys = on_stack(np.float64, _LANES), on_stack(np.float64, _LANES)
+    for low in range(0, len(places), _LANES):
+        count = min(_LANES, len(places) - low)
+        for lane in range(count):
+            xs[lane], ys[lane] = places[as_index(low + lane), 0], places[as_index(low + lane), 1]
+        for lane in range(count):
+            i, j = as_index(xs[lane] + 0.5), as_index(ys[lane] + 0.5)
+            for row in range(4):
+                for column in range(4):
+                    node = field[i + as_index(row), j + as_index(column)]
+                    near[row * _BUFFER + 4 * lane + column] = node
+        for lane in range(count):
+            (_, shares, slopes), (_, along, along_slopes) = _spline(xs[lane]), _spline(ys[lane])
+            a, b = _four(near, 4 * lane), _four(near, 4 * lane + _BUFFER)
+            c, d = _four(near, 4 * lane + 2 * _BUFFER), _four(near, 4 * lane + 3 * _BUFFER)
+            mixed, particle = _mix(shares, a, b, c, d), as_index(low + lane)
+            out[0, particle] = _dot(along, mixed)
+            out[1, particle] = _dot(along, _mix(slopes, a, b, c, d)) * per_length
+            out[2, particle] = _dot(along_slopes, mixed) * per_length
 
 
 Four = tuple[float, float, float, float]
 
 
-@helper
+@inlined
 def _spline(place: float) -> tuple[int, Four, Four]:
     """The first of four nodes, counted with the margin, their weights and the weights' slopes."""
     first = int(place + 0.5)
@@ -121,23 +165,22 @@ def _spline(place: float) -> tuple[int, Four, Four]:
     return first, weights, (-u * u / 2, t * (1.5 * t - 2), u * (2 - 1.5 * u), t * t / 2)
 
 
-@helper
-def _row(field: Floats, i: int, j: int) -> Four:
-    row = as_index(i)
+@inlined
+def _four(values: Floats, first: int) -> Four:
     return (
-        field[row, as_index(j)],
-        field[row, as_index(j + 1)],
-        field[row, as_index(j + 2)],
-        field[row, as_index(j + 3)],
+        values[as_index(first)],
+        values[as_index(first + 1)],
+        values[as_index(first + 2)],
+        values[as_index(first + 3)],
     )
 
 
-@helper
+@inlined
 def _dot(a: Four, b: Four) -> float:
     return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
 
 
-@helper
+@inlined
 def _mix(shares: Four, a: Four, b: Four, c: Four, d: Four) -> Four:
     return (
         _dot(shares, (a[0], b[0], c[0], d[0])),

@@ -13,10 +13,11 @@ import numpy as np
 from economy import Law, Scenario
 from economy.arrays import Floats
 from economy.formulas.curves import Program, exponentials, run
-from economy.kernels.compiling import helper, kernel
+from economy.kernels.compiling import helper, inlined, kernel
 from economy.model.balance import kink_of
 from economy.model.law import FIRING, HIRING, fields_of, quitting_exponent, slope_program
 from economy.model.parameter_fields import QUITTING
+from particles.ranged.law_table import LawTable, look_up, tabulate
 from particles.ranged.mesh import (
     MARGIN,
     SPLINE_VARIANCE,
@@ -29,6 +30,7 @@ from particles.ranged.mesh import (
 # The rows of what `conditions_at` returns, besides HIRING and FIRING.
 SLOPE, SENSED, F_X, F_Y = 0, 3, 4, 5
 _LANDSCAPE_NODES = 8  # along a box's side, at the least
+_TABULATED = 128  # the law's table reaches this many times the mean density
 _MOST_TIMES_DENSITY = 50  # for `small_l`, since a law with no wage has no kink to go by
 
 
@@ -42,6 +44,7 @@ class MeshFields(NamedTuple):
 class MeshRules(NamedTuple):
     mesh: Mesh
     program: Program  # potential′, hiring and firing
+    table: LawTable  # of the program, for a homogeneous economy
     landscape: Floats  # on the mesh, or empty
     width: float
     grain: float  # what one particle adds to the sensed l
@@ -63,12 +66,14 @@ def make_mesh_rules(scenario: Scenario, law: Law, fineness: float) -> MeshRules:
         fields = MeshFields(padded, int((values[QUITTING] == 1).all()))
     if law.landscape:
         landscape = np.pad(law.sensing(nodes, mesh.spacing).landscape, MARGIN, "wrap")
+    program, grain = slope_program(law), scenario.sensed_peak / scenario.particles.scale
     return MeshRules(
         mesh,
-        slope_program(law),
+        program,
+        tabulate(program, grain, _TABULATED * max(grain, scenario.start.density)),
         landscape,
         float(law.sensing_range),
-        scenario.sensed_peak / scenario.particles.scale,
+        grain,
         min(kink_of(law), _MOST_TIMES_DENSITY * scenario.start.density),
         float(law.diffusion),
         float(law.quitting),
@@ -119,11 +124,10 @@ def _apply_law(
     slope, sensed = conditions[SLOPE], conditions[SENSED]
     f_x, f_y = conditions[F_X], conditions[F_Y]
     if fields is None:
-        local = np.empty((0, 0))
-        run(rules.program, sensed, local, conditions[:SENSED])
+        look_up(rules.table, rules.program, sensed, conditions[:SENSED])
         for i in range(sensed.size):
             f_x[i], f_y[i] = slope[i] * f_x[i], slope[i] * f_y[i]
-        return local
+        return np.empty((0, 0))
 
     count = len(fields.nodes)
     local, interpolated = np.ones((count, sensed.size)), np.empty((count, 3, sensed.size))
@@ -145,7 +149,7 @@ def _apply_law(
     return local
 
 
-@helper
+@inlined
 def wrapped(place: float, nodes: int) -> float:
     """Wrap any value, even one that is not finite, into the interval [0, `nodes`)."""
     if 0 <= place < nodes:

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from economy.arrays import Floats
 from economy.kernels.compiling import kernel
 from economy.model.law import FIRING, HIRING
-from particles.ranged.mesh import interpolate, sensed_field
+from particles.ranged.mesh import interpolate, roughly_deposited, smoothed
 from particles.ranged.sensing import F_X, F_Y, SENSED, SLOPE, MeshRules, conditions_at, wrapped
 
-_LEAST_SAMPLE, _ONE_IN = 128, 16
+_LEAST_SAMPLE, _ONE_IN = 128, 32
 _PROBE = 0.25  # the distance over which the drift's gradient is measured, in sensing ranges
 _NUDGE = 0.02  # the relative change of the sensed l, for finite differences
 # The maxima of K exp(−K²/2) and K² exp(−K²/2): the largest slope and curvature of a sensed mode.
@@ -43,7 +43,9 @@ def choose_step(
     stride = max(1, min(_ONE_IN, employed.size // _LEAST_SAMPLE))
     sample, kinds = places[::stride].copy(), employed[::stride]
     here, others = conditions_at(rules, field, sample, 0.0), np.empty((3, kinds.size))
-    interpolate(mesh, sensed_field(mesh, places, employed, False), sample, others)
+    interpolate(
+        mesh, smoothed(mesh, roughly_deposited(mesh, places, employed, False)), sample, others
+    )
     nudge = _NUDGE * max(rules.small_l, here[SENSED].mean())
     nudged = conditions_at(rules, field, sample, nudge)
     for i in range(kinds.size):

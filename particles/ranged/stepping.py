@@ -16,6 +16,7 @@ from economy.arrays import Floats, Integers, plane
 from economy.kernels import exp_log
 from economy.kernels.compiling import helper, kernel
 from economy.kernels.disk_cache import is_cached
+from economy.kernels.memory import on_stack
 from economy.limits import MOST_CELLS, require_memory, require_within
 from economy.model.law import FIRING, HIRING
 from economy.storage.checkpoints import State, require, take
@@ -23,13 +24,22 @@ from particles.method import Method
 from particles.motion import equal_step
 from particles.random_numbers import STRIDE, bits, normal_pair, uniform
 from particles.ranged.hidden_events import log_path
-from particles.ranged.mesh import nodes_per_box, sensed_field
+from particles.ranged.law_table import MOST_BYTES
+from particles.ranged.mesh import (
+    Mesh,
+    add_particle,
+    deposited,
+    nodes_per_box,
+    sensed_field,
+    smoothed,
+)
 from particles.ranged.sensing import F_X, F_Y, MeshRules, conditions_at, make_mesh_rules, wrapped
 from particles.ranged.step_size import choose_step
+from particles.rate_table import as_index
 from particles.stopping import MOST_STEPS_PER_SAMPLE, Sampled, SamplingPlan, record_sample
 from particles.tracking import Tracker, shift_origin
 
-_RELATIVE_COST, _BYTES_PER_NODE = 40, 48
+_RELATIVE_COST, _BYTES_PER_NODE = 15, 48
 _BLOCK = 1024  # particles at a time
 
 
@@ -68,7 +78,7 @@ class RangedRun(Method):
     def extra_bytes(scenario: Scenario, copies: int, working: float) -> float:
         boxes, remedy = scenario.space.boxes, "Raise economy.sensing_range."
         nodes = math.prod(boxes) * nodes_per_box(scenario) ** len(boxes)
-        needed = copies * _BYTES_PER_NODE * nodes
+        needed = copies * (_BYTES_PER_NODE * nodes + MOST_BYTES)
         require_within(nodes, MOST_CELLS, "nodes of the sensing mesh", working + needed, remedy)
         require_memory(needed, f"A sensing range of {scenario.economy.sensing_range:g}", remedy)
         return needed
@@ -152,54 +162,32 @@ def _advance(
     fixed_dt: float,
     most_steps: int,
 ) -> tuple[float, int, bool, float]:
-    places, employed, counter, tracker = arrays
+    places, employed = arrays.places, arrays.employed
     earlier = np.empty((2, employed.size))  # the rates of the first half
-    steps, coarseness = 0, 0.0
+    mesh, steps, coarseness = rules.mesh, 0, 0.0
+    deposit = deposited(mesh, places, employed, True)
     while t < t_stop and steps < most_steps:
-        field = sensed_field(rules.mesh, places, employed, True)
+        field = smoothed(mesh, deposit)
         suitable, needed, _ = choose_step(rules, field, places, employed)
         dt = equal_step(t_stop - t, (fixed_dt or suitable) / rules.fineness)
         finite = dt > 0 and needed > 0
-        for low in range(0, employed.size, _BLOCK):
-            kinds, conditions = (
-                employed[low : low + _BLOCK],
-                conditions_at(rules, field, places[low : low + _BLOCK], 0.0),
-            )
-            for i in range(kinds.size):
-                earlier[0, low + i], earlier[1, low + i] = (
-                    conditions[HIRING, i],
-                    conditions[FIRING, i],
-                )
-            finite = finite and _react(
-                kinds, conditions[HIRING], conditions[FIRING], t, dt / 2, counter, tracker, low
-            )
-
-        field = sensed_field(rules.mesh, places, employed, True)
-        for low in range(0, employed.size, _BLOCK):
-            kinds, conditions = (
-                employed[low : low + _BLOCK],
-                conditions_at(rules, field, places[low : low + _BLOCK], 0.0),
-            )
-            hiring, firing = 2 * conditions[HIRING], 2 * conditions[FIRING]
-            finite = finite and _move(
-                rules,
-                field,
-                places[low : low + _BLOCK],
-                kinds,
-                conditions,
-                dt,
-                counter,
-                hiring,
-                firing,
-                tracker,
-                low,
-            )
-            for i in range(kinds.size):
-                hiring[i] -= earlier[0, low + i]
-                firing[i] -= earlier[1, low + i]
-            finite = finite and _react(
-                kinds, hiring, firing, t + dt / 2, dt / 2, counter, tracker, low
-            )
+        for half in range(2):
+            field, begin = smoothed(mesh, deposit) if half else field, t + half * dt / 2
+            for low in range(0, employed.size, _BLOCK):
+                block, kinds = places[low : low + _BLOCK], employed[low : low + _BLOCK]
+                conditions = conditions_at(rules, field, block, 0.0)
+                rates = conditions[HIRING : FIRING + 1]
+                changed = np.empty(rates.shape) if half else rates
+                for rate in range(2):
+                    now, before = rates[rate], earlier[rate, low:]
+                    for i in range(kinds.size):
+                        if half:
+                            changed[rate, i] = 2 * now[i] - before[i]
+                        else:
+                            before[i] = now[i]
+                if half and finite:
+                    finite = _move(rules, field, block, kinds, conditions, dt, changed, arrays, low)
+                finite = finite and _react(mesh, deposit, changed, begin, dt / 2, arrays, low)
         if not finite:
             return t, steps, False, coarseness
         steps, coarseness = steps + 1, coarseness + dt * dt / needed
@@ -209,30 +197,38 @@ def _advance(
 
 @helper(allocates=False)
 def _react(
-    employed: NDArray[np.bool_],
-    hiring: Floats,
-    firing: Floats,
+    mesh: Mesh,
+    deposit: Integers,
+    rates: Floats,
     t: float,
     duration: float,
-    counter: NDArray[np.uint64],
-    tracker: Tracker | None,
+    arrays: ParticleArrays,
     low: int,
 ) -> bool:
     """Draw each particle's state after `duration` at fixed rates, by the exact two-state solution.
 
-    A negative rate counts as 0. `low` is the number of the first particle. Returns whether all
-    rates were finite.
+    `rates` are hiring and firing for the particles from number `low` on, and a negative one counts
+    as 0. The `deposit` of the employed is kept up to date. Returns whether all rates were finite.
     """
-    first, not_finite = counter[0], 0
-    for i in range(employed.size):
-        not_finite += not abs(hiring[i] + firing[i]) < np.inf
-        hired, fired = max(hiring[i], 0.0), max(firing[i], 0.0)
+    places, employed, counter = arrays.places[low:], arrays.employed[low:], arrays.counter
+    first, not_finite, count = counter[0], 0, rates.shape[1]
+    switches, switched = on_stack(np.int64, _BLOCK), 0
+    for i in range(count):
+        not_finite += not abs(rates[0, i] + rates[1, i]) < np.inf
+        hired, fired = max(rates[0, i], 0.0), max(rates[1, i], 0.0)
         relaxed = 1 - exp_log.exp(-min((hired + fired) * duration, 100.0))
         draw = uniform(bits(first + np.uint64(i + 1) * STRIDE)) * (hired + fired)
-        was_employed = employed[i]
-        employed[i] ^= draw < relaxed * (fired if was_employed else hired)
-        log_path(tracker, low + i, (was_employed, employed[i]), (hired, fired), t, duration)
-    counter[0] = first + np.uint64(employed.size) * STRIDE
+        switches[i] = does_switch = draw < relaxed * (fired if employed[i] else hired)
+        states = employed[i], employed[i] ^ does_switch
+        log_path(arrays.tracker, low + i, states, (hired, fired), t, duration)
+    counter[0] = first + np.uint64(count) * STRIDE
+    for i in range(count):  # list those that switch, without a branch
+        does_switch, switches[switched] = switches[i], i
+        switched += does_switch
+    for number in range(switched):
+        i = as_index(switches[number])
+        employed[i] = not employed[i]
+        add_particle(mesh, deposit, places[i, 0], places[i, 1], 2.0 * employed[i] - 1)
     return not_finite == 0
 
 
@@ -244,34 +240,30 @@ def _move(
     employed: NDArray[np.bool_],
     conditions: Floats,
     dt: float,
-    counter: NDArray[np.uint64],
-    hiring: Floats,
-    firing: Floats,
-    tracker: Tracker | None,
+    rates: Floats,
+    arrays: ParticleArrays,
     low: int,
 ) -> bool:
-    """Move the unemployed, and add the resulting change to their rates. False if not finite."""
+    """Move the unemployed, and add the resulting change to their `rates`. False if not finite."""
+    hiring, firing, counter, tracker = rates[0], rates[1], arrays.counter[0], arrays.tracker
     mesh, movers, count = rules.mesh, np.empty(employed.size, np.int64), 0
     for i in range(employed.size):
-        movers[count] = i
+        movers[as_index(count)] = i
         count += not employed[i]
     reach, noise = dt / mesh.spacing, math.sqrt(2 * rules.diffusion * dt) / mesh.spacing
     guesses, total = np.empty((count, 2)), 0.0
     for mover in range(count):
-        i = movers[mover]
-        counter[0] += STRIDE
-        z_x, z_y = normal_pair(bits(counter[0]))
-        guesses[mover, 0] = wrapped(
-            places[i, 0] + reach * conditions[F_X, i] + noise * z_x, mesh.rows
-        )
-        guesses[mover, 1] = wrapped(
-            places[i, 1] + reach * conditions[F_Y, i] + noise * z_y, mesh.columns
-        )
+        i = as_index(movers[mover])
+        counter += STRIDE
+        z_x, z_y = normal_pair(bits(counter))
         x, y = reach * conditions[F_X, i] + noise * z_x, reach * conditions[F_Y, i] + noise * z_y
+        guesses[mover, 0] = wrapped(places[i, 0] + x, mesh.rows)
+        guesses[mover, 1] = wrapped(places[i, 1] + y, mesh.columns)
         shift_origin(tracker, low + i, x / mesh.per_box, y / mesh.per_box)
+    arrays.counter[0] = counter
     there = conditions_at(rules, field, guesses, 0.0)
     for mover in range(count):
-        i = movers[mover]
+        i = as_index(movers[mover])
         x, y = (
             reach / 2 * (there[F_X, mover] - conditions[F_X, i]),
             reach / 2 * (there[F_Y, mover] - conditions[F_Y, i]),

@@ -55,6 +55,21 @@ def test_the_demo_prints_only_its_main_cause(agglo):
     assert other["remedy"] not in text
 
 
+def test_the_verdict_is_printed_before_the_search_for_causes(agglo, monkeypatch):
+    def stopped(*_):
+        raise KeyboardInterrupt
+
+    words = "compare agreement --set space.boxes=10 --set run.t_end=1 --pattern-tolerance 0.001"
+    with monkeypatch.context() as patch:
+        patch.setattr("compare.verdict.causes.find_causes", stopped)
+        done = agglo(*words.split(), "-o", "out")
+    assert (done.exit_code, done.stdout[:16]) == (130, "Verdict: differ.")
+    assert "The same command resumes it" in " ".join(done.stderr.split())
+    done = agglo(*words.split(), "-o", "out")
+    assert (done.exit_code, done.stdout.count("Verdict:")) == (0, 1)
+    assert json.loads(Path("out/summary.json").read_text())["causes"]
+
+
 def test_caveats_that_were_not_warned_of_are_printed(agglo):
     keys = {"space.boxes": 4, "run.t_end": 1}
     field = meanfield.solve(economy.load("paper", keys | {"economy.q": 0}))

@@ -1,12 +1,13 @@
 """The verdict and its causes, on runs of both solvers."""
 
+import itertools
 from contextlib import nullcontext
 
 import pytest
 
 import compare
 import economy
-from compare.verdict import causes
+from compare.verdict import causes, other_states
 from compare.verdict.instability import amplifications
 from compare.verdict.other_states import restart
 from compare.verdict.pairing import matched_field
@@ -201,3 +202,30 @@ def test_nor_is_it_where_only_the_fullest_boxes_are_sensitive():
     keys |= {"run.t_end": 200, "run.save_every": 20, "run.seed": 1}
     own, _ = amplifications(matched_field(economy.load("paper", keys)), lambda _: None)
     assert (own.gain > 10, own.kind) == (True, "transient")
+
+
+@pytest.fixture(scope="module")
+def differing():
+    keys = {"space.boxes": 10, "run.t_end": 5, "particles.replicas": 32}
+    return compare.run(economy.load("paper", keys))
+
+
+def test_tests_that_run_at_once_find_the_same_as_in_turn(differing):
+    runs = differing.meanfield, differing.particles, differing.agreement
+    assert causes.find_causes(*runs, threads=64) == causes.find_causes(*runs, threads=1) != ()
+
+
+@pytest.mark.parametrize(("failing", "restarts"), [({0, 1}, 2), ({0}, 8)])
+def test_restarts_stop_only_if_the_first_two_do_not_converge(
+    failing, restarts, differing, monkeypatch
+):
+    calls, relax = itertools.count(), other_states.relax
+
+    def sometimes(*given, **named):
+        relaxed = relax(*given, **named)
+        return relaxed._replace(motion="drifting") if next(calls) in failing else relaxed
+
+    monkeypatch.setattr(other_states, "relax", sometimes)
+    found = restart(differing.meanfield, differing.particles, 1, lambda _: None, 8)
+    assert len(found.states) == found.agents.sizes["replica"] == restarts
+    assert found.not_converged == (2 if restarts == 2 else 0)  # one alone gets its whole budget

@@ -11,6 +11,7 @@ from economy import AggloWarning, InputError, Law
 from economy.model.law import FIRING, HIRING
 from particles.ranged.mesh import sensed_field
 from particles.ranged.sensing import F_X, F_Y, SENSED, conditions_at, make_mesh_rules, wrapped
+from particles.ranged.stepping import RangedRun
 
 
 def felt(keys, fractions, employed):
@@ -55,6 +56,19 @@ def test_an_agent_senses_itself_only_while_employed_and_is_not_pushed_by_that():
     assert alone[SENSED] == pytest.approx(1 / (2 * np.pi * 0.25), rel=1e-3)
     assert abs(alone[[F_X, F_Y]]).max() < 0.005 * 1.1  # of the most that a neighbour pulls
     assert felt(keys, place, np.array([False]))[SENSED, 0] == 0
+
+
+def test_a_deposit_that_follows_each_event_equals_one_made_afresh():
+    scenario = economy.load("paper", {"space.boxes": [5, 3], "economy.sensing_range": 0.6})
+    counts = 30 * economy.start_counts(scenario)
+    runs = [RangedRun(scenario, economy.law_of(scenario), counts) for _ in range(2)]
+    for run, steps_per_call in zip(runs, (1, 1000), strict=True):
+        run.place(np.random.default_rng(0))
+        t = 0.0
+        while t < 2:
+            t = run.advance(t, 2.0, 0.0, steps_per_call, 1)[0]
+    assert np.array_equal(runs[0].positions(), runs[1].positions())
+    assert not np.array_equal(runs[0].employed, counts[0].ravel())
 
 
 def test_a_place_stays_on_the_mesh():
