@@ -20,8 +20,8 @@ TOLERANCE = 1e-8
 _NEAR_POLE = 1e-2  # the shift, relative to the other slow eigenvalues, if one is near 0
 _ROUGH_TOLERANCE = 3e-3
 _NEAREST = 2
-_MISSED, _MOST_POWERS = 1e-6, 48
-_SLACK = 100  # the decay varies from step to step, so iteration goes on unless far behind
+_MISSED, _MOST_POWERS = 1e-6, 48  # power iteration: its chance of missing a mode, and its steps
+_SLACK = 100  # it gives up if its latest rate of decay would miss the target by this factor
 
 
 class Spectrum(NamedTuple):
@@ -153,8 +153,8 @@ class _RightmostSearch:
     def _dies_out(self, operator: Solve) -> bool:
         """Whether power iteration shows, in few steps, that no new eigenvalue has a modulus ≥ 1.
 
-        The part of a standard normal vector along such an eigenvalue's unit left eigenvector would
-        not shrink. It is below `_MISSED` with a probability of less than `_MISSED`.
+        The component of the random start along such a mode is a standard normal number, and never
+        shrinks. So the chance that the whole vector shrinks below ε despite that mode is under ε.
         """
         v, size = self._deflated(self._random.standard_normal(self._linear.size)), math.inf
         for left in reversed(range(_MOST_POWERS)):

@@ -287,7 +287,8 @@ def newton_solve(
                 break
         else:
             break
-        if fraction == 1 and not equation.sensing.is_smooth:  # its solves are not cheap
+        # With a sensing range a solve is iterative, and too costly for chord steps to pay.
+        if fraction == 1 and not equation.sensing.is_smooth:
             new, trial = _chord_steps(equation, inverse, new, trial, size)
         if relative_size(new - begin, begin) > reach:
             break
@@ -300,7 +301,7 @@ def _chord_steps(
 ) -> tuple[Floats, Floats]:
     """Iterate with the same factors of the Jacobian while the steps shrink fast (chord method).
 
-    Such a step costs a hundredth of a factorisation. Returns the iterate and its rate.
+    Such a step costs far less than a factorisation. Returns the iterate and its rate.
     """
     size = relative_size(step := inverse(-rate), u)
     while size < _CHORD_CONTRACTION * last_size:

@@ -53,19 +53,14 @@ class Relaxation(NamedTuple):
 
 
 def relax(
-    scenario: Scenario,
-    start: Floats,
-    is_exact: bool = True,
-    progress: Progress | None = None,
-    effort: float = 1.0,
+    scenario: Scenario, start: Floats, is_exact: bool = True, progress: Progress | None = None
 ) -> Relaxation:
     """Integrate from `start`, which is l and n by cell, over time spans that double.
 
     Unless `is_exact`, neither Newton's method nor long implicit steps are used, and a state counts
-    as steady once it hardly changes. `effort` scales the budget. Raises `NumericalError` if a rate
-    overflows.
+    as steady once it hardly changes. Raises `NumericalError` if a rate overflows.
     """
-    run, first_span = _Run(scenario, start, progress, effort), 5 * box_time(scenario)
+    run, first_span = _Run(scenario, start, progress), 5 * box_time(scenario)
     run.advance(first_span)
     span, excursion, is_oscillating = first_span, math.inf, False
     while run.has_work:
@@ -103,16 +98,14 @@ def relax(
 
 
 class _Run:
-    def __init__(
-        self, scenario: Scenario, start: Floats, progress: Progress | None, effort: float
-    ) -> None:
+    def __init__(self, scenario: Scenario, start: Floats, progress: Progress | None) -> None:
         self._scenario, self._equation, self._progress = scenario, discretise(scenario), progress
         self._u, self._cells = np.array(start, dtype=float).ravel(), start.size // 2
         self._restart()
         self.t = self.work = 0.0
         # In units of about a nanosecond.
         self.long_step_work = 5e6 + 7e3 * self._cells
-        self._most_work = effort * (2e9 + 1e6 * self._cells)
+        self._most_work = 2e9 + 1e6 * self._cells
 
     @property
     def has_work(self) -> bool:

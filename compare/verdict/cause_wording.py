@@ -60,6 +60,11 @@ def different_models(equation: str) -> str:
     )
 
 
+def restarts_abandoned(restarts: int, skipped: bool) -> str:
+    rest = " The other replicas were not tried, and may be in another state." if skipped else ""
+    return f"{_restarted(restarts)} No restart became steady within its work budget.{rest}"
+
+
 def no_other_state(restarts: int, not_converged: int) -> str:
     return (
         f"{_restarted(restarts)} No restart settled into a different steady state."

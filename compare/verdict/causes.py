@@ -121,8 +121,8 @@ def find_causes(
     if scenario.meanfield.tolerance > LOOSE_TOLERANCE and not scenario.meanfield.accuracy:
         tests["a coarse mean-field step"] = _test_field_step
 
-    # Each test shares its own runs among the threads. If those are all the cores, the tests also
-    # run at once, to fill each other's gaps. Otherwise that would take more cores than allowed.
+    # Each test uses up to `threads` cores, but not all the time. So the tests run at once, unless
+    # the user has asked for fewer threads than there are cores.
     at_once = len(tests) if available_threads(threads) >= available_threads(None) > 1 else 1
     jobs = [partial(_run_test, name, test, difference) for name, test in tests.items()]
     causes = {cause.name: cause for cause in ThreadPool(at_once).run(jobs, progress)}
@@ -160,6 +160,9 @@ def _test_other_state(
 
     restarts = restart(difference.field, difference.agents, difference.threads, progress, most)
     count = len(restarts.states)
+    if restarts.not_converged == count:
+        skipped = difference.agents.sizes["replica"] > count
+        return "cannot tell", wording.restarts_abandoned(count, skipped), ""
     if not restarts.others:
         outcome: Outcome = "cannot tell" if restarts.not_converged else "not a cause"
         return outcome, wording.no_other_state(count, restarts.not_converged), ""
@@ -172,7 +175,7 @@ def _test_other_state(
     can_try_more = count < min(difference.agents.sizes["replica"], _MORE_RESTARTS)
     if outcome == "cannot tell" and can_try_more and difference.field.l_cell[0].size <= _FEW_CELLS:
         return _test_other_state(difference, lambda _: None, _MORE_RESTARTS)
-    if outcome == "not a cause" and restarts.not_converged:  # they may be on their way to one
+    if outcome == "not a cause" and restarts.not_converged:  # those may end in another state
         outcome = "cannot tell"
     scenario, means = scenario_of(difference.field), restarts.summary()
     states = wording.other_states(count, restarts.not_converged, restarts.families, means)

@@ -28,8 +28,7 @@ from economy.storage.results import make_result
 _WINDOW = 100
 _PERTURBATION = 0.01  # relative, to leave a state that is steady but unstable
 _MOST_POLISHED = 100_000  # unknowns, for Newton's method
-# If none of the first restarts converges within this part of its budget, no more are tried.
-_FIRST_RESTARTS, _FIRST_EFFORT = 2, 0.5
+_FIRST_RESTARTS = 2  # if none of these converges, no more are tried
 _SAME = 0.02  # states within this relative distance are one. It is loose, as few are polished
 
 
@@ -94,8 +93,8 @@ def restart(
     scenario, agents = scenario_of(field), agents.isel(replica=slice(most))
     cells, axes = scenario.meanfield.cells_per_box, len(scenario.space.boxes)
 
-    def relax_from(start: Floats, report: Progress, effort: float = 1.0) -> tuple[Floats, bool]:
-        relaxed = relax(scenario, start, is_exact=False, progress=report, effort=effort)
+    def relax_from(start: Floats, report: Progress) -> tuple[Floats, bool]:
+        relaxed = relax(scenario, start, is_exact=False, progress=report)
         u, has_converged = relaxed.cells, relaxed.motion == "at rest"
         if (
             has_converged and u.size <= _MOST_POLISHED
@@ -128,12 +127,10 @@ def restart(
     )
     first = min(_FIRST_RESTARTS, len(frames))
     early, later = in_parts(progress, [first, len(jobs) - first])
-    ends = pool.run([partial(job, effort=_FIRST_EFFORT) for job in jobs[:first]], early)
+    ends = pool.run(jobs[:first], early)
     if not any(has_converged for _, has_converged in ends):
         return Restarts(field, agents.isel(replica=slice(first)), (None,) * first, first)
-    done = {number: end for number, end in enumerate(ends) if end[1]}
-    rest = iter(pool.run([job for number, job in enumerate(jobs) if number not in done], later))
-    *ends, (own, _) = (done.get(number) or next(rest) for number in range(len(jobs)))
+    *ends, (own, _) = ends + pool.run(jobs[first:], later)
     own, slides = sensed_part(scenario, own), sensing_of(scenario).is_smooth
     states = (
         average(u.reshape(end.shape), cells, axes)

@@ -27,8 +27,7 @@ FIELD_REVISION = 6  # of the mean field
 # The revisions assumed for stored runs that state none, since earlier methods were as accurate.
 # The exception is the first exact method, which gets the note OLD_EXACT.
 UNSTATED_REVISIONS = {"meanfield": 4, "particles": 2}
-# A solver, a stored revision and the present one, where stored runs may be reused; and how
-# those differ.
+# Stored runs that may be reused, by (solver, stored revision, present revision), with their caveat.
 _STILL_USABLE = {
     ("meanfield", 4, 6): "That revision could miss a very slow instability, and was less accurate "
     "where one of l and n is far smaller than the other.",

@@ -42,7 +42,7 @@ def box_averages(system: System, copies: tuple[int, ...] = ()) -> Floats:
 def bands_of(system: System, shape: tuple[int, ...]) -> Integers:
     """The first row of sites of each band, and the end."""
     rows = len(system.law.landscape)
-    # The halo's cost is by site, so a band of boxes with many cells may have few rows of them.
+    # A halo costs by the site, so one row of boxes is enough for a band if it has many cells.
     least_rows = math.ceil(_BAND_ROWS * rows / shape[1])
     count = min(rows // least_rows, shape[1] * shape[2] // _BAND_CELLS)
     count = max(1, count - count % 2)  # so that two threads get the same

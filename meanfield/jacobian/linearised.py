@@ -11,7 +11,8 @@ from meanfield.fluxes.discretised import NUDGE, Discretised
 from meanfield.jacobian.ranged_solver import ranged_solver
 from meanfield.jacobian.sparse_solver import Solve, SparseSystem
 
-_CLEAR_SHIFT = 1e-6  # relative to the fastest rate; from here on J − shift is far from singular
+# Relative to the fastest rate. A larger shift is well clear of the total's eigenvalue, which is 0.
+_CLEAR_SHIFT = 1e-6
 
 
 class Linearised:
@@ -51,7 +52,7 @@ class Linearised:
 
     def at_fixed_total(self, shift: complex) -> Solve:
         """A solver for J − shift, restricted to changes that conserve the number of agents."""
-        # The rates sum to 0, so a right-hand side that sums to 0 gives such a change by itself.
+        # J conserves agents, so if the right-hand side sums to 0, the solution does too.
         if not self._sensing.is_smooth and abs(shift) > _CLEAR_SHIFT * self._fastest:
             plain = self.factor(shift)
             return lambda right: plain(right - right.mean(axis=0))

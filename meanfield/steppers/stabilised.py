@@ -158,7 +158,10 @@ def _extrapolate(
     halves: Floats,
     typical: tuple[float, float],
 ) -> tuple[float, float]:
-    """Correct `halves`. Returns the largest relative correction, or infinity, and change."""
+    """Correct `halves`, and return the largest relative correction and the largest relative change.
+
+    The correction is infinite if a density is negative or not finite.
+    """
     box_rows, unusable = start.shape[1] // bands[-1], 0
     own = slice(bands[part[0]] * box_rows, bands[part[1]] * box_rows)
     # Non-negative floats sort as their bit patterns do, and an integer maximum vectorises.

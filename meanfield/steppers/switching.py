@@ -5,9 +5,9 @@ Work is counted and never timed, so that the choice does not depend on the machi
 Implicit steps are tried after `_patience` explicit ones. They continue while their `_credit`, the
 time gained over explicit steps of equal work, is not negative. Each failure doubles `_patience`.
 
-On a large grid, an explicit step is a stabilised one while `_stride`, the length that such a step
-can have, makes it the cheaper kind. Once it does not, ordinary steps follow for a `_pause`, which
-doubles with each rejected stabilised step, and shrinks with each accepted one.
+A large grid also has stabilised explicit steps, of length `_stride`. They continue while they cost
+less per unit time than ordinary ones. Ordinary steps then follow for a `_pause`, which doubles with
+each rejected stabilised step, and shrinks with each accepted one.
 """
 
 import math

@@ -44,7 +44,7 @@ class MeshFields(NamedTuple):
 class MeshRules(NamedTuple):
     mesh: Mesh
     program: Program  # potential′, hiring and firing
-    table: LawTable  # of the program, for a homogeneous economy
+    table: LawTable | None  # of the program; None if there are regional parameters
     landscape: Floats  # on the mesh, or empty
     width: float
     grain: float  # what one particle adds to the sensed l
@@ -67,10 +67,11 @@ def make_mesh_rules(scenario: Scenario, law: Law, fineness: float) -> MeshRules:
     if law.landscape:
         landscape = np.pad(law.sensing(nodes, mesh.spacing).landscape, MARGIN, "wrap")
     program, grain = slope_program(law), scenario.sensed_peak / scenario.particles.scale
+    highest = _TABULATED * max(grain, scenario.start.density)
     return MeshRules(
         mesh,
         program,
-        tabulate(program, grain, _TABULATED * max(grain, scenario.start.density)),
+        None if fields else tabulate(program, grain, highest),
         landscape,
         float(law.sensing_range),
         grain,

@@ -228,4 +228,4 @@ def test_restarts_stop_only_if_the_first_two_do_not_converge(
     monkeypatch.setattr(other_states, "relax", sometimes)
     found = restart(differing.meanfield, differing.particles, 1, lambda _: None, 8)
     assert len(found.states) == found.agents.sizes["replica"] == restarts
-    assert found.not_converged == (2 if restarts == 2 else 0)  # one alone gets its whole budget
+    assert found.not_converged == len(failing)

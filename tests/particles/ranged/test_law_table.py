@@ -3,6 +3,7 @@ import pytest
 
 import economy
 from economy.formulas.curves import evaluate
+from economy.model.stages import last_stage
 from particles.ranged.law_table import look_up
 from particles.ranged.sensing import make_mesh_rules
 
@@ -26,3 +27,8 @@ def test_the_table_follows_jumps_and_ripples_and_its_own_ends(keys):
     np.testing.assert_allclose(found[1:], true[1:], rtol=2e-4)
     np.testing.assert_allclose(found[0], true[0], rtol=2e-4, atol=2e-5)
     assert np.count_nonzero((found != true).any(axis=0)) > 1000  # the table was used
+
+
+def test_a_regional_economy_has_no_table():
+    scenario = economy.load("minimum-wage", {"economy.sensing_range": 0.7})
+    assert make_mesh_rules(scenario, last_stage(scenario).law, 1.0).table is None
