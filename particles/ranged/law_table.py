@@ -1,7 +1,7 @@
 """The law as a piecewise linear table in the sensed l, which is far cheaper than its formulas.
 
-The intervals are spaced geometrically, so the leading bits of a number are its row. Each interval is
-checked against the formulas. In an interval that fails that check, as at a kink, and beyond the
+The intervals are spaced geometrically, so the leading bits of a number are its row. Each interval
+is checked against the formulas. In an interval that fails that check, as at a kink, and beyond the
 table, the formulas themselves are used.
 """
 
