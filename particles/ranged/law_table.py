@@ -32,6 +32,9 @@ class LawTable(NamedTuple):
     per_grain: float  # l is counted in particles, so that the table is the same in any units
 
 
+EMPTY_TABLE = LawTable(np.full(6, np.nan), 1.0)
+
+
 def tabulate(program: Program, grain: float, highest: float) -> LawTable:
     """A table up to about the sensed l `highest`. One particle adds `grain` to that l."""
     doublings = math.ceil(np.clip(math.log2(highest / grain / _LOWEST), 1, _MOST_DOUBLINGS))
@@ -50,7 +53,7 @@ def tabulate(program: Program, grain: float, highest: float) -> LawTable:
         rows = np.where(
             np.all(is_close, axis=0), np.vstack([values[:, :-1], rises / widths]), np.nan
         )
-    return LawTable(np.append(rows.T, np.full(6, np.nan)), 1 / grain)
+    return LawTable(np.append(rows.T, EMPTY_TABLE.rows), 1 / grain)
 
 
 @helper

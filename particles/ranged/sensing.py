@@ -17,7 +17,7 @@ from economy.kernels.compiling import helper, inlined, kernel
 from economy.model.balance import kink_of
 from economy.model.law import FIRING, HIRING, fields_of, quitting_exponent, slope_program
 from economy.model.parameter_fields import QUITTING
-from particles.ranged.law_table import LawTable, look_up, tabulate
+from particles.ranged.law_table import EMPTY_TABLE, LawTable, look_up, tabulate
 from particles.ranged.mesh import (
     MARGIN,
     SPLINE_VARIANCE,
@@ -44,7 +44,7 @@ class MeshFields(NamedTuple):
 class MeshRules(NamedTuple):
     mesh: Mesh
     program: Program  # potential′, hiring and firing
-    table: LawTable | None  # of the program; None if there are regional parameters
+    table: LawTable  # of the program; empty if there are regional parameters
     landscape: Floats  # on the mesh, or empty
     width: float
     grain: float  # what one particle adds to the sensed l
@@ -71,7 +71,7 @@ def make_mesh_rules(scenario: Scenario, law: Law, fineness: float) -> MeshRules:
     return MeshRules(
         mesh,
         program,
-        None if fields else tabulate(program, grain, highest),
+        EMPTY_TABLE if fields else tabulate(program, grain, highest),
         landscape,
         float(law.sensing_range),
         grain,

@@ -83,7 +83,7 @@ def long_steps(
 
 
 _implicit = partial(long_steps, draw_long_run, {}, 1e-3)
-_stabilised = partial(long_steps, draw_fine_grid, _STABILISED_ON_ANY_GRID, 1e-4)
+_stabilised = partial(long_steps, draw_fine_grid, _STABILISED_ON_ANY_GRID, 1e-5)
 CHECKS = {
     "long-steps": Check(redrawn(_implicit, DRAWS), 24, 1),
     "stabilised-steps": Check(redrawn(_stabilised, DRAWS), 40, 2),

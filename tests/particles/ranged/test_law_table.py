@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import economy
+import particles
 from economy.formulas.curves import evaluate
-from economy.model.stages import last_stage
 from particles.ranged.law_table import look_up
 from particles.ranged.sensing import make_mesh_rules
 
@@ -29,6 +29,9 @@ def test_the_table_follows_jumps_and_ripples_and_its_own_ends(keys):
     assert np.count_nonzero((found != true).any(axis=0)) > 1000  # the table was used
 
 
-def test_a_regional_economy_has_no_table():
-    scenario = economy.load("minimum-wage", {"economy.sensing_range": 0.7})
-    assert make_mesh_rules(scenario, last_stage(scenario).law, 1.0).table is None
+@pytest.mark.slow
+def test_the_formulas_of_a_regional_economy_give_what_the_table_does():
+    keys = {"economy.sensing_range": 0.7, "particles.scale": 20, "run.t_end": 3}
+    slight = {"change.law": {"where": "x < 4", "minimum_wage": 0.1 + 1e-9}}
+    table, formulas = (particles.simulate(economy.load("paper", keys | c)) for c in ({}, slight))
+    assert np.linalg.norm(table.l - formulas.l) < 0.01 * np.linalg.norm(table.l)
