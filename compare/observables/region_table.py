@@ -42,7 +42,7 @@ def regions(result: xr.Dataset, threshold: float | None = None) -> pd.DataFrame:
     Examples
     --------
     >>> import agglo
-    >>> keys = {"start.kind": "blocks", "start.blocks": 2, "run.t_end": 1}
+    >>> keys = {"start.kind": "blocks", "start.blocks": 2, "start.density": 4, "run.t_end": 1}
     >>> table = agglo.regions(agglo.simulate(agglo.load("paper", keys)).isel(time=0))
     >>> print(table[["rank", "area"]].to_string(index=False))
      rank  area

@@ -74,7 +74,7 @@ def test_no_page_is_wider_than_a_phone(visit):
 
 @pytest.mark.parametrize(
     ("words", "target"),
-    [("Balsara", "reference/references.html"), ("solve_ladder", "#agglo.solve_ladder")],
+    [("Taksar", "reference/references.html"), ("solve_ladder", "#agglo.solve_ladder")],
 )
 def test_a_search_leads_to_the_page(visit, words, target):
     page = visit("index")
