@@ -122,8 +122,8 @@ def test_a_wide_range_has_the_noise_of_independent_agents_and_one_box_has_its_ow
 @pytest.mark.parametrize("q", [0, 3])
 def test_particles_have_the_predicted_shift_and_noise(q):
     keys = {"start.density": 5, "space.boxes": 4, "economy.q": q, "economy.diffusion": 0.1}
-    keys |= {"economy.sensing_range": 0.4}
-    found = compare.measured_noise(case(keys), [8], 4800, refined=True).sel(scale=8)
+    keys |= {"economy.sensing_range": 0.4, "particles.replicas": 32}
+    found = compare.measured_noise(case(keys), [8], 1200, refined=True).sel(scale=8)
     shift = found.employed_share - found.meanfield_share
     predicted = float(found.predicted_share - found.meanfield_share)
     assert abs(float(shift[0]) - predicted) < 0.15 * abs(predicted) + float(shift[2] - shift[0])
