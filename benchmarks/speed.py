@@ -168,7 +168,7 @@ def wave_field() -> None:
 
 
 def fine_grids() -> None:
-    """On two cores. The time would grow 16-fold with ordinary explicit steps alone."""
+    """On two cores. With ordinary explicit steps alone, the work grows over tenfold."""
     scenarios = (
         economy.load("paper", {"run.t_end": 25, "meanfield.cells_per_box": cells})
         for cells in (32, 64)
