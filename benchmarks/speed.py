@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from operator import call
 from typing import Any
 
@@ -68,6 +68,7 @@ def paper_particles() -> None:
         margin = np.hypot(interval.high - interval.value, exact.high - exact.value)
         return f", error {interval.value - exact.value:+.4f} ± {margin:.4f}"
 
+    @cache  # the search for the numba loop's step has already run the one that it chose
     def early_shares(baseline: Callable[..., Floats], dt: float, runs: int) -> list[float]:
         every = round(2 / dt)  # the same times as agglo's frames
         by_step = (baseline(counts, 50, dt, seed) for seed in range(runs))

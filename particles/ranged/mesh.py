@@ -54,28 +54,28 @@ def make_mesh(scenario: Scenario, per_box: int) -> Mesh:
 
 
 @kernel
-def sensed_field(mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool) -> Floats:
-    """What `interpolate` turns into G ∗ the density of the particles of one kind."""
-    return smoothed(mesh, deposited(mesh, places, kinds, kind))
+def sensed_field(mesh: Mesh, places: Floats, chosen: NDArray[np.bool_]) -> Floats:
+    """What `interpolate` turns into G ∗ the density of the `chosen` particles."""
+    return smoothed(mesh, deposited(mesh, places, chosen))
 
 
 @helper
-def deposited(mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool) -> Integers:
-    """The particles of one kind on the mesh and its margin, in units of 1 / `_WHOLE`."""
+def deposited(mesh: Mesh, places: Floats, chosen: NDArray[np.bool_]) -> Integers:
+    """The `chosen` particles on the mesh and its margin, in units of 1 / `_WHOLE`."""
     deposit = np.zeros((mesh.rows + 2 * MARGIN, mesh.columns + 2 * MARGIN), np.int64)
-    for particle in range(kinds.size):
-        if kinds[particle] == kind:
+    for particle in range(chosen.size):
+        if chosen[particle]:
             add_particle(mesh, deposit, places[particle, 0], places[particle, 1], 1.0)
     return deposit
 
 
 @helper
-def roughly_deposited(mesh: Mesh, places: Floats, kinds: NDArray[np.bool_], kind: bool) -> Integers:
+def roughly_deposited(mesh: Mesh, places: Floats, chosen: NDArray[np.bool_]) -> Integers:
     """As `deposited`, but with each particle on its nearest node."""
     deposit = np.zeros((mesh.rows + 2 * MARGIN, mesh.columns + 2 * MARGIN), np.int64)
-    for particle in range(kinds.size):
+    for particle in range(chosen.size):
         i, j = int(places[particle, 0]) + MARGIN, int(places[particle, 1]) + MARGIN
-        deposit[as_index(i), as_index(j)] += _WHOLE * (kinds[particle] == kind)
+        deposit[as_index(i), as_index(j)] += _WHOLE * chosen[particle]
     return deposit
 
 

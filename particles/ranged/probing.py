@@ -24,7 +24,7 @@ def probe(scenario: Scenario, law: Law, points: Floats, is_employed: np.ndarray)
     mesh, places = rules.mesh, np.zeros((points.shape[1], 2))
     places[:, -len(points) :] = points.T / mesh.spacing
     places = places.clip(0, np.nextafter([mesh.rows, mesh.columns], 0))
-    conditions = conditions_at(rules, sensed_field(mesh, places, is_employed, True), places, 0.0)
+    conditions = conditions_at(rules, sensed_field(mesh, places, is_employed), places, 0.0)
     nodes = rules.fields.nodes if rules.fields else np.empty((0, 0, 0))
     fields = np.empty((len(nodes), 3, len(places)))
     for field, values in zip(nodes, fields, strict=True):

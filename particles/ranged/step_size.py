@@ -43,9 +43,7 @@ def choose_step(
     stride = max(1, min(_ONE_IN, employed.size // _LEAST_SAMPLE))
     sample, kinds = places[::stride].copy(), employed[::stride]
     here, others = conditions_at(rules, field, sample, 0.0), np.empty((3, kinds.size))
-    interpolate(
-        mesh, smoothed(mesh, roughly_deposited(mesh, places, employed, False)), sample, others
-    )
+    interpolate(mesh, smoothed(mesh, roughly_deposited(mesh, places, ~employed)), sample, others)
     nudge = _NUDGE * max(rules.small_l, here[SENSED].mean())
     nudged = conditions_at(rules, field, sample, nudge)
     for i in range(kinds.size):

@@ -149,7 +149,7 @@ class RangedRun(Method):
         if not hasattr(self, "_arrays"):  # any places will do
             self.place(np.random.default_rng(0))
         places, employed = self._arrays[:2]
-        field = sensed_field(self._rules.mesh, places, employed, True)
+        field = sensed_field(self._rules.mesh, places, employed)
         return choose_step(self._rules, field, places, employed)
 
 
@@ -165,29 +165,35 @@ def _advance(
     places, employed = arrays.places, arrays.employed
     earlier = np.empty((2, employed.size))  # the rates of the first half
     mesh, steps, coarseness = rules.mesh, 0, 0.0
-    deposit = deposited(mesh, places, employed, True)
+    deposit = deposited(mesh, places, employed)
     while t < t_stop and steps < most_steps:
         field = smoothed(mesh, deposit)
         suitable, needed, _ = choose_step(rules, field, places, employed)
         dt = equal_step(t_stop - t, (fixed_dt or suitable) / rules.fineness)
         finite = dt > 0 and needed > 0
-        for half in range(2):
-            field, begin = smoothed(mesh, deposit) if half else field, t + half * dt / 2
-            for low in range(0, employed.size, _BLOCK):
-                block, kinds = places[low : low + _BLOCK], employed[low : low + _BLOCK]
-                conditions = conditions_at(rules, field, block, 0.0)
-                rates = conditions[HIRING : FIRING + 1]
-                changed = np.empty(rates.shape) if half else rates
-                for rate in range(2):
-                    now, before = rates[rate], earlier[rate, low:]
-                    for i in range(kinds.size):
-                        if half:
-                            changed[rate, i] = 2 * now[i] - before[i]
-                        else:
-                            before[i] = now[i]
-                if half and finite:
-                    finite = _move(rules, field, block, kinds, conditions, dt, changed, arrays, low)
-                finite = finite and _react(mesh, deposit, changed, begin, dt / 2, arrays, low)
+        for low in range(0, employed.size, _BLOCK):
+            rates = conditions_at(rules, field, places[low : low + _BLOCK], 0.0)[
+                HIRING : FIRING + 1
+            ]
+            for rate in range(2):
+                before = earlier[rate, low:]
+                for i in range(rates.shape[1]):
+                    before[i] = rates[rate, i]
+            finite = finite and _react(mesh, deposit, rates, t, dt / 2, arrays, low)
+
+        field = smoothed(mesh, deposit)
+        for low in range(0, employed.size, _BLOCK):
+            block, kinds = places[low : low + _BLOCK], employed[low : low + _BLOCK]
+            conditions = conditions_at(rules, field, block, 0.0)
+            rates = np.empty((2, kinds.size))
+            for rate in range(2):
+                now, before = conditions[HIRING + rate], earlier[rate, low:]
+                for i in range(kinds.size):
+                    rates[rate, i] = 2 * now[i] - before[i]
+            finite = finite and _move(
+                rules, field, block, kinds, conditions, dt, rates, arrays, low
+            )
+            finite = finite and _react(mesh, deposit, rates, t + dt / 2, dt / 2, arrays, low)
         if not finite:
             return t, steps, False, coarseness
         steps, coarseness = steps + 1, coarseness + dt * dt / needed

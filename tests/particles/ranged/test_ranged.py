@@ -19,7 +19,7 @@ def felt(keys, fractions, employed):
     scenario = economy.load("paper", keys)
     rules = make_mesh_rules(scenario, economy.law_of(scenario), 1)
     places = fractions * (rules.mesh.rows, rules.mesh.columns)
-    return conditions_at(rules, sensed_field(rules.mesh, places, employed, True), places, 0.0)
+    return conditions_at(rules, sensed_field(rules.mesh, places, employed), places, 0.0)
 
 
 @pytest.mark.parametrize("boxes", [[7], [5, 3], [1, 4]])
